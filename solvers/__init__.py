@@ -1,0 +1,21 @@
+"""Derivative-free optimisers: `minimize`, ask/tell, a SciPy method and COCO callables.
+
+The names in `__all__` are the public interface. Submodules may change between releases.
+"""
+
+from .coco import coco_solver
+from .minimizer import minimize
+from .optimizer import Optimizer, create
+from .registry import solver_names
+from .scipy_adapter import scipy_method
+from .searches.encoded import AdaptiveEncoding
+
+__all__ = [
+    "AdaptiveEncoding",
+    "Optimizer",
+    "coco_solver",
+    "create",
+    "minimize",
+    "scipy_method",
+    "solver_names",
+]

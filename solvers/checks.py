@@ -1,0 +1,116 @@
+"""Turns what callers pass into plain floats and arrays, or says what is wrong with it."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from .jit import Array
+
+MAX_DIMENSION = 5000  # a covariance matrix takes 200 MB here, and a search holds several
+MAX_COORDINATE = 1e150  # squares stay finite
+
+_BOUNDS_FORM = (
+    "give scipy.optimize.Bounds(lows, highs) or one (low, high) pair per variable, like [(0, 1), (None, 5)]"
+)
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def as_value(value: Any) -> float:
+    """A function value as a float."""
+    if isinstance(value, numbers.Real):
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf if value > 0 else -math.inf  # type: ignore[operator]
+    if value is None:
+        raise TypeError("the function returned None instead of a number; is a return statement missing?")
+    if np.ma.is_masked(value) and np.size(value) == 1:
+        return math.nan
+    array = np.asarray(value)
+    if array.size != 1:
+        raise ValueError(f"the function must return one number, not a vector of shape {array.shape}")
+    item = array.item()
+    if array.dtype.kind not in "biufO" or not hasattr(item, "__float__"):
+        raise TypeError(f"the function must return a real number, not {value!r}")
+    return float(item)
+
+
+def as_count(name: str, value: Any, minimum: int) -> int:
+    """A whole number, which may be written as 1e4."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and value == int(value) and value >= minimum):
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+    return int(value)
+
+
+def as_generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be a non-negative integer or a NumPy Generator, not {seed!r}") from None
+
+
+def _as_floats(name: str, value: Any) -> Array:
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        return np.array(value, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a sequence of real numbers, not {value!r}") from None
+
+
+def as_start(x0: Any) -> Array:
+    start = _as_floats("x0", x0)
+    if start.ndim != 1 or start.size == 0:
+        raise ValueError(f"x0 must be a flat sequence of at least one number, not of shape {start.shape}")
+    if not (np.abs(start) < MAX_COORDINATE).all():
+        raise ValueError(f"x0 must be finite, and below {MAX_COORDINATE:g} in size, not {start}")
+    if start.size > MAX_DIMENSION:
+        raise ValueError(
+            f"dimension {start.size} is above the limit of {MAX_DIMENSION} variables: "
+            f"each of a solver's matrices would take {8 * start.size**2 / 1e9:.1f} GB of memory"
+        )
+    return start
+
+
+def as_step_sizes(sigma0: Any, free: np.typing.NDArray[np.bool_]) -> Array:
+    step_sizes = _as_floats("sigma0", sigma0)
+    if step_sizes.shape not in {(1,), free.shape}:
+        raise ValueError(
+            f"sigma0 must be one number or {free.size}, one per variable, not of shape {step_sizes.shape}"
+        )
+    step_sizes = np.broadcast_to(step_sizes, free.shape)[free]
+    if not ((step_sizes > 0) & (step_sizes < MAX_COORDINATE)).all():
+        raise ValueError(f"sigma0 must be positive, and below {MAX_COORDINATE:g}, not {sigma0!r}")
+    return step_sizes
+
+
+def as_bounds(bounds: Any, start: Array) -> tuple[Array, Array]:
+    """The lower and the upper bounds, infinite where there is none."""
+    if bounds is None:
+        return np.full(start.size, -np.inf), np.full(start.size, np.inf)
+    try:
+        pairs = bounds
+        if isinstance(bounds, Bounds):
+            pairs = zip(*np.broadcast_arrays(bounds.lb, bounds.ub, start)[:2], strict=True)
+        table = np.array(
+            [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in pairs],
+            dtype=np.float64,
+        )
+    except (TypeError, ValueError):
+        table = np.empty(0)
+    if table.shape != (start.size, 2):
+        raise ValueError(f"the bounds don't fit {start.size} variable(s): {_BOUNDS_FORM}")
+    for i, (low, high) in enumerate(table):
+        if not low <= high:
+            raise ValueError(f"bounds[{i}] is ({low:g}, {high:g}), but needs low <= high: {_BOUNDS_FORM}")
+        if not low <= start[i] <= high:
+            raise ValueError(
+                f"x0[{i}] = {start[i]} is outside its bounds ({low}, {high}): "
+                f"start with low <= x0 <= high, and {_BOUNDS_FORM}"
+            )
+    return table[:, 0].copy(), table[:, 1].copy()

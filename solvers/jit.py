@@ -1,0 +1,28 @@
+"""How kernels are compiled.
+
+Kernels are explicit loops: Numba compiles those several times faster than array expressions, and they
+allocate nothing. Numba's cache misses edits to a kernel in another file, so delete `__pycache__` after
+changing a shared one.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. Sums may be vectorised, but NaN and infinity keep their meaning."""
+    flags: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **flags)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return cast(Function, numba.njit(**flags)(function))

@@ -1,0 +1,109 @@
+"""Small dense linear algebra that the searches' kernels share."""
+
+import math
+
+import numpy as np
+
+from .jit import Array, Indices, kernel
+
+MAX_CONDITION = 1e14
+
+
+@kernel
+def dot(left: Array, right: Array, count: int) -> float:
+    """The scalar product of the first `count` entries."""
+    total = 0.0
+    for i in range(count):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def assign(target: Array, source: Array) -> None:
+    for i in range(target.size):
+        target[i] = source[i]
+
+
+@kernel
+def ranking(values: Array) -> Indices:
+    """Indices from best to worst; ties keep their order."""
+    return np.argsort(values, kind="mergesort")
+
+
+@kernel
+def scale_lower(matrix: Array, factor: float) -> None:
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            matrix[i, j] *= factor
+
+
+@kernel
+def add_outer_lower(matrix: Array, weight: float, vector: Array) -> None:
+    """Add weight·v·vᵀ to the lower triangle, which is all that is kept of a symmetric matrix."""
+    for i in range(vector.size):
+        row = matrix[i]
+        scaled = weight * vector[i]
+        for j in range(i + 1):
+            row[j] += scaled * vector[j]
+
+
+@kernel
+def cholesky(matrix: Array, factor: Array) -> bool:
+    """Write the lower Cholesky factor, or return False if the matrix has lost its rank.
+
+    The test is relative to the diagonal, so badly scaled variables alone never fail it.
+    """
+    for i in range(len(matrix)):
+        row = factor[i]
+        for j in range(i):
+            row[j] = (matrix[i, j] - dot(row, factor[j], j)) / factor[j, j]
+        pivot = matrix[i, i] - dot(row, row, i)
+        if not pivot > matrix[i, i] / MAX_CONDITION:
+            return False
+        row[i] = math.sqrt(pivot)
+    return True
+
+
+@kernel
+def solve_lower(factor: Array, vector: Array) -> None:
+    """Replace the vector by factor⁻¹·vector."""
+    for i in range(vector.size):
+        vector[i] = (vector[i] - dot(factor[i], vector, i)) / factor[i, i]
+
+
+@kernel
+def principal_axes(covariance: Array, axes: Array, lengths: Array) -> bool:
+    """Write eigenvectors as rows and the roots of the eigenvalues, ascending. False if there are none.
+
+    Only the lower triangle is read. The condition number is capped, so the axes always span the space.
+    """
+    dimension = len(covariance)
+    trace = 0.0
+    for i in range(dimension):
+        trace += covariance[i, i]
+    if not 1e-280 < trace < 1e280:
+        return False
+    if dimension == 2:
+        _eigen_2d(covariance, axes, lengths)
+    else:
+        eigenvalues, eigenvectors = np.linalg.eigh(covariance)
+        for i in range(dimension):
+            lengths[i] = eigenvalues[i]
+            for j in range(dimension):
+                axes[i, j] = eigenvectors[j, i]
+    floor = lengths[dimension - 1] / MAX_CONDITION
+    for i in range(dimension):
+        lengths[i] = math.sqrt(max(lengths[i], floor))
+    return True
+
+
+@kernel
+def _eigen_2d(matrix: Array, axes: Array, eigenvalues: Array) -> None:
+    """In closed form, because a LAPACK call costs as much as the rest of a 2-D step."""
+    centre, half_gap = (matrix[0, 0] + matrix[1, 1]) / 2, (matrix[0, 0] - matrix[1, 1]) / 2
+    radius = math.hypot(half_gap, matrix[1, 0])
+    x, y = (half_gap + radius, matrix[1, 0]) if half_gap > 0 else (matrix[1, 0], radius - half_gap)
+    norm = math.hypot(x, y)
+    x, y = (x / norm, y / norm) if norm > 0 else (0.0, 1.0)
+    eigenvalues[0], eigenvalues[1] = centre - radius, centre + radius
+    axes[0, 0], axes[0, 1], axes[1, 0], axes[1, 1] = y, -x, x, y

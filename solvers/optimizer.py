@@ -1,0 +1,73 @@
+"""The ask/tell interface, which checks its caller and leaves the work to the engine."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from .checks import Seed, as_generator, as_value
+from .engine import Engine
+from .jit import Array
+from .registry import find_solver
+from .space import Space
+
+
+class Optimizer:
+    """A solver that restarts for as long as it is asked. Made by `create`; may be pickled at any time."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._asked = False
+
+    def ask(self) -> Array:
+        """The points to evaluate next, one per row. Asking again before `tell` gives the same ones."""
+        self._asked = True
+        return self._engine.points.copy()
+
+    def tell(self, points: ArrayLike, values: Iterable[Any]) -> None:
+        """Take the values of the points from `ask`, in their order. A refused call changes nothing."""
+        if not self._asked:
+            raise ValueError("no points are waiting for values: call ask() once before each tell()")
+        expected = self._engine.points
+        if not np.iterable(values):
+            raise ValueError(f"tell() needs a sequence of {len(expected)} value(s), not {values!r}")
+        numbers = [as_value(value) for value in values]
+        if len(numbers) != len(expected):
+            raise ValueError(f"tell() needs {len(expected)} value(s), one per point, but got {len(numbers)}")
+        if not np.array_equal(points, expected):
+            raise ValueError("tell() needs the points of the last ask(), unchanged and in the same order")
+        self._engine.advance(numbers)
+        self._asked = False
+
+    @property
+    def result(self) -> OptimizeResult:
+        """The best so far, with the fields that `minimize` returns."""
+        return self._engine.result("the search can go on")
+
+
+def build_engine(
+    method: str, x0: ArrayLike, sigma0: Any, bounds: Any, seed: Seed, options: Mapping[str, Any] | None
+) -> Engine:
+    make_policy = find_solver(method).configured(options)
+    return Engine(Space(x0, sigma0, bounds), make_policy, as_generator(seed))
+
+
+def create(
+    method: str,
+    x0: ArrayLike,
+    sigma0: ArrayLike | None = None,
+    *,
+    bounds: Any = None,
+    seed: Seed = None,
+    options: Mapping[str, Any] | None = None,
+) -> Optimizer:
+    """An ask/tell optimiser. The arguments are those of `minimize`.
+
+    >>> optimizer = create("acid", [3.0, -2.0], seed=1)
+    >>> while optimizer.result.fun > 1e-10:
+    ...     points = optimizer.ask()
+    ...     optimizer.tell(points, [x @ x for x in points])
+    """
+    return Optimizer(build_engine(method, x0, sigma0, bounds, seed, options))

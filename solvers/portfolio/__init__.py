@@ -1,0 +1,1 @@
+"""The parts of `portfolio`, and the scheduler that decides which one runs."""

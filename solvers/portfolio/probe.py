@@ -1,0 +1,47 @@
+"""A few distant points, which show whether a function is separable and whether it is rugged."""
+
+import numpy as np
+
+from ..jit import EPSILON, Array
+from ..searches.base import Search, Start, Stop
+
+_ROUNDS = 2
+
+
+class Probe(Search):
+    """Moves two random halves of the variables far, alone and together, to see if the effects add up."""
+
+    hands_over = True
+
+    def __init__(self, start: Start, value: float) -> None:
+        self._start, self._value = start, value
+        self._passed = 0
+        self._values = np.full(3, np.inf)
+        self._place()
+
+    @property
+    def is_separable(self) -> bool:
+        return self._passed == _ROUNDS
+
+    def is_rugged(self, point: Array, value: float, slopes: list[float]) -> bool:
+        """Whether the slopes near `point` are steeper than the rise to our points, as on no bowl."""
+        with np.errstate(all="ignore"):
+            distance = np.sqrt(np.mean((self.points - point) ** 2))
+            return bool(slopes and np.median(slopes) * distance > np.mean(self._values - value))
+
+    def _place(self) -> None:
+        point, _, low, high, rng = self._start
+        far = rng.uniform(low, high)
+        half = rng.permutation(point.size) % 2 == 0
+        self.points = np.array([np.where(half, far, point), np.where(half, point, far), far])
+
+    def tell(self, values: Array) -> int:
+        self._values = values
+        first, second, both = (value - self._value for value in values.tolist())
+        tolerance = 1e-9 * (abs(first) + abs(second)) + 100 * EPSILON * abs(self._value)
+        if both != 0 and abs(both - first - second) <= tolerance < np.inf:
+            self._passed += 1
+            if not self.is_separable:
+                self._place()
+                return 0
+        return Stop.CUT_SHORT

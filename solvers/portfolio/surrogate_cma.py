@@ -1,0 +1,122 @@
+"""CMA-ES that evaluates only as much of a generation as a quadratic model needs to rank the rest."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from ..history import Gaussian
+from ..jit import Array, kernel
+from ..linalg import dot
+from ..searches.base import Search, Stop
+from ..searches.cmaes import CMAES
+from .model import QuadraticModel
+
+_TRUSTED_AGREEMENT = 0.85
+_LONGEST_REST = 8  # generations
+_HOPE = 10.0  # times the recent spread of its values: how much a run is trusted to gain yet
+_BATCH_GROWTH = 1.0
+_SETTLED = 100.0  # times tol_fun
+
+
+class SurrogateCMA(Search):
+    """After lq-CMA-ES. The run also ends once it has levelled out above `rival`, the best value so far."""
+
+    def __init__(
+        self, strategy: CMAES, model: QuadraticModel | None, mirrored: bool, rival: float, tol_fun: float
+    ) -> None:
+        self._strategy, self._model, self._mirrored = strategy, model, mirrored
+        self._rival, self._tol_fun = rival, tol_fun
+        popsize, dimension = strategy.points.shape
+        self._window = 5 + 10 * dimension // popsize
+        self._recent: deque[tuple[float, float]] = deque(maxlen=self._window)  # best and median values
+        self._misses = self._rest = 0
+        self._begin_generation()
+
+    def tell(self, values: Array) -> int:
+        with np.errstate(all="ignore"):  # a model that overflows fails its fit
+            self._values[self._batch] = values
+            if self._model:
+                self._model.add(self.points, values)
+                if self._is_screening and not self._complete_generation(self._model):
+                    return 0
+            if stop := self._verdict() or self._strategy.tell(self._values):
+                return stop
+            self._begin_generation()
+            return 0
+
+    def _begin_generation(self) -> None:
+        strategy, model = self._strategy, self._model
+        popsize = len(strategy.points)
+        if self._mirrored:
+            mirror_orthogonally(strategy.normals)
+        self._values = np.full(popsize, math.nan)
+        self._frame = Gaussian(strategy.mean.copy(), strategy.step_size * strategy.factor)
+        self._rest -= 1
+        self._is_screening = model is not None and self._rest < 0 and model.allowance.fits > 0
+        if model and self._is_screening and model.fit(self._frame):
+            self._inject(model.minimiser(self._frame))
+            strategy.place_points()
+            self._offer(np.argsort(model.predict(strategy.points))[: 1 + popsize // 50])
+        else:
+            strategy.place_points()
+            self._offer(np.arange(popsize))
+
+    def _offer(self, batch: np.typing.NDArray[np.intp]) -> None:
+        self._batch, self.points = batch, self._strategy.points[batch]
+
+    def _inject(self, normal: Array | None) -> None:
+        """Put the model's minimum among the offspring, but no further out than a sample might be."""
+        if normal is not None and 0 < (length := math.sqrt(normal @ normal)) < math.inf:
+            longest = math.sqrt(normal.size) + 2 * normal.size / (normal.size + 2)
+            self._strategy.normals[0] = normal * min(1.0, longest / length)
+
+    def _complete_generation(self, model: QuadraticModel) -> bool:
+        """Rank the generation by the model if that has proved right; if not, offer more points."""
+        waiting = np.flatnonzero(np.isnan(self._values))
+        popsize = len(self._values)
+        done = popsize - len(waiting)
+        if done == popsize:
+            self._misses += 1
+            self._rest = min(_LONGEST_REST, self._misses // 3)  # fits are costly, so a poor model waits
+            return True
+        seen = self._values[~np.isnan(self._values)]
+        # The model knows nothing of points without a value, so it must not stand in for them.
+        if np.isfinite(seen).all() and model.fit(self._frame):
+            predicted = model.predict(self._strategy.points)
+            latest = int(max(15, min(1.2 * done, 0.75 * popsize, 200)))
+            if np.isfinite(predicted).all() and model.agreement(latest) >= _TRUSTED_AGREEMENT:
+                self._values, self._misses = predicted - predicted.min() + seen.min(), 0
+                return True
+            waiting = waiting[np.argsort(predicted[waiting])]
+        self._offer(waiting[: math.ceil(_BATCH_GROWTH * done)])
+        return False
+
+    def _verdict(self) -> int:
+        ordered = np.sort(self._values)
+        self._recent.append((float(ordered[0]), float(ordered[len(ordered) // 2])))
+        if len(self._recent) < self._window:
+            return 0
+        lowest = min(best for best, _ in self._recent)
+        spread = max(median for _, median in self._recent) - lowest
+        if spread <= _SETTLED * self._tol_fun:
+            return Stop.NO_GAIN
+        return Stop.OUTDONE if lowest - self._rival > _HOPE * spread else 0
+
+
+@kernel
+def mirror_orthogonally(normals: Array) -> None:
+    """Make each d rows of the first half orthogonal, keeping their lengths; the second half mirrors them."""
+    half, dimension = len(normals) // 2, normals.shape[1]
+    for k in range(half):
+        row = normals[k]
+        squared_length = dot(row, row, dimension)
+        for earlier in range(k - k % dimension, k):
+            other = normals[earlier]
+            overlap = dot(row, other, dimension) / dot(other, other, dimension)
+            for i in range(dimension):
+                row[i] -= overlap * other[i]
+        stretch = math.sqrt(squared_length / dot(row, row, dimension))
+        for i in range(dimension):
+            row[i] *= stretch
+            normals[half + k, i] = -row[i]

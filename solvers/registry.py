@@ -1,0 +1,112 @@
+"""Every solver by name: a search, a restart policy and default options."""
+
+import difflib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from .history import KLOptions
+from .options import Options, override
+from .portfolio.scheduler import PortfolioOptions, Scheduler
+from .restarts import BIPOP, IPOP, CMARestarts, FixedPopulation, IndependentRestarts, Policy, PolicyFactory
+from .searches.base import Search
+from .searches.cma_parameters import CMAOptions, PopulationOptions
+from .searches.cmaes import kern_strategy
+from .searches.coordinate_descent import ACiDOptions, CDOptions, CoordinateDescent
+from .searches.elitist import ElitistCMA, ElitistOptions, OneFifthES, OneFifthOptions
+from .searches.hansen import EncodedOptions, cauchy_es, eda, encoded_csa_es
+from .searches.idea import IDEA, IDEAOptions
+from .searches.mboa import MBOA
+
+DEFAULT_SOLVER = "portfolio"
+
+
+class CocoSetting(NamedTuple):
+    """The start region and the step size on COCO's problems, as shares of half the domain's width."""
+
+    region: float
+    step_size: float
+    starts_at_centre: bool = False
+
+
+_LOSHCHILOV = CocoSetting(0.6, 0.3)  # [-3, 3], σ = 1.5
+_USUAL = CocoSetting(0.8, 0.4)  # [-4, 4], σ = 2
+_WHOLE_DOMAIN = CocoSetting(1.0, 0.5, starts_at_centre=True)  # as `minimize` does with bounds
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    summary: str
+    make_policy: Callable[..., Policy]  # of the options and the starts
+    defaults: Options
+    coco_setting: CocoSetting = _USUAL
+
+    def configured(self, options: Mapping[str, Any] | None) -> PolicyFactory:
+        return partial(self.make_policy, override(self.name, self.defaults, options))
+
+
+def _restarted(make_search: Callable[..., Search], **fixed: bool) -> Callable[..., Policy]:
+    return partial(IndependentRestarts, partial(make_search, **fixed))
+
+
+def _descent(name: str, summary: str, options: CDOptions) -> Solver:
+    return Solver(name, summary, _restarted(CoordinateDescent), options, _LOSHCHILOV)
+
+
+def _cma(name: str, summary: str, schedule: type[IPOP], options: CMAOptions, **fixed: Any) -> Solver:
+    return Solver(name, summary, partial(CMARestarts, schedule, **fixed), options)
+
+
+def _plain(name: str, summary: str, search: Callable[..., Search], options: Options, **fixed: bool) -> Solver:
+    return Solver(name, summary, _restarted(search, **fixed), options)
+
+
+_POPULATION = PopulationOptions()
+_ALL = (
+    Solver("portfolio", "quasi-Newton, line search and surrogate CMA-ES; the default", Scheduler,
+           PortfolioOptions(), _WHOLE_DOMAIN),
+    _descent("acid", "Adaptive Coordinate Descent", ACiDOptions()),
+    _descent("acid-ms", "ACiD that skips the mirrored point after a success", ACiDOptions(sequential=True)),
+    _descent("acid-a_cmu0.8", "ACiD with the learning rate 0.5/d^0.8", ACiDOptions(cmu_exponent=0.8)),
+    _descent("acid-k_succ1.5", "ACiD whose steps grow by 1.5", ACiDOptions(k_succ=1.5)),
+    _descent("cd", "coordinate descent along fixed axes", CDOptions()),
+    _descent("cd-ms", "cd that skips the mirrored point after a success", CDOptions(sequential=True)),
+    _plain("1plus1-cma", "(1+1)-CMA-ES", ElitistCMA, ElitistOptions(), mirrored=False),
+    _plain("1plus2ms-cma", "(1+2)-CMA-ES, mirrored, sequential", ElitistCMA, ElitistOptions(), mirrored=True),
+    _cma("ipop", "CMA-ES that doubles its population at each restart", IPOP, CMAOptions()),
+    _cma("bipop", "ipop interleaved with small, local runs", BIPOP, CMAOptions()),
+    _cma("ipop-acma", "ipop with the active covariance update", IPOP, CMAOptions(active=True)),
+    _cma("kl-ipop", "ipop with a search history that ends repeated runs", IPOP, KLOptions()),
+    _cma("kl-bipop", "bipop whose history ends runs and sets their step size", BIPOP, KLOptions()),
+    _cma("kl-restart", "a fixed, large population with the search history", FixedPopulation, KLOptions()),
+    _cma("kl-bipop-star", "bipop whose history only ends runs", BIPOP, KLOptions(), history_sets_step=False),
+    _plain("cauchy-es", "(1,10)-ES with Cauchy mutations along the axes", cauchy_es, _POPULATION),
+    _plain("ae-cauchy-es", "cauchy-es with Adaptive Encoding", cauchy_es, EncodedOptions()),
+    _plain("eda", "Gaussian estimation of distribution algorithm", eda, _POPULATION, encoded=False),
+    _plain("ae-eda", "a mean-only EDA with Adaptive Encoding, equal to eda", eda, _POPULATION, encoded=True),
+    _plain("ae-csa-es", "CSA-ES with Adaptive Encoding, equal to a CMA-ES", encoded_csa_es, EncodedOptions()),
+    _plain("1plus1-es", "(1+1)-ES with the one-fifth success rule", OneFifthES, OneFifthOptions()),
+    _plain("csa-es", "ES with cumulative step size", kern_strategy, _POPULATION, learns_covariance=False),
+    _plain("cma", "CMA-ES with the constants of 2004", kern_strategy, _POPULATION, learns_covariance=True),
+    _plain("idea", "EDA with a learned Gaussian factorisation", IDEA, IDEAOptions()),
+    _plain("mboa", "EDA with decision trees and Gaussian kernels", MBOA, _POPULATION),
+)  # fmt: skip
+_SOLVERS = {solver.name: solver for solver in _ALL}
+_PAPER_SPELLINGS = {"kl-bipop*": "kl-bipop-star"}
+
+
+def solver_names() -> list[str]:
+    """The names that `method` takes, in any letter case."""
+    return list(_SOLVERS)
+
+
+def find_solver(name: str) -> Solver:
+    key = str(name).strip().lower()
+    key = _PAPER_SPELLINGS.get(key, key)
+    if key in _SOLVERS:
+        return _SOLVERS[key]
+    close = difflib.get_close_matches(key, _SOLVERS, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"the solvers are {', '.join(_SOLVERS)}"
+    raise ValueError(f"unknown solver {name!r}; {hint}")

@@ -1,0 +1,1 @@
+"""Searches: each is one run from one start, in an unbounded space."""

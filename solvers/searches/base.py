@@ -1,0 +1,90 @@
+"""What every search is given, and what it promises."""
+
+import math
+from abc import ABC, abstractmethod
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import Array
+
+
+class Stop(IntEnum):
+    """Why a run ended. Kernels return the plain value, which is cheaper to hand to Python."""
+
+    RUNNING = 0
+    NO_GAIN = 1
+    NO_STEP = 2
+    STAGNATED = 3
+    DEGENERATE = 4
+    DIVERGED = 5
+    RETRACED = 6
+    CUT_SHORT = 7
+    STALLED = 8
+    OUTDONE = 9
+
+    @property
+    def reason(self) -> str:
+        return _REASONS[self]
+
+
+_REASONS = {
+    Stop.RUNNING: "the run goes on",
+    Stop.NO_GAIN: "the values changed by less than tol_fun",
+    Stop.NO_STEP: "the steps became too small to matter",
+    Stop.STAGNATED: "the values stopped improving",
+    Stop.DEGENERATE: "the search distribution degenerated",
+    Stop.DIVERGED: "the steps grew without limit",
+    Stop.RETRACED: "the run retraced an earlier one",
+    Stop.CUT_SHORT: "the run used up its share of the budget",
+    Stop.STALLED: "the method found no way on",
+    Stop.OUTDONE: "the run levelled out above an earlier one",
+}
+CONVERGED = frozenset({Stop.NO_GAIN, Stop.NO_STEP, Stop.STAGNATED})
+
+
+class Start(NamedTuple):
+    """Where a run begins. The search may keep and change `point`."""
+
+    point: Array
+    step_size: float
+    low: Array  # the start region, which doesn't confine the search
+    high: Array
+    rng: np.random.Generator
+
+
+class Search(ABC):
+    """Offers `points`, one per row, takes their values, and then offers the next ones."""
+
+    points: Array
+    hands_over = False  # True if the next search continues this run, instead of being a restart
+
+    @abstractmethod
+    def tell(self, values: Array) -> int:
+        """Take the values, which may be infinite but not NaN. Return a `Stop`, or 0 to go on."""
+
+
+class Patience:
+    """Runs out when the best value has gained at most `tolerance` in `limit` evaluations."""
+
+    def __init__(self, limit: int, tolerance: float) -> None:
+        self._limit = self._left = limit
+        self._tolerance = tolerance
+        self._reference = math.inf
+
+    def runs_out(self, best_value: float, evaluations: int) -> bool:
+        if self._reference - best_value > self._tolerance:
+            self._reference, self._left = best_value, self._limit
+            return False
+        self._left -= evaluations
+        return self._left <= 0
+
+
+def elitist_patience(dimension: int, tolerance: float) -> Patience:
+    """The restart rule of Loshchilov 2011, section 3.1."""
+    return Patience(10 + int(20 * dimension**1.5), tolerance)
+
+
+def generational_patience(dimension: int, popsize: int, tolerance: float) -> Patience:
+    return Patience(30 * popsize + 300 * dimension, tolerance)

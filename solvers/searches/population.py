@@ -1,0 +1,53 @@
+"""What IDEA and MBOA share: a base population that starts uniform in the start region."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ..jit import EPSILON, Array
+from .base import Patience, Search, Start, Stop
+from .cma_parameters import checked_popsize
+
+
+class PopulationSearch(Search):
+    """The loop of Kern 2004, Figure 1."""
+
+    def __init__(self, start: Start, popsize: int, patience: Patience) -> None:
+        dimension = start.point.size
+        self._rng = start.rng
+        self._patience = patience
+        # A start outside the region means that the engine is looking for finite values further out.
+        shift = start.point - np.clip(start.point, start.low, start.high)
+        shape = checked_popsize(popsize, dimension), dimension
+        self.points = shift + start.rng.uniform(start.low, start.high, shape)
+        self.points[0] = start.point
+        self.population = self.points
+        self.values = np.empty(0)
+
+    def tell(self, values: Array) -> int:
+        if self.values.size:
+            self.replace(self.points, values)
+        else:
+            self.values = values.copy()
+        best_value = float(self.values.min())
+        if best_value == np.inf:
+            return Stop.CUT_SHORT
+        if self._patience.runs_out(best_value, len(values)):
+            return Stop.NO_GAIN
+        parents = self.select()
+        if (np.ptp(parents, axis=0) <= EPSILON * np.abs(parents[0])).all():
+            return Stop.NO_STEP
+        self.points = self.sample(parents)
+        return 0
+
+    @abstractmethod
+    def select(self) -> Array:
+        """The parents."""
+
+    @abstractmethod
+    def sample(self, parents: Array) -> Array:
+        """Offspring from a model of the parents."""
+
+    @abstractmethod
+    def replace(self, offspring: Array, values: Array) -> None:
+        """Update `population` and `values`."""

@@ -1,0 +1,118 @@
+"""The map from the unbounded, evenly scaled space that searches see to the caller's variables.
+
+A bounded axis is folded like a mirror at each bound, and the fold is rounded by a parabola. An optimum on
+a bound then becomes an ordinary smooth minimum, so no search needs a rule of its own for bounds.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .checks import MAX_COORDINATE, as_bounds, as_start, as_step_sizes
+from .jit import Array, Indices, kernel
+
+_WIDEST_RANGE = 1e100  # wider bounds stand for "no bound" and say nothing about the scale
+
+
+class Space:
+    """Bounds, fixed variables and scales. `start`, `step_size`, `low` and `high` are as searches see them.
+
+    Restarts begin between `low` and `high`: in `region` if it is given, else in the bounds or near x0.
+    """
+
+    def __init__(
+        self, x0: Any, sigma0: Any = None, bounds: Any = None, region: tuple[Array, Array] | None = None
+    ) -> None:
+        self.x0 = as_start(x0)
+        lower, upper = as_bounds(bounds, self.x0)
+        free = lower < upper
+        self._free = np.flatnonzero(free)
+        self.dimension = len(self._free)
+        start = self.x0[free]
+        self._lower = np.where(lower > -MAX_COORDINATE, lower, -np.inf)[free]
+        self._upper = np.where(upper < MAX_COORDINATE, upper, np.inf)[free]
+        self._limits = np.array([lower[free], upper[free]])
+        ranges = self._upper - self._lower
+        boxed = ranges < _WIDEST_RANGE
+
+        if sigma0 is None:
+            step_sizes = np.where(boxed, ranges / 4, np.maximum(1.0, np.abs(start) / 4))
+        else:
+            step_sizes = np.minimum(as_step_sizes(sigma0, free), ranges / 2)
+        self.step_size = float(step_sizes.max()) if self.dimension else 1.0
+        self._scales = step_sizes / self.step_size
+        self._margins = np.minimum(ranges / 20, step_sizes)
+        self._is_identity = bounds is None and bool((self._scales == 1).all())
+
+        self._region = region or (
+            np.where(boxed, self._lower, np.maximum(self._lower, start - 2 * step_sizes)),
+            np.where(boxed, self._upper, np.minimum(self._upper, start + 2 * step_sizes)),
+        )
+        self.start = self._to_search(start)
+        self.low, self.high = map(self._to_search, self._region)
+
+    def random_start(self, rng: np.random.Generator, widening: float = 1.0) -> Array:
+        low, high = self._region
+        extra = (widening - 1) * (high - low) / 2
+        low, high = np.maximum(low - extra, self._lower), np.minimum(high + extra, self._upper)
+        return self._to_search(rng.uniform(low, high))
+
+    def to_caller(self, points: Array) -> Array | None:
+        """The points in the caller's variables, possibly the same array. None if any has run away."""
+        if not _within_reach(points):
+            return None
+        if self._is_identity:
+            return points
+        placed = np.empty((len(points), self.x0.size))
+        _place(points, self.x0, self._free, self._scales, self._limits, self._margins, placed)
+        if len(points) == 1 and np.array_equal(points[0], self.start):
+            placed[0] = self.x0  # exactly, without the rounding of the way there and back
+        return placed
+
+    def _to_search(self, x: Array) -> Array:
+        unfolded = x.copy()
+        for bound, inward in ((self._lower, 1.0), (self._upper, -1.0)):
+            distance = inward * (x - bound)
+            near = distance < self._margins
+            margins = self._margins[near]
+            unfolded[near] = bound[near] + inward * (2 * np.sqrt(margins * distance[near]) - margins)
+        return unfolded / self._scales
+
+
+@kernel
+def _within_reach(points: Array) -> bool:
+    outside = 0
+    for row in range(points.shape[0]):
+        for i in range(points.shape[1]):
+            outside += not abs(points[row, i]) < 10 * MAX_COORDINATE
+    return outside == 0
+
+
+@kernel
+def _fold(x: float, lower: float, upper: float, margin: float) -> float:
+    if lower + margin <= x <= upper - margin:
+        return x
+    left, right = lower - margin, upper + margin
+    if x < left:
+        x = 2 * left - x
+    if x > right:
+        beyond = (x - right) % (2 * (right - left))
+        x = right - min(beyond, 2 * (right - left) - beyond)
+    if x < lower + margin:
+        x = lower + (x - left) * ((x - left) / (4 * margin))
+    elif x > upper - margin:
+        x = upper - (right - x) * ((right - x) / (4 * margin))
+    return x
+
+
+@kernel
+def _place(
+    points: Array, x0: Array, free: Indices, scales: Array, limits: Array, margins: Array, placed: Array
+) -> None:
+    for row in range(len(points)):
+        for i in range(x0.size):
+            placed[row, i] = x0[i]
+        for i in range(free.size):
+            lower, upper = limits[0, i], limits[1, i]
+            x = _fold(points[row, i] * scales[i], lower, upper, margins[i])
+            placed[row, free[i]] = min(x, upper) if x >= lower else lower
