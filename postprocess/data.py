@@ -1,0 +1,82 @@
+"""What is kept of an experiment once it is read."""
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+ProblemKey = tuple[int, int]  # function, dimension
+
+TARGET_NAMES = ("1e1", "1e0", "1e-1", "1e-2", "1e-3", "1e-5", "1e-7")
+TARGETS = np.array([float(name) for name in TARGET_NAMES])
+FINAL_TARGET = 1e-8
+
+
+class DataError(ValueError):
+    """Data that can't be read, or can't be trusted. The message names the file and the cause."""
+
+
+class DataWarning(UserWarning):
+    """Data that were read, but may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One run on one instance: `errors[i]` is the best f - f_opt after `times[i]` evaluations."""
+
+    instance: int
+    evaluations: int
+    times: Array
+    errors: Array
+
+    def time_to(self, targets: Array) -> Array:
+        """The evaluations until each target was reached, infinite if it never was."""
+        return np.append(self.times, math.inf)[np.searchsorted(-self.errors, -targets)]
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One item of an `.info` file: the trials of one function and dimension in one data file."""
+
+    algorithm: str
+    suite: str
+    function: int
+    dimension: int
+    trials: list[Trial]
+    header: dict[str, str]
+    listing: list[str]  # the trials as the `.info` file gives them
+    data_file: Path
+    origin: str  # the `.info` file as the user knows it
+
+
+@dataclass
+class Algorithm:
+    name: str
+    suite: str
+    entries: list[Entry] = field(default_factory=list)
+
+    def trials(self) -> dict[ProblemKey, list[Trial]]:
+        merged: dict[ProblemKey, list[Trial]] = {}
+        for entry in sorted(self.entries, key=lambda entry: (entry.function, entry.dimension)):
+            merged.setdefault((entry.function, entry.dimension), []).extend(entry.trials)
+        return merged
+
+
+class RunningTimes(NamedTuple):
+    """A row of an ERT table: the expected running time to each of the seven targets."""
+
+    ert: tuple[float, ...]
+    successes: int  # trials that reached 1e-8
+    trials: int
+
+
+ErtTable = dict[ProblemKey, RunningTimes]

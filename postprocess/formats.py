@@ -1,0 +1,149 @@
+"""Summaries and comparisons as a table for people, as CSV and as JSON."""
+
+import json
+import math
+from collections.abc import Sequence
+from statistics import geometric_mean
+from typing import Any
+
+from .comparison import Comparison
+from .data import TARGET_NAMES
+from .ert_csv import COLUMNS, write_csv
+from .published import Published, Rank
+from .scores import GROUPS
+from .summary import Score, Summary
+
+SCORE_HEADER = ("", "score", "95% interval", *GROUPS, "solved", "rank")
+_RATIO_COLUMNS = ("algorithm", "against", "function", "dimension", *(f"ratio_{t}" for t in TARGET_NAMES))
+_RATIO_LEGEND = (
+    "Ratios are ERTs to 1e-7, ours over theirs: below 1 is faster. Where one side never got there, the\n"
+    "hardest shared target is in brackets, and + or - says that we or they got further."
+)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """The first column flush left, the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows)
+    return "\n".join("  ".join(line).rstrip() for line in lines)
+
+
+def printable(name: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in name)
+
+
+def scope(score: Score) -> str:
+    return f"{score.dimensions[0]}-D" if len(score.dimensions) == 1 else "overall"
+
+
+def score_cells(score: Score) -> list[str]:
+    return [
+        scope(score),
+        f"{score.score:.3f}",
+        f"{score.interval[0]:.3f}-{score.interval[1]:.3f}",
+        *(f"{score.groups[name]:.3f}" if name in score.groups else "-" for name in GROUPS),
+        f"{score.solved}/{score.trials}",
+        f"{score.rank.place} of {score.rank.among}" if score.rank else "-",
+    ]
+
+
+def neighbours(rank: Rank) -> str:
+    def named(entry: Published) -> str:
+        return f"{entry.algorithm.removesuffix(' noiseless')} {entry.score:.3f}"
+
+    parts = [f"published leader: {named(rank.leader)}"]
+    parts += [f"next above: {named(rank.above)}"] if rank.above and rank.above != rank.leader else []
+    parts += [f"next below: {named(rank.below)}"] if rank.below and rank.below != rank.leader else []
+    return "; ".join(parts)
+
+
+def as_table(summaries: list[Summary], comparisons: list[Comparison]) -> str:
+    sections = [*map(_summary_section, summaries), *map(_comparison_section, comparisons)]
+    return "\n\n".join([*sections, _RATIO_LEGEND] if comparisons else sections) + "\n"
+
+
+def _summary_section(summary: Summary) -> str:
+    scores = summary.all_scores()
+    header, *rows = aligned([SCORE_HEADER, *map(score_cells, scores)]).splitlines()
+    lines = [f"{printable(summary.algorithm)} on {summary.suite}", header]
+    for row, score in zip(rows, scores, strict=True):
+        lines.append(f"{row}  ({', '.join(score.caveats)})" if score.caveats else row)
+    lines += [f"{scope(score):>7} {neighbours(score.rank)}" for score in scores if score.rank]
+    return "\n".join(lines)
+
+
+def _ratio_cell(ratios: tuple[float, ...]) -> str:
+    further = "+" if 0 in ratios else "-" if math.inf in ratios else ""
+    shared = [(ratio, name) for ratio, name in zip(ratios, TARGET_NAMES, strict=True) if 0 < ratio < math.inf]
+    if not shared:
+        return further or "neither"
+    ratio, name = shared[-1]
+    text = f"{ratio:.0f}" if ratio >= 100 else f"{ratio:.2f}" if ratio >= 0.1 else f"{ratio:.2g}"
+    return text if name == TARGET_NAMES[-1] else f"{text} [{name}]{further}"
+
+
+def _comparison_section(comparison: Comparison) -> str:
+    ratios = comparison.ratios
+    functions, dimensions = (sorted(set(values)) for values in zip(*ratios, strict=True))
+    rows = [["", *(f"{dimension}-D" for dimension in dimensions)]]
+    rows += [
+        [f"f{f}", *(_ratio_cell(ratios[f, d]) if (f, d) in ratios else "" for d in dimensions)]
+        for f in functions
+    ]
+    solved = [
+        [r[-1] for key, r in ratios.items() if key[1] == d and 0 < r[-1] < math.inf] for d in dimensions
+    ]
+    rows.append(["geometric mean at 1e-7", *(f"{geometric_mean(r):.2f}" if r else "" for r in solved)])
+    return f"{printable(comparison.algorithm)} against {printable(comparison.against)}\n{aligned(rows)}"
+
+
+def _ert_rows(summary: Summary) -> list[tuple[Any, ...]]:
+    table = summary.running_times.items()
+    return [(summary.algorithm, *key, *row.ert, row.successes, row.trials) for key, row in table]
+
+
+def _ratio_rows(comparisons: list[Comparison]) -> list[tuple[Any, ...]]:
+    return [(c.algorithm, c.against, *key, *row) for c in comparisons for key, row in c.ratios.items()]
+
+
+def as_csv(summaries: list[Summary], comparisons: list[Comparison]) -> str:
+    if comparisons:
+        return write_csv(_RATIO_COLUMNS, _ratio_rows(comparisons))
+    return write_csv(COLUMNS, [row for summary in summaries for row in _ert_rows(summary)])
+
+
+def _records(columns: Sequence[str], rows: list[tuple[Any, ...]]) -> list[dict[str, Any]]:
+    """JSON has no infinity, so what is not finite becomes null."""
+    return [
+        {
+            column: None if isinstance(value, float) and not math.isfinite(value) else value
+            for column, value in zip(columns, row, strict=True)
+        }
+        for row in rows
+    ]
+
+
+def _score_record(score: Score) -> dict[str, Any]:
+    rank = score.rank and {
+        key: value._asdict() if isinstance(value, Published) else value
+        for key, value in vars(score.rank).items()
+    }
+    return vars(score) | {"rank": rank}
+
+
+def as_json(summaries: list[Summary], comparisons: list[Comparison]) -> str:
+    algorithms = [
+        {
+            "algorithm": summary.algorithm,
+            "suite": summary.suite,
+            "scores": [_score_record(score) for score in summary.scores.values()],
+            "overall": summary.overall and _score_record(summary.overall),
+            "running_times": _records(COLUMNS, _ert_rows(summary)),
+        }
+        for summary in summaries
+    ]
+    document = {"algorithms": algorithms, "ratios": _records(_RATIO_COLUMNS, _ratio_rows(comparisons))}
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+FORMATS = {"table": as_table, "csv": as_csv, "json": as_json}

@@ -1,0 +1,81 @@
+"""The report's front page: plain HTML with no scripts and nothing to fetch."""
+
+from html import escape
+from importlib import resources
+from pathlib import Path
+from string import Template
+from urllib.parse import quote
+
+from .charts import distribution_chart, standings_chart
+from .data import Algorithm
+from .formats import SCORE_HEADER, as_csv, neighbours, printable, score_cells
+from .summary import Summary
+
+_CHART_TITLES = {
+    "standings": "Among the published algorithms",
+    "distribution": "Runtime distribution",
+}
+_COCOPP_PAGES = {
+    "pprldmany.html": "Runtime profiles by function group",
+    "pprldmany-single-functions/pprldmany.html": "Runtime profiles by function",
+    "pprldflex.html": "Runtime profiles, one by one",
+    "pprldistr.html": "Runtime distributions for selected targets",
+    "pprldistr2.html": "Runtime distributions for selected targets",
+    "ppfigs.html": "Scaling with dimension",
+    "ppfigdim.html": "Scaling with dimension",
+    "ppscatter.html": "Scatter plots",
+    "pptables.html": "Tables",
+    "pptable.html": "Tables",
+}
+
+
+def write_charts(algorithms: list[Algorithm], summaries: list[Summary], folder: Path) -> list[str]:
+    """Returns the names of the charts that these data allow."""
+    figures = {"standings": standings_chart(summaries), "distribution": distribution_chart(algorithms)}
+    for name, figure in figures.items():
+        if figure:
+            figure.savefig(folder / f"{name}.svg")
+    return [name for name, figure in figures.items() if figure]
+
+
+def write_front_page(summaries: list[Summary], charts: list[str], folder: Path) -> Path:
+    (folder / "ert.csv").write_text(as_csv(summaries, []), encoding="utf-8")
+    template = Template(resources.files(__package__).joinpath("front_page.html").read_text(encoding="utf-8"))
+    page = folder / "index.html"
+    html = template.substitute(
+        title=escape(f"{', '.join(printable(s.algorithm) for s in summaries)} on {summaries[0].suite}"),
+        header="".join(f"<th>{escape(cell)}</th>" for cell in SCORE_HEADER),
+        rows="\n".join(map(_rows, summaries)),
+        charts="\n".join(
+            f'<h2>{_CHART_TITLES[name]}</h2>\n<img src="{name}.svg" alt="{_CHART_TITLES[name]}">'
+            for name in charts
+        ),
+        links="\n".join(_links(folder)),
+    )
+    page.write_text(html, encoding="utf-8")
+    return page
+
+
+def _rows(summary: Summary) -> str:
+    width, scores = len(SCORE_HEADER), summary.all_scores()
+    rows = [f'<tr><th class="name" colspan="{width}">{escape(printable(summary.algorithm))}</th></tr>']
+    for score in scores:
+        *cells, rank = map(escape, score_cells(score))
+        rank += "".join(f"<br><small>{escape(caveat)}</small>" for caveat in score.caveats)
+        rows.append(f"<tr>{''.join(f'<td>{cell}</td>' for cell in [*cells, rank])}</tr>")
+    if last := scores[-1].rank:
+        note = escape(f"{score_cells(scores[-1])[0]} {neighbours(last)}")
+        rows.append(f'<tr><td class="note" colspan="{width}">{note}</td></tr>')
+    return "\n".join(rows)
+
+
+def _links(folder: Path) -> list[str]:
+    pages = [(path, "cocopp's own index") for path in sorted(folder.glob("cocopp/*/index*.html"))]
+    pages += [
+        (path, title) for name, title in _COCOPP_PAGES.items() for path in folder.glob(f"cocopp/*/{name}")
+    ]
+    pages += [(folder / "ert.csv", "Expected running times (CSV)"), (folder / "cocopp.log", "cocopp's log")]
+    return [
+        f'<li><a href="{quote(path.relative_to(folder).as_posix())}">{escape(title)}</a></li>'
+        for path, title in pages
+    ]

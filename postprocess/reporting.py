@@ -1,0 +1,98 @@
+"""The full report: cocopp's pages, behind a front page of our own."""
+
+import itertools
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+from tqdm import tqdm
+
+from .coco_files import decode
+from .cocopp_process import start_report
+from .data import Algorithm
+from .names import ascii_name
+from .sources import Source, opened
+from .summary import summary_of
+
+
+def report(*data: Source, output: Source = "ppdata", pdf: bool = False, progress: bool = False) -> Path:
+    """Write a report in a new subfolder of `output`, and return the path of its front page.
+
+    `pdf` adds the PDF figures that cocopp's LaTeX files include. Raises `DataError` for bad data, and
+    `RuntimeError` if cocopp fails.
+    """
+    from .front_page import write_charts, write_front_page  # loads matplotlib
+
+    with tempfile.TemporaryDirectory(prefix="coco-acid-") as scratch:
+        with opened(data) as algorithms:
+            folder = _new_folder(Path(output))
+            staged = _stage(algorithms, Path(scratch))
+        log_file = folder / "cocopp.log"
+        with log_file.open("w", encoding="utf-8") as log:
+            process = start_report(staged, Path(scratch), folder / "cocopp", "svg,pdf" if pdf else "svg", log)
+            try:
+                summaries = [summary_of(algorithm) for algorithm in algorithms]
+                charts = write_charts(algorithms, summaries, folder)
+                _wait(process, folder, progress)
+            finally:
+                process.kill()
+                process.wait()
+    page = write_front_page(summaries, charts, folder)
+    if process.returncode:
+        cause = log_file.read_text(encoding="utf-8", errors="replace").strip().rsplit("\n", 1)[-1]
+        raise RuntimeError(f"cocopp failed ({cause}); see {log_file}. The scores are in {page}")
+    return page
+
+
+def _new_folder(output: Path) -> Path:
+    output.mkdir(parents=True, exist_ok=True)
+    for number in itertools.count(1):
+        folder = output / f"report-{number:03d}"
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def _stage(algorithms: list[Algorithm], scratch: Path) -> list[str]:
+    """Copy just the checked data, under harmless names.
+
+    cocopp unpickles files that it finds, writes beside its input, and pastes names into HTML as they are.
+    """
+    labels: list[str] = []
+    for algorithm in algorithms:
+        label = ascii_name(algorithm.name)
+        while label.lower() in map(str.lower, labels):
+            label += "+"
+        labels.append(label)
+        folder = scratch / label
+        folder.mkdir()
+        for number, entry in enumerate(algorithm.entries):
+            for suffix in (".dat", ".tdat"):
+                text = decode(entry.data_file.with_suffix(suffix).read_bytes())
+                (folder / f"{number}{suffix}").write_text(
+                    "\n".join([*text.splitlines(), ""]), encoding="utf-8"
+                )
+            header = (
+                f"funcId = {entry.function}, DIM = {entry.dimension}, Precision = 1e-08, algId = '{label}'"
+            )
+            for key in ("suite", "coco_version", "logger", "data_format"):
+                if value := entry.header.get(key, "").strip("'"):
+                    header += f", {key} = '{ascii_name(value)}'"
+            listing = ", ".join([f"{number}.dat", *entry.listing])
+            (folder / f"{number}.info").write_text(f"{header}\n%\n{listing}\n", encoding="utf-8")
+    return labels
+
+
+def _wait(process: subprocess.Popen[bytes], folder: Path, progress: bool) -> None:
+    layout = "cocopp: {n} figures drawn [{elapsed}]"
+    with tqdm(bar_format=layout, disable=not progress, mininterval=1 if os.isatty(2) else 15) as bar:
+        while True:
+            try:
+                process.wait(timeout=1)
+                return
+            except subprocess.TimeoutExpired:
+                bar.update(sum(1 for _ in folder.glob("cocopp/**/*.svg")) - bar.n)
