@@ -1,0 +1,69 @@
+"""Our ERTs to 1e-7 over the published ones: python benchmarks/published_erts.py published_ert.csv"""
+
+import argparse
+import math
+from pathlib import Path
+from statistics import geometric_mean
+
+from coco_acid.experiments.driver import default_jobs, run_experiments
+from coco_acid.experiments.solver_spec import SolverSpec
+from coco_acid.experiments.tasks import Experiment
+from coco_acid.postprocess import summarize
+from coco_acid.postprocess.data import ErtTable
+from coco_acid.postprocess.ert_csv import read_ert_csv
+from coco_acid.postprocess.formats import aligned
+
+RESTART_ROWS = {
+    "ipop": "IPOP-CMA-ES ros noiseless",
+    "ipop-acma": "IPOP-ACTCMA-ES ros noiseless",
+    "bipop": "BIPOP-CMA-ES hansen noiseless",
+    "kl-ipop": "KL-IPOP-CMA-ES-Yamaguchi",
+    "kl-bipop": "KL-BIPOP-CMA-ES-Yamaguchi",
+    "kl-restart": "KL-Restart-CMA-ES-Yamaguchi",
+}
+ROWS = RESTART_ROWS | {
+    "1plus1-cma": "CMA-ESPLUSSEL auger noiseless",
+    "1plus2ms-cma": "1plus2mirser brockhoff noiseless",
+    "1plus1-es": "ONEFIFTH auger noiseless",
+}
+UNIMODAL = (1, 2, 5, 6, *range(8, 15))
+MULTIMODAL = (3, 4, 7, *range(15, 25))
+
+
+def measure(
+    solvers: list[str], functions: tuple[int, ...], dimensions: list[int], output: Path
+) -> dict[str, ErtTable]:
+    instances = tuple(range(1, 16))
+    experiments = [Experiment(s, SolverSpec.parse(s), {}, "bbob", instances, 10_000, 1) for s in solvers]
+    folders, failures = run_experiments(experiments, functions, dimensions, output, default_jobs())
+    if failures:
+        raise SystemExit("\n".join(failures))
+    return {summary.algorithm: summary.running_times for summary in summarize(*folders)}
+
+
+def cell(ours: ErtTable, theirs: ErtTable, functions: tuple[int, ...], dimension: int) -> str:
+    """The geometric mean over the functions that both solve, their number, and the range."""
+    ratios = {f: ours[f, dimension].ert[-1] / theirs[f, dimension].ert[-1] for f in functions}
+    ranked = sorted((ratio, f) for f, ratio in ratios.items() if 0 < ratio < math.inf)
+    extremes = " to ".join(f"{ratio:.2g} f{f}" for ratio, f in (ranked[0], ranked[-1]))
+    return f"{geometric_mean(ratio for ratio, _ in ranked):.2f} ({len(ranked)}; {extremes})"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", type=Path)
+    parser.add_argument("--output", type=Path, default=Path("reproductions/published"))
+    arguments = parser.parse_args()
+    published = read_ert_csv(arguments.table)
+    unimodal = measure(list(ROWS), UNIMODAL, [5, 10], arguments.output)
+    multimodal = measure(list(RESTART_ROWS), MULTIMODAL, [5], arguments.output)
+    rows = [["solver", "unimodal, 5-D", "unimodal, 10-D", "multimodal, 5-D"]]
+    for solver, row in ROWS.items():
+        cells = [cell(unimodal[solver], published[row], UNIMODAL, dimension) for dimension in (5, 10)]
+        cells.append(cell(multimodal[solver], published[row], MULTIMODAL, 5) if solver in multimodal else "-")
+        rows.append([solver, *cells])
+    print(aligned(rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,5 @@
+"""Runs solvers on COCO's suites. The command line is the interface: `main(["run", "--solver", "acid"])`."""
+
+from .cli import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""Reruns the experiments of the four papers, and checks their claims."""

@@ -1,0 +1,82 @@
+"""The papers' own test functions, for a batch of points as rows, and a traced run on them."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...solvers.engine import Engine
+from ...solvers.jit import Array, kernel
+
+Batch = Callable[[Array], Array]
+
+
+@kernel
+def _quadratic(points: Array, matrix: Array, ripple: float) -> Array:
+    """Σ y² + ripple·(1 - cos 2πy) of y = matrix·x; Rastrigin's function if the ripple is 10."""
+    values = np.zeros(len(points))
+    for k in range(len(points)):
+        for row in matrix:
+            y = 0.0
+            for i in range(row.size):
+                y += row[i] * points[k, i]
+            values[k] += y * y + (2 * ripple * math.sin(math.pi * y) ** 2 if ripple else 0.0)
+    return values
+
+
+@kernel
+def rosenbrock(points: Array) -> Array:
+    values = np.zeros(len(points))
+    for k in range(len(points)):
+        for i in range(points.shape[1] - 1):
+            values[k] += 100 * (points[k, i] ** 2 - points[k, i + 1]) ** 2 + (points[k, i] - 1) ** 2
+    return values
+
+
+def sphere(points: Array) -> Array:
+    return np.asarray((points * points).sum(axis=1))
+
+
+def scaled(shape: str, dimension: int, ratio: float, rotation_seed: int | None, ripple: float = 0.0) -> Batch:
+    """An ellipsoid, cigar or tablet whose longest axis is `ratio` times its shortest."""
+    first = np.arange(dimension) == 0
+    exponents = {"ellipsoid": np.linspace(0, 1, dimension), "cigar": ~first, "tablet": first}[shape]
+    matrix = np.diag(float(ratio) ** exponents)
+    if rotation_seed is not None:
+        normal = np.random.default_rng(rotation_seed).standard_normal((dimension, dimension))
+        matrix = matrix @ np.linalg.qr(normal)[0]
+    return lambda points: _quadratic(points, matrix, ripple)
+
+
+class Trace(NamedTuple):
+    """The best value against the evaluations, thinned out evenly on a log scale."""
+
+    evaluations: list[int]
+    values: list[float]
+    reached: bool
+
+    @property
+    def running_time(self) -> float:
+        return self.evaluations[-1] if self.reached else math.inf
+
+    def note(self, evaluations: int, value: float) -> None:
+        if not self.evaluations or evaluations > 1.02 * self.evaluations[-1]:
+            self.evaluations.append(evaluations)
+            self.values.append(value)
+
+    def ended(self, evaluations: int, value: float, target: float) -> "Trace":
+        return Trace([*self.evaluations, evaluations], [*self.values, value], value < target)
+
+
+def single_run(engine: Engine, function: Batch, target: float, cap: int) -> Trace:
+    """Until the target, the cap or the first restart."""
+    trace = Trace([], [], False)
+    while engine.best_value >= target and engine.evaluations < cap and not engine.finished_runs:
+        engine.advance(function(engine.points).tolist())
+        trace.note(engine.evaluations, engine.best_value)
+    return trace.ended(engine.evaluations, engine.best_value, target)
+
+
+def median_trace(traces: list[Trace]) -> Trace:
+    return sorted(traces, key=lambda trace: (trace.running_time, trace.values[-1]))[len(traces) // 2]
