@@ -39,10 +39,7 @@ def _solve(
             values.append(float(problem(points[i])))
             if solved := bool(problem.final_target_hit):
                 break
-        if len(values) == len(points):
-            engine.advance(values)
-        else:
-            engine.record(values)
+        engine.advance(values)
     result = engine.result("the budget is spent")
     result["success"] = solved
     result["message"] = "The final target was reached." if solved else "The budget is spent."

@@ -25,6 +25,7 @@ class Engine:
 
     points: Array
     _run_best: float
+    _needs_no_mapping: bool
 
     def __init__(self, space: Space, make_policy: PolicyFactory, rng: np.random.Generator) -> None:
         self.space = space
@@ -36,36 +37,34 @@ class Engine:
         self.last_stop = Stop.RUNNING
         self._converged = False
         self._best_ran_away = False
-        self._only_nan = True
+        self._nan_count = 0
         self._starts = Starts(space, rng)
         self._policy = make_policy(self._starts) if space.dimension else None
         self._begin(None)
 
-    def record(self, values: list[float]) -> None:
-        """Count the values of the first points, and replace NaN in the list by infinity."""
-        self.evaluations += len(values)
-        lowest = math.inf
-        for i, value in enumerate(values):
-            if value < lowest:
-                lowest = value
-            elif value != value:
-                values[i] = math.inf
-            elif self._only_nan:
-                self._only_nan = False
-        if lowest < self._run_best:
-            self._run_best = lowest
-            if lowest < self.best_value:
-                self.best_value = lowest
-                self.best_point = self.points[values.index(lowest)].copy()
-
     def advance(self, values: list[float]) -> None:
-        """Take a value for each of `points` and replace them with the next ones."""
-        self.record(values)
+        """Take the values of `points`, and replace those with the next ones.
+
+        Fewer values, from a step that was cut off, only count towards the result.
+        """
+        for value in values:
+            if value < self._run_best:
+                self._run_best = value
+                if value < self.best_value:
+                    self.best_value, self.best_point = value, self.points[values.index(value)].copy()
+            elif value != value:
+                self._nan_count += 1
+        count = len(values)
+        self.evaluations += count
+        if count < len(self.points):
+            return
+        if self._nan_count:
+            values = [value if value == value else math.inf for value in values]
         self.steps += 1
         search = self._search
-        stop = search.tell(np.array(values))
+        stop = search.tell_list(values)
         if not stop:
-            points = self.space.to_caller(search.points)
+            points = search.points if self._needs_no_mapping else self.space.to_caller(search.points)
             if points is not None:
                 self.points = points
                 return
@@ -76,7 +75,7 @@ class Engine:
         value = self.best_value
         if value == math.inf:
             success, message = False, f"No finite function value was seen, and {ending}."
-            value = math.nan if self._only_nan and self.evaluations else value
+            value = math.nan if 0 < self._nan_count == self.evaluations else value
         elif target is not None:
             success = value <= target
             message = "The target was reached." if success else f"The target was missed: {ending}."
@@ -86,7 +85,9 @@ class Engine:
             success = self._converged
             message = f"{'A' if success else 'No'} run converged, and {ending}."
         best = {"x": self.best_point.copy(), "fun": value, "nfev": self.evaluations, "nit": self.steps}
-        return OptimizeResult(best | {"success": success, "message": message})
+        result = OptimizeResult()
+        result.update(best, success=success, message=message)
+        return result
 
     def _finish(self, stop: Stop) -> Outcome:
         self.last_stop = stop
@@ -107,6 +108,7 @@ class Engine:
         self._evaluations_before_run = self.evaluations
         for _ in range(100):
             self._search = self._policy.next_search(previous) if self._policy else _OnlyPoint()
+            self._needs_no_mapping = self.space.is_identity and self._search.checks_reach
             points = self.space.to_caller(self._search.points)
             if points is not None:
                 self.points = points

@@ -27,7 +27,16 @@ def assign(target: Array, source: Array) -> None:
 @kernel
 def ranking(values: Array) -> Indices:
     """Indices from best to worst; ties keep their order."""
-    return np.argsort(values, kind="mergesort")
+    if values.size > 64:
+        return np.argsort(values, kind="mergesort")
+    order = np.empty(values.size, np.intp)  # insertion sort, several times faster on so few
+    for k in range(values.size):
+        place = k
+        while place > 0 and values[order[place - 1]] > values[k]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = k
+    return order
 
 
 @kernel
@@ -101,9 +110,10 @@ def principal_axes(covariance: Array, axes: Array, lengths: Array) -> bool:
 def _eigen_2d(matrix: Array, axes: Array, eigenvalues: Array) -> None:
     """In closed form, because a LAPACK call costs as much as the rest of a 2-D step."""
     centre, half_gap = (matrix[0, 0] + matrix[1, 1]) / 2, (matrix[0, 0] - matrix[1, 1]) / 2
-    radius = math.hypot(half_gap, matrix[1, 0])
+    radius = centre * math.sqrt((half_gap / centre) ** 2 + (matrix[1, 0] / centre) ** 2)
     x, y = (half_gap + radius, matrix[1, 0]) if half_gap > 0 else (matrix[1, 0], radius - half_gap)
-    norm = math.hypot(x, y)
+    x, y = x / centre, y / centre
+    norm = math.sqrt(x * x + y * y)
     x, y = (x / norm, y / norm) if norm > 0 else (0.0, 1.0)
     eigenvalues[0], eigenvalues[1] = centre - radius, centre + radius
     axes[0, 0], axes[0, 1], axes[1, 0], axes[1, 1] = y, -x, x, y

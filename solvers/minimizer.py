@@ -77,12 +77,10 @@ def minimize(
         try:
             while True:
                 points, counted, values = engine.points, engine.evaluations, []
-                if counted + len(points) <= budget:
-                    evaluate(points.copy(), values)
-                    engine.advance(values)
-                else:
-                    evaluate(points[: budget - counted].copy(), values)
-                    engine.record(values)
+                if counted + len(points) > budget:
+                    points = points[: budget - counted]
+                evaluate(points.copy(), values)
+                engine.advance(values)
                 if show:
                     show(engine)
                 if notify and not notify(engine):
@@ -96,9 +94,9 @@ def minimize(
                 if engine.finished_runs >= max_runs:
                     return engine.result(f"no restart is left ({engine.last_stop.reason})", target)
         except BaseException as error:
-            if engine.evaluations == counted:
-                engine.record(values)
-                engine.evaluations += len(values) < len(engine.points)  # the call that failed
+            if engine.evaluations == counted and len(values) < len(engine.points):
+                engine.advance(values)
+                engine.evaluations += 1  # the call that failed
             _attach_result(error, engine, target)
             raise
 

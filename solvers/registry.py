@@ -9,7 +9,16 @@ from typing import Any, NamedTuple
 from .history import KLOptions
 from .options import Options, override
 from .portfolio.scheduler import PortfolioOptions, Scheduler
-from .restarts import BIPOP, IPOP, CMARestarts, FixedPopulation, IndependentRestarts, Policy, PolicyFactory
+from .restarts import (
+    BIPOP,
+    IPOP,
+    CMARestarts,
+    FixedPopulation,
+    IndependentRestarts,
+    Policy,
+    PolicyFactory,
+    ResumingRestarts,
+)
 from .searches.base import Search
 from .searches.cma_parameters import CMAOptions, PopulationOptions
 from .searches.cmaes import kern_strategy
@@ -63,6 +72,10 @@ def _plain(name: str, summary: str, search: Callable[..., Search], options: Opti
     return Solver(name, summary, _restarted(search, **fixed), options)
 
 
+def _eda(name: str, summary: str, search: Callable[..., Search], options: Options, **fixed: bool) -> Solver:
+    return Solver(name, summary, partial(ResumingRestarts, partial(search, **fixed)), options)
+
+
 _POPULATION = PopulationOptions()
 _ALL = (
     Solver("portfolio", "quasi-Newton, line search and surrogate CMA-ES; the default", Scheduler,
@@ -84,13 +97,13 @@ _ALL = (
     _cma("kl-bipop-star", "bipop whose history only ends runs", BIPOP, KLOptions(), history_sets_step=False),
     _plain("cauchy-es", "(1,10)-ES with Cauchy mutations along the axes", cauchy_es, _POPULATION),
     _plain("ae-cauchy-es", "cauchy-es with Adaptive Encoding", cauchy_es, EncodedOptions()),
-    _plain("eda", "Gaussian estimation of distribution algorithm", eda, _POPULATION, encoded=False),
-    _plain("ae-eda", "a mean-only EDA with Adaptive Encoding, equal to eda", eda, _POPULATION, encoded=True),
+    _eda("eda", "Gaussian estimation of distribution algorithm", eda, _POPULATION, encoded=False),
+    _eda("ae-eda", "a mean-only EDA with Adaptive Encoding, equal to eda", eda, _POPULATION, encoded=True),
     _plain("ae-csa-es", "CSA-ES with Adaptive Encoding, equal to a CMA-ES", encoded_csa_es, EncodedOptions()),
     _plain("1plus1-es", "(1+1)-ES with the one-fifth success rule", OneFifthES, OneFifthOptions()),
     _plain("csa-es", "ES with cumulative step size", kern_strategy, _POPULATION, learns_covariance=False),
     _plain("cma", "CMA-ES with the constants of 2004", kern_strategy, _POPULATION, learns_covariance=True),
-    _plain("idea", "EDA with a learned Gaussian factorisation", IDEA, IDEAOptions()),
+    _eda("idea", "EDA with a learned Gaussian factorisation", IDEA, IDEAOptions()),
     _plain("mboa", "EDA with decision trees and Gaussian kernels", MBOA, _POPULATION),
 )  # fmt: skip
 _SOLVERS = {solver.name: solver for solver in _ALL}

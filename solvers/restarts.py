@@ -7,7 +7,7 @@ import numpy as np
 
 from .history import KLOptions, SearchHistory, WatchedRun
 from .jit import Array
-from .searches.base import Search, Start, Stop
+from .searches.base import CONVERGED, Search, Start, Stop
 from .searches.cma_parameters import CMAOptions, default_popsize, tutorial_parameters
 from .searches.cmaes import CMAES
 from .space import Space
@@ -65,6 +65,22 @@ class IndependentRestarts:
 
     def next_search(self, previous: Outcome | None) -> Search:
         return self._make_search(self._starts.draw(), self._options)
+
+
+class ResumingRestarts(IndependentRestarts):
+    """For searches that collapse on a slope: a run that set a new best is followed by one from its end."""
+
+    _best_value = np.inf
+    _search: Search
+
+    def next_search(self, previous: Outcome | None) -> Search:
+        start = self._starts.draw()
+        if previous and previous.best_value < self._best_value and previous.stop in CONVERGED:
+            self._best_value, end = previous.best_value, self._search.points[0].copy()
+            shift = end - (start.low + start.high) / 2
+            start = start._replace(point=end, low=start.low + shift, high=start.high + shift)
+        self._search = self._make_search(start, self._options)
+        return self._search
 
 
 class Population(NamedTuple):
@@ -133,7 +149,8 @@ class CMARestarts:
         self._history: SearchHistory | None = None
 
     def next_search(self, previous: Outcome | None) -> Search:
-        population = self._schedule.after(previous)
+        # A run without a finite value says nothing about the population.
+        population = self._schedule.after(previous if previous and previous.best_value < np.inf else None)
         start, options = self._starts.draw(), self._options
         parameters = tutorial_parameters(start.point.size, population.size, options.active)
         step_size = start.step_size * population.step_factor

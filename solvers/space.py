@@ -10,6 +10,7 @@ import numpy as np
 
 from .checks import MAX_COORDINATE, as_bounds, as_start, as_step_sizes
 from .jit import Array, Indices, kernel
+from .searches.base import within_reach
 
 _WIDEST_RANGE = 1e100  # wider bounds stand for "no bound" and say nothing about the scale
 
@@ -42,7 +43,7 @@ class Space:
         self.step_size = float(step_sizes.max()) if self.dimension else 1.0
         self._scales = step_sizes / self.step_size
         self._margins = np.minimum(ranges / 20, step_sizes)
-        self._is_identity = bounds is None and bool((self._scales == 1).all())
+        self.is_identity = bounds is None and bool((self._scales == 1).all())
 
         self._region = region or (
             np.where(boxed, self._lower, np.maximum(self._lower, start - 2 * step_sizes)),
@@ -53,15 +54,16 @@ class Space:
 
     def random_start(self, rng: np.random.Generator, widening: float = 1.0) -> Array:
         low, high = self._region
-        extra = (widening - 1) * (high - low) / 2
-        low, high = np.maximum(low - extra, self._lower), np.minimum(high + extra, self._upper)
-        return self._to_search(rng.uniform(low, high))
+        if widening > 1:
+            extra = (widening - 1) * (high - low) / 2
+            low, high = np.maximum(low - extra, self._lower), np.minimum(high + extra, self._upper)
+        return self._to_search(np.minimum(low + (high - low) * rng.random(self.dimension), high))
 
     def to_caller(self, points: Array) -> Array | None:
         """The points in the caller's variables, possibly the same array. None if any has run away."""
-        if not _within_reach(points):
+        if not within_reach(points):
             return None
-        if self._is_identity:
+        if self.is_identity:
             return points
         placed = np.empty((len(points), self.x0.size))
         _place(points, self.x0, self._free, self._scales, self._limits, self._margins, placed)
@@ -71,21 +73,14 @@ class Space:
 
     def _to_search(self, x: Array) -> Array:
         unfolded = x.copy()
+        if self.is_identity:
+            return unfolded
         for bound, inward in ((self._lower, 1.0), (self._upper, -1.0)):
             distance = inward * (x - bound)
             near = distance < self._margins
             margins = self._margins[near]
             unfolded[near] = bound[near] + inward * (2 * np.sqrt(margins * distance[near]) - margins)
         return unfolded / self._scales
-
-
-@kernel
-def _within_reach(points: Array) -> bool:
-    outside = 0
-    for row in range(points.shape[0]):
-        for i in range(points.shape[1]):
-            outside += not abs(points[row, i]) < 10 * MAX_COORDINATE
-    return outside == 0
 
 
 @kernel

@@ -36,7 +36,7 @@ def reproduce(lab: Lab) -> None:
     slow_runs, cap = (1, 10_000_000) if lab.quick else (3, 20_000_000)
     lab.limits += [
         "The report names no problems. Ours are 10-D quadratics of condition 1e6, from (1, ..., 1) to 1e-10.",
-        f"The median of 11 runs; of {slow_runs} for the plain ES when rotated, capped at {cap:,} evaluations.",
+        f"The median of 11 runs; of {slow_runs} for the rotated plain ES, capped at {cap:,} evaluations.",
         *["Left out: the cigar and the tablet."] * lab.quick,
     ]
     cases = [

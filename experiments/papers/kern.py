@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solvers.optimizer import build_engine
+from ...solvers.searches.idea import IDEA
 from .claims import Claim, number
 from .functions import Batch, Trace, median_trace, rosenbrock, scaled, single_run
 from .lab import Lab
@@ -65,8 +66,9 @@ def _run(name: str, solver: str, popsize: int, seed: int, cap: int) -> Trace:
     function, low, high, target = _problem(name, seed)
     rng = np.random.default_rng([seed, 1])
     options = {"tol_fun": 0} | ({"popsize": popsize} if popsize > 1 else {})
-    if solver in {"idea", "mboa"}:  # their first population fills x0 ± 2·sigma0
-        start, step_size = np.full(_DIMENSION, (low + high) / 2), (high - low) / 4
+    if solver in {"idea", "mboa"}:  # their first population fills x0 ± 2·widening·sigma0
+        widening = IDEA.widening if solver == "idea" else 1
+        start, step_size = np.full(_DIMENSION, (low + high) / 2), (high - low) / (4 * widening)
     else:
         start, step_size = rng.uniform(low, high, _DIMENSION), (high - low) / 2
     return single_run(build_engine(solver, start, step_size, None, rng, options), function, target, cap)

@@ -26,14 +26,14 @@ from .quasi_newton import QuasiNewton
 from .surrogate_cma import SurrogateCMA
 
 _ITERATIONS_ON_TRIAL = 5
-_OPENING_OPTIMISM = 300.0
+_OPENING_OPTIMISM = 1000.0
 _LOCAL_OPTIMISM = 2.0
 _EARLY_LOCAL_BUDGET = 100  # evaluations per variable, once the opening has converged
 _FIRST_POPULATION = 4.0  # times the default
 _GROWTH = 2.0
 _GLOBAL_STEP = 0.8  # of sigma0
 _GLOBAL_SPREAD = 0.6  # of the way from x0 to a random start
-_LOCAL_SHARE_AHEAD = 3.0  # local evaluations per global one, while local runs do at least as well
+_LOCAL_SHARE_AHEAD = 5.0  # local evaluations per global one, while local runs do at least as well
 _LOCAL_SHARE_BEHIND = 0.05
 
 
@@ -159,7 +159,8 @@ class Scheduler:
 
     def _after_global_run(self, outcome: Outcome) -> Search:
         self._global.book(outcome)
-        self._popsize *= _GROWTH
+        if outcome.best_value < math.inf:
+            self._popsize *= _GROWTH
         return self._restart()
 
     def _restart(self) -> Search:

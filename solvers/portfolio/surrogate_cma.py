@@ -12,10 +12,9 @@ from ..searches.base import Search, Stop
 from ..searches.cmaes import CMAES
 from .model import QuadraticModel
 
-_TRUSTED_AGREEMENT = 0.85
+_TRUSTED_AGREEMENT = 0.9
 _LONGEST_REST = 8  # generations
 _HOPE = 10.0  # times the recent spread of its values: how much a run is trusted to gain yet
-_BATCH_GROWTH = 1.0
 _SETTLED = 100.0  # times tol_fun
 
 
@@ -89,7 +88,7 @@ class SurrogateCMA(Search):
                 self._values, self._misses = predicted - predicted.min() + seen.min(), 0
                 return True
             waiting = waiting[np.argsort(predicted[waiting])]
-        self._offer(waiting[: math.ceil(_BATCH_GROWTH * done)])
+        self._offer(waiting[:done])
         return False
 
     def _verdict(self) -> int:

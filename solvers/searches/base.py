@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Array
+from ..checks import MAX_COORDINATE
+from ..jit import Array, kernel
 
 
 class Stop(IntEnum):
@@ -59,23 +60,37 @@ class Search(ABC):
 
     points: Array
     hands_over = False  # True if the next search continues this run, instead of being a restart
+    checks_reach = False  # True if `tell` applies `within_reach` itself, which saves the engine a call
 
     @abstractmethod
     def tell(self, values: Array) -> int:
         """Take the values, which may be infinite but not NaN. Return a `Stop`, or 0 to go on."""
+
+    def tell_list(self, values: list[float]) -> int:
+        """What the engine calls. A search of one or two points a step can do without the array."""
+        return self.tell(np.array(values))
+
+
+@kernel
+def within_reach(points: Array) -> bool:
+    outside = 0
+    for row in range(points.shape[0]):
+        for i in range(points.shape[1]):
+            outside += not abs(points[row, i]) < 10 * MAX_COORDINATE
+    return outside == 0
 
 
 class Patience:
     """Runs out when the best value has gained at most `tolerance` in `limit` evaluations."""
 
     def __init__(self, limit: int, tolerance: float) -> None:
-        self._limit = self._left = limit
-        self._tolerance = tolerance
+        self.limit = self._left = limit
+        self.tolerance = tolerance
         self._reference = math.inf
 
     def runs_out(self, best_value: float, evaluations: int) -> bool:
-        if self._reference - best_value > self._tolerance:
-            self._reference, self._left = best_value, self._limit
+        if self._reference - best_value > self.tolerance:
+            self._reference, self._left = best_value, self.limit
             return False
         self._left -= evaluations
         return self._left <= 0

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..jit import Array, kernel
-from ..linalg import assign
 from ..options import Options
-from .base import Search, Start, Stop, elitist_patience
-from .encoding import CMAEncoding, Scaling
+from .base import Search, Start, Stop, elitist_patience, within_reach
+from .encoding import AXES, LENGTHS, CMAEncoding, Encoding, Scaling, update_encoding
+
+# The rows of `walk`, which ends with the sweep's points.
+_PARENT, _STEP_SIZES, _SWEEP = range(3)
+# The entries of `numbers`, which ends with the sweep's values.
+_K_SUCC, _K_UNSUCC, _PATIENCE, _TOLERANCE, _SLOT, _PARENT_VALUE, _REFERENCE, _IDLE, _SWEEP_VALUES = range(9)
 
 
 @dataclass(frozen=True)
@@ -38,97 +42,98 @@ def acid_encoding(dimension: int, options: ACiDOptions) -> CMAEncoding:
 
 
 class CoordinateDescent(Search):
-    """Algorithm 3. A sweep has 2d slots: 2i steps back along axis i, and 2i + 1 steps forward."""
+    """Algorithm 3. A sweep has 2d slots: 2i steps back along axis i, and 2i + 1 steps forward.
+
+    A step is only two evaluations, so all of it, with the stopping rule, is one kernel call.
+    """
+
+    checks_reach = True
 
     def __init__(self, start: Start, options: CDOptions) -> None:
         dimension = start.point.size
-        self._encoding = acid_encoding(dimension, options) if isinstance(options, ACiDOptions) else None
-        self._axes = self._encoding.axes if self._encoding else np.eye(dimension)
-        self._lengths = self._encoding.lengths if self._encoding else np.ones(dimension)
-        self._k_succ, self._k_unsucc = options.k_succ, options.k_unsucc
-        self._patience = elitist_patience(dimension, options.tol_fun)
-        self._parent = start.point
-        self._parent_value = math.inf
-        self._step_sizes = np.full(dimension, start.step_size)
-        self._sweep = np.zeros((2 * dimension, dimension))
-        self._sweep_values = np.empty(2 * dimension)
-        self._slot, self._slots = -1, 2 * dimension
+        if isinstance(options, ACiDOptions):
+            encoding = acid_encoding(dimension, options)
+            self._encoding, self._constants = encoding.state, encoding.constants
+        else:
+            self._encoding, self._constants = Encoding(dimension).state, np.empty(0)
+        self._walk = np.zeros((_SWEEP + 2 * dimension, dimension))
+        self._walk[_PARENT], self._walk[_STEP_SIZES] = start.point, start.step_size
+        patience = elitist_patience(dimension, options.tol_fun)
+        self._numbers = np.zeros(_SWEEP_VALUES + 2 * dimension)
+        self._numbers[:_SLOT] = options.k_succ, options.k_unsucc, patience.limit, patience.tolerance
+        self._numbers[_SLOT:_SWEEP_VALUES] = -1, math.inf, math.inf, 0
         self._offspring = np.empty((1 if options.sequential else 2, dimension))
         self.points = start.point[np.newaxis].copy()
 
-    def tell(self, values: Array) -> int:
-        if self._slot < 0:
-            self._parent_value, self.points = float(values[0]), self._offspring
-            return self._begin_sweep()
-        self._slot, self._parent_value = _step(
-            self.points,
-            values,
-            self._slot,
-            self._parent,
-            self._parent_value,
-            self._step_sizes,
-            self._k_succ,
-            self._k_unsucc,
-            self._axes,
-            self._lengths,
-            self._sweep,
-            self._sweep_values,
+    def tell(self, values: Array | list[float]) -> int:
+        self.points = points = self._offspring
+        return _step(
+            points, values[0], values[-1], self._walk, self._numbers, self._encoding, self._constants
         )
-        if self._patience.runs_out(self._parent_value, len(values)):
-            return Stop.NO_GAIN
-        if self._slot < self._slots:
-            return 0
-        if self._encoding and not self._encoding.update(self._sweep, self._sweep_values):
-            return Stop.DEGENERATE
-        return self._begin_sweep()
 
-    def _begin_sweep(self) -> int:
-        self._slot = 0
-        _propose(self.points, 0, self._parent, self._step_sizes, self._axes, self._lengths)
-        return 0
-
-
-@kernel
-def _propose(points: Array, slot: int, parent: Array, step_sizes: Array, axes: Array, lengths: Array) -> None:
-    """Lines 8 to 10."""
-    axis = slot // 2
-    for row in range(len(points)):
-        step = step_sizes[axis] * lengths[axis] * (1.0 if (slot + row) % 2 else -1.0)
-        for i in range(parent.size):
-            points[row, i] = parent[i] + step * axes[axis, i]
+    tell_list = tell
 
 
 @kernel
 def _step(
-    points: Array,
-    values: Array,
-    slot: int,
-    parent: Array,
-    parent_value: float,
-    step_sizes: Array,
-    k_succ: float,
-    k_unsucc: float,
-    axes: Array,
-    lengths: Array,
-    sweep: Array,
-    sweep_values: Array,
-) -> tuple[int, float]:
-    """Lines 11 to 21, then the sweep's next points. Returns the next slot and the parent's value."""
+    points: Array, first: float, second: float, walk: Array, numbers: Array, encoding: Array, constants: Array
+) -> int:
+    """Take the values of `points`, and put the next points in their place."""
+    if numbers[_SLOT] < 0:
+        numbers[_PARENT_VALUE], numbers[_SLOT] = first, 0
+    else:
+        _select(points, first, second, walk, numbers)
+    if _has_stalled(numbers, len(points)):
+        return Stop.NO_GAIN.value
+    if numbers[_SLOT] == 2 * walk.shape[1]:  # lines 22 to 24
+        numbers[_SLOT] = 0
+        if constants.size and not update_encoding(
+            encoding, constants, walk[_SWEEP:], numbers[_SWEEP_VALUES:], 1.0
+        ):
+            return Stop.DEGENERATE.value
+    _propose(points, int(numbers[_SLOT]), walk, encoding)
+    return Stop.RUNNING.value if within_reach(points) else Stop.DIVERGED.value
+
+
+@kernel
+def _propose(points: Array, slot: int, walk: Array, encoding: Array) -> None:
+    """Lines 8 to 10."""
     axis = slot // 2
-    success = False
     for row in range(len(points)):
-        assign(sweep[slot], points[row])
-        sweep_values[slot] = values[row]
+        step = walk[_STEP_SIZES, axis] * encoding[LENGTHS, axis] * (1.0 if (slot + row) % 2 else -1.0)
+        for i in range(walk.shape[1]):
+            points[row, i] = walk[_PARENT, i] + step * encoding[AXES + axis, i]
+
+
+@kernel
+def _select(points: Array, first: float, second: float, walk: Array, numbers: Array) -> None:
+    """Lines 11 to 21."""
+    slot, success = int(numbers[_SLOT]), False
+    for row in range(len(points)):
+        numbers[_SWEEP_VALUES + slot] = value = second if row else first
+        is_better = value < numbers[_PARENT_VALUE]
+        for i in range(walk.shape[1]):
+            walk[_SWEEP + slot, i] = points[row, i]
+            if is_better:
+                walk[_PARENT, i] = points[row, i]
+        if is_better:
+            numbers[_PARENT_VALUE], success = value, True
         slot += 1
-        if values[row] < parent_value:
-            assign(parent, points[row])
-            parent_value, success = values[row], True
     if success and slot % 2:  # the skipped point ranks last
-        assign(sweep[slot], parent)
-        sweep_values[slot] = math.inf
+        for i in range(walk.shape[1]):
+            walk[_SWEEP + slot, i] = walk[_PARENT, i]
+        numbers[_SWEEP_VALUES + slot] = math.inf
         slot += 1
     if slot % 2 == 0:
-        step_sizes[axis] *= k_succ if success else k_unsucc
-    if slot < len(sweep):
-        _propose(points, slot, parent, step_sizes, axes, lengths)
-    return slot, parent_value
+        walk[_STEP_SIZES, slot // 2 - 1] *= numbers[_K_SUCC] if success else numbers[_K_UNSUCC]
+    numbers[_SLOT] = slot
+
+
+@kernel
+def _has_stalled(numbers: Array, evaluations: int) -> bool:
+    """The rule of `Patience`."""
+    if numbers[_REFERENCE] - numbers[_PARENT_VALUE] > numbers[_TOLERANCE]:
+        numbers[_REFERENCE], numbers[_IDLE] = numbers[_PARENT_VALUE], 0
+    else:
+        numbers[_IDLE] += evaluations
+    return bool(numbers[_IDLE] >= numbers[_PATIENCE])

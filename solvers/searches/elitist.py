@@ -36,7 +36,7 @@ class OneFifthES(Search):
         self._is_first = True
         self.points = start.point[np.newaxis].copy()
 
-    def tell(self, values: Array) -> int:
+    def tell(self, values: Array | list[float]) -> int:
         value = float(values[0])
         accepted = value <= self._parent_value and value < math.inf
         if accepted:
@@ -49,6 +49,8 @@ class OneFifthES(Search):
         self._rng.standard_normal(out=self.points)
         _shift_and_scale(self.points, self._parent, self._step_size)
         return Stop.NO_GAIN if self._patience.runs_out(self._parent_value, 1) else 0
+
+    tell_list = tell
 
 
 @kernel
@@ -80,7 +82,7 @@ class ElitistCMA(Search):
         self._is_first = True
         self.points = start.point[np.newaxis].copy()
 
-    def tell(self, values: Array) -> int:
+    def tell(self, values: Array | list[float]) -> int:
         value = float(values[0])
         success = value <= self._parent_value and value < math.inf
         if success:
@@ -97,6 +99,8 @@ class ElitistCMA(Search):
         self._rng.standard_normal(out=self._step)
         _mutate(self._step, self._factor, self._parent, self._step_size, self.points)
         return 0
+
+    tell_list = tell
 
     def _adapt(self, success: bool) -> None:
         share = success / 2 if self._mirrored else success  # at most one of a mirrored pair succeeds

@@ -30,7 +30,8 @@ class Recoding:
 
     def directions(self, vectors: ArrayLike) -> Array:
         """For vectors that must keep their length, like a step-size path (equation 15)."""
-        return np.asarray(np.asarray(vectors) @ self._old.axes @ self._new.axes.T)
+        turned: Array = np.asarray(vectors) @ self._old.axes @ self._new.axes.T
+        return turned
 
 
 class EncodableSearch(Protocol):
@@ -110,8 +111,7 @@ class AdaptiveEncoding:
         if learned is None:
             return False
         self._frame = Encoding(points.shape[1])
-        self._frame.axes[:], self._frame.lengths[:] = learned.axes, learned.lengths
-        self._frame.mean[:] = learned.mean
+        self._frame.state[:] = learned.state[: len(self._frame.state)]
         self._search.recode(Recoding(frame, self._frame))
         return True
 

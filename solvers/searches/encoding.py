@@ -8,8 +8,13 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..jit import Array, kernel
+from ..jit import Array, Indices, kernel
 from ..linalg import add_outer_lower, dot, principal_axes, ranking, scale_lower
+
+# Each array costs a kernel call 70 ns, so the state is one block: these rows, then the axes, then C.
+MEAN, LENGTHS, _PATH, _MEAN_STEP, _STEP, AXES = range(6)
+# And the constants are one vector: these, then the weights.
+_PATH_RATE, _RANK_ONE_RATE, _RANK_MU_RATE, _SCALING, _HAS_MEAN, _WEIGHTS = range(6)
 
 
 class Scaling(IntEnum):
@@ -23,10 +28,21 @@ class Scaling(IntEnum):
 class Encoding:
     """The matrix B = B°·D, kept as unit `axes` (rows) and their `lengths`, shortest first."""
 
-    def __init__(self, dimension: int) -> None:
-        self.axes = np.eye(dimension)
-        self.lengths = np.ones(dimension)
-        self.mean = np.zeros(dimension)
+    def __init__(self, dimension: int, matrices: int = 1) -> None:
+        self.state = np.vstack([np.zeros((AXES, dimension)), *[np.eye(dimension)] * matrices])
+        self.state[LENGTHS] = 1
+
+    @property
+    def mean(self) -> Array:
+        return self.state[MEAN, :]
+
+    @property
+    def lengths(self) -> Array:
+        return self.state[LENGTHS, :]
+
+    @property
+    def axes(self) -> Array:
+        return self.state[AXES : AXES + self.state.shape[1]]
 
     def encode(self, steps: Array) -> Array:
         """B·v for each row v."""
@@ -48,99 +64,85 @@ class CMAEncoding(Encoding):
         scaling: Scaling,
         mean: Array | None = None,
     ) -> None:
-        super().__init__(dimension)
-        self.path = np.zeros(dimension)
-        self.covariance = np.eye(dimension)
-        self._weights = weights
-        self._settings = np.array([*rates, scaling], dtype=np.float64)
-        self._has_mean = mean is not None
+        super().__init__(dimension, matrices=2)
+        self.constants = np.array([*rates, scaling, mean is not None, *weights], dtype=np.float64)
         if mean is not None:
             self.mean[:] = mean
 
     def update(self, points: Array, values: Array, step_size: float = 1.0) -> bool:
         """Learn from the best of the points. Return False if the encoding has broken down."""
-        if not self._has_mean:
-            self.mean[:] = self._weights @ points[ranking(values)[: self._weights.size]]
-            self._has_mean = True
-            return True
-        return _update(
-            points,
-            values,
-            self._weights,
-            self._settings,
-            step_size,
-            self.mean,
-            self.path,
-            self.covariance,
-            self.axes,
-            self.lengths,
-        )
+        return update_encoding(self.state, self.constants, points, values, step_size)
 
 
 @kernel
-def _update(
-    points: Array,
-    values: Array,
-    weights: Array,
-    settings: Array,
-    step_size: float,
-    mean: Array,
-    path: Array,
-    covariance: Array,
-    axes: Array,
-    lengths: Array,
-) -> bool:
+def update_encoding(state: Array, constants: Array, points: Array, values: Array, step_size: float) -> bool:
     """Algorithm 7, lines 4 to 13."""
-    path_rate, rank_one_rate, rank_mu_rate, scaling = settings[0], settings[1], settings[2], settings[3]
-    parents, dimension = weights.size, mean.size
-    order = ranking(values)
-    steps = np.zeros((parents + 1, dimension))  # the last row is the mean's own step
-    for k in range(parents):
+    dimension, weights, order = state.shape[1], constants[_WEIGHTS:], ranking(values)
+    mean, path, mean_step, step = state[MEAN], state[_PATH], state[_MEAN_STEP], state[_STEP]
+    covariance = state[AXES + dimension :]
+    path_rate, scaling = constants[_PATH_RATE], constants[_SCALING]
+    for i in range(dimension):
+        mean_step[i] = 0.0
+        for k in range(weights.size):
+            mean_step[i] += weights[k] * (points[order[k], i] - mean[i])
+
+    if constants[_HAS_MEAN]:
+        is_given = scaling == Scaling.STEP_SIZE.value
+        median = _median_size(state, points, order, weights.size) if scaling == Scaling.MEDIAN.value else 0.0
+        scale_lower(covariance, 1 - constants[_RANK_ONE_RATE] - constants[_RANK_MU_RATE])
+        for k in range(weights.size):
+            size = _measure_step(state, points, order[k])
+            size = step_size if is_given else max(size / 2, median) if median else size  # 1/α_i
+            if _is_usable(size):
+                add_outer_lower(covariance, constants[_RANK_MU_RATE] * weights[k] / size**2, step)
+        size = (
+            step_size * math.sqrt(dot(weights, weights, weights.size))
+            if is_given
+            else _size(state, mean_step)
+        )
+        gain = math.sqrt(path_rate * (2 - path_rate)) / size if _is_usable(size) else 0.0
         for i in range(dimension):
-            steps[k, i] = points[order[k], i] - mean[i]
-            steps[parents, i] += weights[k] * steps[k, i]
-    _normalise(steps, _divisors(steps, weights, scaling, step_size, axes, lengths), mean)
+            path[i] = (1 - path_rate) * path[i] + gain * mean_step[i]
+        add_outer_lower(covariance, constants[_RANK_ONE_RATE], path)
 
     for i in range(dimension):
-        path[i] = (1 - path_rate) * path[i] + math.sqrt(path_rate * (2 - path_rate)) * steps[parents, i]
-    scale_lower(covariance, 1 - rank_one_rate - rank_mu_rate)
-    add_outer_lower(covariance, rank_one_rate, path)
+        mean[i] += mean_step[i]
+    if not constants[_HAS_MEAN]:
+        constants[_HAS_MEAN] = 1.0
+        return True
+    return principal_axes(covariance, state[AXES : AXES + dimension], state[LENGTHS])
+
+
+@kernel
+def _is_usable(size: float) -> bool:
+    """A step of length zero has no direction, and adds nothing."""
+    return 1e-150 < size < 1e150
+
+
+@kernel
+def _size(state: Array, step: Array) -> float:
+    """‖B⁻¹·step‖ / √d."""
+    total = 0.0
+    for i in range(step.size):
+        decoded = 0.0
+        for j in range(step.size):
+            decoded += state[AXES + i, j] * step[j]
+        total += (decoded / state[LENGTHS, i]) ** 2
+    return math.sqrt(total / step.size)
+
+
+@kernel
+def _measure_step(state: Array, points: Array, index: int) -> float:
+    """Leave the step from the mean to a point in the state, and return its size."""
+    for i in range(state.shape[1]):
+        state[_STEP, i] = points[index, i] - state[MEAN, i]
+    return _size(state, state[_STEP])
+
+
+@kernel
+def _median_size(state: Array, points: Array, order: Indices, parents: int) -> float:
+    sizes = np.empty(parents)
     for k in range(parents):
-        add_outer_lower(covariance, rank_mu_rate * weights[k], steps[k])
-    return principal_axes(covariance, axes, lengths)
-
-
-@kernel
-def _divisors(
-    steps: Array, weights: Array, scaling: float, step_size: float, axes: Array, lengths: Array
-) -> Array:
-    """1/α for each step."""
-    parents, dimension = weights.size, lengths.size
-    divisors = np.zeros(parents + 1)
-    if scaling == Scaling.STEP_SIZE.value:
-        for k in range(parents):
-            divisors[k] = step_size
-        divisors[parents] = step_size * math.sqrt(dot(weights, weights, parents))
-        return divisors
-    for k in range(parents + 1):
-        for i in range(dimension):
-            decoded = dot(axes[i], steps[k], dimension) / lengths[i]
-            divisors[k] += decoded * decoded
-        divisors[k] = math.sqrt(divisors[k] / dimension)
-    if scaling == Scaling.MEDIAN.value:
-        order = ranking(divisors[:parents])
-        median = (divisors[order[(parents - 1) // 2]] + divisors[order[parents // 2]]) / 2
-        for k in range(parents):
-            divisors[k] = max(divisors[k] / 2, median)
-    return divisors
-
-
-@kernel
-def _normalise(steps: Array, divisors: Array, mean: Array) -> None:
-    """Move the mean by the last step, then scale each step. One of length zero or infinity adds nothing."""
-    for i in range(mean.size):
-        mean[i] += steps[len(steps) - 1, i]
-    for k in range(len(steps)):
-        usable = 1e-150 < divisors[k] < math.inf
-        for i in range(mean.size):
-            steps[k, i] = steps[k, i] / divisors[k] if usable else 0.0
+        sizes[k] = _measure_step(state, points, order[k])
+    ranked = ranking(sizes)
+    return float(sizes[ranked[(parents - 1) // 2]] + sizes[ranked[parents // 2]]) / 2

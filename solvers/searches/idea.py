@@ -25,6 +25,8 @@ class IDEAOptions(PopulationOptions):
 
 
 class IDEA(PopulationSearch):
+    widening = 1.5  # it hardly leaves its first population, so an optimum on a bound must lie inside that
+
     def __init__(self, start: Start, options: IDEAOptions) -> None:
         dimension = start.point.size
         popsize = options.popsize or min(max(200, 40 * dimension), 10_000)

@@ -1,4 +1,4 @@
-"""What IDEA and MBOA share: a base population that starts uniform in the start region."""
+"""What IDEA and MBOA share: a base population that starts uniform around the start region."""
 
 from abc import abstractmethod
 
@@ -12,6 +12,8 @@ from .cma_parameters import checked_popsize
 class PopulationSearch(Search):
     """The loop of Kern 2004, Figure 1."""
 
+    widening = 1.0  # of the start region, for the first population
+
     def __init__(self, start: Start, popsize: int, patience: Patience) -> None:
         dimension = start.point.size
         self._rng = start.rng
@@ -19,7 +21,8 @@ class PopulationSearch(Search):
         # A start outside the region means that the engine is looking for finite values further out.
         shift = start.point - np.clip(start.point, start.low, start.high)
         shape = checked_popsize(popsize, dimension), dimension
-        self.points = shift + start.rng.uniform(start.low, start.high, shape)
+        centre, half_width = shift + (start.low + start.high) / 2, (start.high - start.low) / 2
+        self.points = centre + self.widening * half_width * start.rng.uniform(-1, 1, shape)
         self.points[0] = start.point
         self.population = self.points
         self.values = np.empty(0)
@@ -32,7 +35,8 @@ class PopulationSearch(Search):
         best_value = float(self.values.min())
         if best_value == np.inf:
             return Stop.CUT_SHORT
-        if self._patience.runs_out(best_value, len(values)):
+        is_level = np.sort(self.values)[len(self.values) // 4] <= best_value + self._patience.tolerance
+        if is_level or self._patience.runs_out(best_value, len(values)):
             return Stop.NO_GAIN
         parents = self.select()
         if (np.ptp(parents, axis=0) <= EPSILON * np.abs(parents[0])).all():

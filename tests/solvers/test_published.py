@@ -42,5 +42,5 @@ def test_acid_s_variants_differ_and_solve_the_attractive_sector():
     ("function", "low", "high"), [(7, 0.5, 2), (15, 0.5, 2), (17, 4, math.inf), (18, 4, math.inf)]
 )
 def test_the_history_has_the_paper_s_weakness_and_no_other(function, low, high):
-    instances = 15 if function > 15 else 45
-    assert low <= ert("kl-ipop", function, 5, instances) / ert("ipop", function, 5, instances) <= high
+    with_history, control = (ert(solver, function, 5, 30, 30_000) for solver in ("kl-ipop", "ipop"))
+    assert low <= with_history / control <= high
