@@ -26,7 +26,7 @@ class Space:
     ) -> None:
         self.x0 = as_start(x0)
         lower, upper = as_bounds(bounds, self.x0)
-        free = lower < upper
+        free = lower + 1e-300 < upper  # a narrower range has no room for a step
         self._free = np.flatnonzero(free)
         self.dimension = len(self._free)
         start = self.x0[free]

@@ -38,7 +38,9 @@ def test_the_pycma_example_solves_the_ellipsoid(tmp_path):
 
 def test_every_solver_and_option_is_listed():
     page = (ROOT / "docs/solvers.md").read_text(encoding="utf-8")
-    options = {field.name for name in solver_names() for field in dataclasses.fields(find_solver(name).defaults)}
+    options = {
+        field.name for name in solver_names() for field in dataclasses.fields(find_solver(name).defaults)
+    }
     assert [word for word in [*solver_names(), *options] if f"`{word}`" not in page] == []
 
 

@@ -29,10 +29,9 @@ _ITERATIONS_ON_TRIAL = 5
 _OPENING_OPTIMISM = 1000.0
 _LOCAL_OPTIMISM = 2.0
 _EARLY_LOCAL_BUDGET = 100  # evaluations per variable, once the opening has converged
-_FIRST_POPULATION = 4.0  # times the default
-_GROWTH = 2.0
-_GLOBAL_STEP = 0.8  # of sigma0
-_GLOBAL_SPREAD = 0.6  # of the way from x0 to a random start
+_FIRST_POPULATION = 2  # times the default; it triples once, and then doubles
+_GLOBAL_STEP = 0.7  # of sigma0
+_GLOBAL_SPREAD = 0.6  # of the way to a random start
 _LOCAL_SHARE_AHEAD = 5.0  # local evaluations per global one, while local runs do at least as well
 _LOCAL_SHARE_BEHIND = 0.05
 
@@ -160,7 +159,7 @@ class Scheduler:
     def _after_global_run(self, outcome: Outcome) -> Search:
         self._global.book(outcome)
         if outcome.best_value < math.inf:
-            self._popsize *= _GROWTH
+            self._popsize *= 3 if self._global.runs == 1 else 2
         return self._restart()
 
     def _restart(self) -> Search:
@@ -174,12 +173,18 @@ class Scheduler:
         return self._global_run()
 
     def _global_run(self) -> Search:
-        """The first starts at x0, and later ones part of the way from there to a random point."""
-        start, x0 = self._starts.draw(), self._starts.space.start
-        point = x0 + (start.point - x0) * (_GLOBAL_SPREAD if self._global.runs else 0)
+        """A wide distribution wastes its samples near a bound, so these runs keep to the middle.
+
+        The first starts at x0, moved up to two steps towards the centre; later ones closer to a random point.
+        """
+        start, space = self._starts.draw(), self._starts.space
+        reach = 2 * space.step_size
+        point = np.clip((space.low + space.high) / 2, space.start - reach, space.start + reach)
+        if self._global.runs:
+            point += _GLOBAL_SPREAD * (start.point - point)
         start = start._replace(point=point, step_size=_GLOBAL_STEP * start.step_size)
         self._popsize = min(self._popsize, largest_popsize(default_popsize(self._dimension), self._dimension))
-        return self._then(self._cma(start, int(self._popsize), self._rival()), self._after_global_run)
+        return self._then(self._cma(start, self._popsize, self._rival()), self._after_global_run)
 
     def _rival(self) -> float:
         return self._best_value if self._options.cut_off else math.inf
