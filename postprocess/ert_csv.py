@@ -100,21 +100,19 @@ def _has_decimal_commas(path: Path, rows: list[_Row], delimiter: str) -> bool:
     commas = [(line, cell) for line, cell in cells if "," in cell]
     if not commas:
         return False
-    if not all(_GROUPED.fullmatch(cell) for _, cell in commas):
-        return True
-    if any("." in cell and not _DOT_GROUPED.fullmatch(cell) for _, cell in cells):
+    has_points = any("." in cell and not _DOT_GROUPED.fullmatch(cell) for _, cell in cells)
+    decimals = [(line, cell) for line, cell in commas if not _GROUPED.fullmatch(cell)]
+    if has_points and not decimals:
         return False
-    if delimiter == ";":
+    if not has_points and (decimals or delimiter == ";"):
         return True
-    line, cell = commas[0]
-    raise DataError(f"{path}, line {line}: the comma in {cell!r} is ambiguous; save with decimal points")
+    line, cell = (decimals or commas)[0]
+    raise DataError(f"{path}, line {line}: the comma in {cell!r} is ambiguous; use decimal points throughout")
 
 
 def _number(cell: str, decimal_comma: bool) -> float:
     cell = re.sub(r"\s", "", cell).replace("∞", "inf")
     if decimal_comma:
-        if "." in cell and not _DOT_GROUPED.fullmatch(cell):
-            return math.nan
         cell = cell.replace(".", "").replace(",", ".")
     elif _GROUPED.fullmatch(cell):
         cell = cell.replace(",", "")

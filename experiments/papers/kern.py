@@ -62,10 +62,11 @@ def _problem(name: str, seed: int) -> tuple[Batch, float, float, float]:
     return scaled(shape, _DIMENSION, 100, rotation), -3, 7, 1e-10
 
 
-def _run(name: str, solver: str, popsize: int, seed: int, cap: int) -> Trace:
+def _run(name: str, solver: str, popsize: int, seed: int, cap: int, clusters: int = 1) -> Trace:
     function, low, high, target = _problem(name, seed)
     rng = np.random.default_rng([seed, 1])
     options = {"tol_fun": 0} | ({"popsize": popsize} if popsize > 1 else {})
+    options |= {"clusters": clusters} if clusters > 1 else {}
     if solver in {"idea", "mboa"}:  # their first population fills x0 ± 2·widening·sigma0
         widening = IDEA.widening if solver == "idea" else 1
         start, step_size = np.full(_DIMENSION, (low + high) / 2), (high - low) / (4 * widening)
@@ -115,6 +116,12 @@ def reproduce(lab: Lab) -> None:
     for call, trace in zip(calls, lab.map("Table IV", _run, calls), strict=True):
         traces[call[:2]].append(trace)
     lab.claims += [_claim(*key, cells[key][0], runs) for key, runs in traces.items()]
+
+    if not lab.quick:
+        mixtures = [("Rosenbrock", "idea", 16_000, seed, _FAILURE_CAP, 10) for seed in range(3)]
+        lab.claims.append(
+            _claim("Rosenbrock, 10 clusters", "idea", _FAILS, lab.map("Clusters", _run, mixtures))
+        )
 
     figure, panels = lab.panels(4, 4)
     axes_of = dict(zip(_TABLE_IV, panels, strict=False))

@@ -177,6 +177,14 @@ def test_leader_clustering():
     assert leader_clusters(points, 2, 0.3).tolist() == [0, 0, 1, 1, 0]
 
 
+def test_idea_samples_each_cluster_apart():
+    def between_the_wells(clusters):
+        optimizer = create("idea", [0], 1, seed=0, options={"clusters": clusters})
+        return np.mean(np.abs(drive(optimizer, lambda x: abs(abs(x[0]) - 2), 3)[-1]) < 1)
+
+    assert between_the_wells(2) < 0.02 < 0.2 < between_the_wells(1)
+
+
 def test_mboa_keeps_modes_apart_where_a_gaussian_would_not():
     rng = np.random.default_rng(0)
     columns = rng.normal(0, 0.1, (3, 200))
