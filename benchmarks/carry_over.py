@@ -10,6 +10,7 @@ import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import cma
 import numpy as np
@@ -27,8 +28,8 @@ class TrialOver(BaseException):
     pass
 
 
-def portfolio(f: Function, x0: Array, bounds: optimize.Bounds, seed: int) -> None:
-    minimize(f, x0, bounds=bounds, seed=seed)
+def portfolio(f: Function, x0: Array, bounds: optimize.Bounds, seed: int, **options: bool) -> None:
+    minimize(f, x0, bounds=bounds, seed=seed, options=options)
 
 
 def pycma_bipop(f: Function, x0: Array, bounds: optimize.Bounds, seed: int) -> None:
@@ -47,7 +48,7 @@ def dual_annealing(f: Function, x0: Array, bounds: optimize.Bounds, seed: int) -
 
 
 Solver = Callable[[Function, Array, optimize.Bounds, int], None]
-SOLVERS: list[Solver] = [portfolio, pycma_bipop, differential_evolution, dual_annealing]
+PEERS: list[Solver] = [pycma_bipop, differential_evolution, dual_annealing]
 
 
 def run_trial(solver: Solver, problem: Problem, instance: int, budget: int) -> Trial:
@@ -84,11 +85,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--instances", type=int, default=7)
     parser.add_argument("--budget", type=int, default=2000, help="evaluations per dimension")
+    parser.add_argument("--without", nargs="+", metavar="PART", help="leave out parts, instead of peers")
     arguments = parser.parse_args()
+    rivals = {f"no {part}": partial(portfolio, **{part: False}) for part in arguments.without or ()}
+    solvers = {"portfolio": portfolio} | (rivals or {peer.__name__: peer for peer in PEERS})
     names = [problem.name for problem in problems(1)]
-    calls = [(s, i, arguments.instances, arguments.budget) for i in range(len(names)) for s in SOLVERS]
-    scores = np.reshape(Parallel(-1)(delayed(measure)(*call) for call in calls), (len(names), len(SOLVERS)))
-    rows = [["score", *(solver.__name__ for solver in SOLVERS)]]
+    calls = [
+        (s, i, arguments.instances, arguments.budget) for i in range(len(names)) for s in solvers.values()
+    ]
+    scores = np.reshape(Parallel(-1)(delayed(measure)(*call) for call in calls), (len(names), len(solvers)))
+    rows = [["score", *solvers]]
     for name, row in [*zip(names, scores, strict=True), ("mean", scores.mean(axis=0))]:
         rows.append([name, *(f"{value:.3f}" for value in row)])
     print(aligned(rows))

@@ -85,7 +85,20 @@ def test_mirrored_samples_are_orthogonal_and_keep_their_lengths():
     assert np.array_equal(normals[6:], -normals[:6])
 
 
-@pytest.mark.parametrize(("part", "function"), [("opening", 9), ("line_search", 3), ("surrogate", 7)])
+def test_the_surrogate_pays_on_a_noisy_valley():
+    def cost(surrogate):
+        f, noise = rotated_ellipsoid(6), np.random.default_rng(0)
+        settings = {"target": 1e-8, "options": {"surrogate": surrogate}}
+        runs = [
+            minimize(lambda x: f(x) * (1 + 0.01 * noise.random()), np.ones(6), seed=seed, **settings)
+            for seed in range(5)
+        ]
+        return sum(result.nfev for result in runs)
+
+    assert 2 * cost(True) < cost(False)
+
+
+@pytest.mark.parametrize(("part", "function"), [("opening", 9), ("line_search", 3), ("local_restarts", 22)])
 def test_each_part_earns_its_place(part, function):
     without = ert("portfolio", function, 5, budget=1000, options={part: False})
     assert 1.3 * ert("portfolio", function, 5, budget=1000) < without
