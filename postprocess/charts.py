@@ -56,7 +56,7 @@ def standings_chart(summaries: list[Summary]) -> Figure | None:
                 height = y + 0.36 * ((index + 0.5) / len(summaries) - 0.5)
                 axes.plot(score.interval, [height, height], color=_colour(index), linewidth=2)
                 axes.plot(
-                    score.score, height, "o", color=_colour(index), markeredgecolor="white", markersize=8
+                    score.score, height, "o", color=_colour(index), markeredgecolor="white", markersize=6
                 )
     axes.set_yticks(range(len(rows)), [label for *_, label in rows])
     axes.set(ylim=(len(rows) - 0.5, -0.7), xlabel="score (higher is better), with its 95% interval")

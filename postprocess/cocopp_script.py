@@ -1,5 +1,6 @@
 """The script that `cocopp_process` runs. It is the only code that imports cocopp."""
 
+import gc
 import socket
 import sys
 import urllib.request
@@ -13,7 +14,11 @@ def _refuse_download(*arguments: Any, **keywords: Any) -> NoReturn:
 def report(formats: str, output: str, *data: str) -> None:
     urllib.request.urlretrieve = _refuse_download  # cocopp fetches its archive's index on import
     import cocopp
+    from matplotlib.backend_bases import FigureCanvasBase
 
+    # After each save, pyplot would render the figure once more for a screen that isn't there.
+    setattr(FigureCanvasBase, "draw_idle", lambda self: None)  # noqa: B010
+    gc.set_threshold(100_000)  # the data are many small objects, which frequent collections rescan
     cocopp.pproc._ignore_pickle_files = True
     cocopp.genericsettings.interactive_mode = False
     cocopp.genericsettings.figure_file_formats = formats.split(",")
