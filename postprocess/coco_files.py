@@ -17,14 +17,19 @@ _HEADER_FIELD = re.compile(r"(\w+)\s*=\s*('.*?'(?=\s*(?:,|$))|[^,]*)")
 _TRIAL = re.compile(r"(\d{1,18}):(\d{1,18})\|[-+]?(\d+(\.\d*)?([eE][-+]?\d+)?|inf|nan)", re.IGNORECASE)
 
 
-def decode(raw: bytes) -> str:
+def read_text(path: Path, shown: object) -> str:
     """Text in UTF-8, in UTF-16 with a byte-order mark, or else in the Western Windows code page."""
-    if raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return raw.decode("utf-16", errors="replace")
     try:
-        return raw.decode("utf-8-sig")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise DataError(f"{shown}: {error.strerror}") from None
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise DataError(f"{shown}: holds NUL bytes, so it is damaged or no text file")
+    return text
 
 
 class DataFolder:
@@ -38,20 +43,11 @@ class DataFolder:
         return str(self._shown / path.relative_to(self.root))
 
     def read_info(self, path: Path) -> list[Entry]:
-        lines = [line.strip() for line in self._text(path).splitlines()]
+        lines = [line.strip() for line in read_text(path, self.name(path)).splitlines()]
         lines = [line for line in lines if line and not line.startswith("%")]
         if not lines or len(lines) % 2:
             raise DataError(f"{self.name(path)}: truncated, an entry lacks its header or its list of trials")
         return [self._entry(path, *pair) for pair in zip(lines[::2], lines[1::2], strict=True)]
-
-    def _text(self, path: Path) -> str:
-        try:
-            text = decode(path.read_bytes())
-        except OSError as error:
-            raise DataError(f"{self.name(path)}: {error.strerror}") from None
-        if "\0" in text:
-            raise DataError(f"{self.name(path)}: holds NUL bytes, as after a crash or a full disk")
-        return text
 
     def _entry(self, path: Path, header_line: str, listing_line: str) -> Entry:
         origin = self.name(path)
@@ -107,7 +103,7 @@ class DataFolder:
 
     def _blocks(self, path: Path, expected: int) -> list[tuple[Array, Array]]:
         """The evaluation counts and errors of each trial."""
-        text = self._text(path)
+        text = read_text(path, self.name(path))
         blocks: list[list[tuple[float, float]]] = [[]]
         columns = 0
         for number, line in enumerate(text.splitlines(), 1):

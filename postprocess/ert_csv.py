@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from .coco_files import decode
+from .coco_files import read_text
 from .data import TARGET_NAMES, DataError, ErtTable, RunningTimes
 
 ERT_COLUMNS = tuple(f"ert_{name}" for name in TARGET_NAMES)
@@ -61,12 +61,7 @@ def read_ert_csv(path: Path) -> dict[str, ErtTable]:
 
 
 def _read_rows(path: Path) -> tuple[list[_Row], str]:
-    try:
-        text = decode(path.read_bytes())
-    except OSError as error:
-        raise DataError(f"{path}: {error.strerror}") from None
-    if "\0" in text:
-        raise DataError(f"{path}: holds NUL bytes; save it as CSV in UTF-8")
+    text = read_text(path, path)
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
         try:

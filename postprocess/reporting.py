@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from .coco_files import decode
+from .coco_files import read_text
 from .cocopp_process import start_report
 from .data import Algorithm
 from .names import ascii_name
@@ -72,7 +72,7 @@ def _stage(algorithms: list[Algorithm], scratch: Path) -> list[str]:
         folder.mkdir()
         for number, entry in enumerate(algorithm.entries):
             for suffix in (".dat", ".tdat"):
-                text = decode(entry.data_file.with_suffix(suffix).read_bytes())
+                text = read_text(entry.data_file.with_suffix(suffix), entry.origin)
                 (folder / f"{number}{suffix}").write_text(
                     "\n".join([*text.splitlines(), ""]), encoding="utf-8"
                 )

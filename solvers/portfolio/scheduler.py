@@ -125,14 +125,13 @@ class Scheduler:
         gains = self._opening.gains
         self._local.best_value = self._opening.value
         if outcome.stop is Stop.NO_GAIN or (len(gains) > 3 and sum(gains[-2:]) < 1e-9 * sum(gains)):
+            # A smooth basin was descended to its bottom, so other basins are cheap to try.
             self._early_local_budget = _EARLY_LOCAL_BUDGET * self._dimension
-        if (
-            outcome.stop is not Stop.NO_GAIN
-            and len(gains) > self._dimension + 2
-            and (warm := self._warm_run())
-        ):
+        if outcome.stop is Stop.NO_GAIN:
+            return self._restart()
+        if len(gains) > self._dimension + 2 and (warm := self._warm_run()):  # enough to know the Hessian
             return self._then(warm, self._after_warm_run)
-        return self._restart() if outcome.stop is Stop.NO_GAIN else self._global_run()
+        return self._global_run()
 
     def _warm_run(self) -> Search | None:
         """CMA-ES in the shape of the opening's inverse Hessian, as wide as its last steps."""
