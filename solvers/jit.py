@@ -20,9 +20,11 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use. Sums may be vectorised, but NaN and infinity keep their meaning."""
-    flags: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    """Compile on first use, with exact IEEE arithmetic.
+
+    With `fastmath`, freshly compiled and cached code round differently, and a seed no longer fixes a run.
+    """
     try:
-        return cast(Function, numba.njit(cache=True, **flags)(function))
+        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(Function, numba.njit(**flags)(function))
+        return cast(Function, numba.njit(error_model="numpy")(function))

@@ -11,11 +11,17 @@ MAX_CONDITION = 1e14
 
 @kernel
 def dot(left: Array, right: Array, count: int) -> float:
-    """The scalar product of the first `count` entries."""
-    total = 0.0
-    for i in range(count):
-        total += left[i] * right[i]
-    return total
+    """The scalar product of the first `count` entries, in four sums that the processor can overlap."""
+    a = b = c = d = 0.0
+    for block in range(count // 4):
+        i = 4 * block
+        a += left[i] * right[i]
+        b += left[i + 1] * right[i + 1]
+        c += left[i + 2] * right[i + 2]
+        d += left[i + 3] * right[i + 3]
+    for i in range(count - count % 4, count):
+        a += left[i] * right[i]
+    return (a + b) + (c + d)
 
 
 @kernel

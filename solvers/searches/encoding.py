@@ -124,10 +124,7 @@ def _size(state: Array, step: Array) -> float:
     """‖B⁻¹·step‖ / √d."""
     total = 0.0
     for i in range(step.size):
-        decoded = 0.0
-        for j in range(step.size):
-            decoded += state[AXES + i, j] * step[j]
-        total += (decoded / state[LENGTHS, i]) ** 2
+        total += (dot(state[AXES + i], step, step.size) / state[LENGTHS, i]) ** 2
     return math.sqrt(total / step.size)
 
 

@@ -211,6 +211,16 @@ print({"cocopp", "matplotlib"} & set(sys.modules))
     assert python(code, env=os.environ).strip() == "set()"
 
 
+def test_fresh_and_cached_kernels_give_the_same_run(tmp_path):
+    code = """
+from coco_acid.solvers import minimize
+for method in "acid", "portfolio":
+    print(minimize(lambda x: abs(x.cumsum() - 1).max(), [0] * 5, method=method, seed=1, max_evals=3000).fun)
+"""
+    fresh, cached = (python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) for _ in range(2))
+    assert fresh == cached
+
+
 @given(
     st.floats(-1e9, 1e9),
     st.floats(1e-6, 1e9),
