@@ -42,7 +42,7 @@ class EncodableSearch(Protocol):
 
 def hansen_weights(parents: int) -> Array:
     """Section 5.1."""
-    weights = math.log(parents + 1) - np.log(np.arange(1.0, parents + 1))
+    weights: Array = math.log(parents + 1) - np.log(np.arange(1.0, parents + 1))
     return weights / float(weights.sum())
 
 
