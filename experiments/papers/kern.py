@@ -1,12 +1,16 @@
 """Kern et al. 2004: Table IV and the convergence plots."""
 
+import dataclasses
 import math
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...solvers.optimizer import build_engine
+from ...solvers.engine import Engine
+from ...solvers.registry import find_solver
 from ...solvers.searches.idea import IDEA
+from ...solvers.space import Space
 from .claims import Claim, number
 from .functions import Batch, Trace, median_trace, rosenbrock, scaled, single_run
 from .lab import Lab
@@ -23,7 +27,7 @@ class _Row(NamedTuple):
 
 
 _TABLE_IV = {
-    "plane": _Row(790, (1, 1.6, 1.4, _FAILS, 1100), (1, 10, 10, 1600, 3200)),  # MBOA's is illegible
+    "plane": _Row(790, (1, 1.6, 1.4, _FAILS, 1100), (1, 10, 10, 1600, 3200)),
     "diagonal plane": _Row(836, (1, 1.5, 1.3, _FAILS, 49), (1, 10, 10, 1600, 100)),
     "sphere": _Row(1370, (1, 1.6, 1.3, 5, 48), (1, 10, 10, 200, 100)),
     "ellipsoid": _Row(4450, (66, 110, 1, 1.6, 14), (1, 10, 10, 200, 100)),
@@ -65,14 +69,17 @@ def _problem(name: str, seed: int) -> tuple[Batch, float, float, float]:
 def _run(name: str, solver: str, popsize: int, seed: int, cap: int, clusters: int = 1) -> Trace:
     function, low, high, target = _problem(name, seed)
     rng = np.random.default_rng([seed, 1])
-    options = {"tol_fun": 0} | ({"popsize": popsize} if popsize > 1 else {})
+    # The paper ends a run only when its variance vanishes, and IDEA sits out long spells without a gain.
+    options: dict[str, Any] = {"tol_fun": -math.inf} | ({"popsize": popsize} if popsize > 1 else {})
     options |= {"clusters": clusters} if clusters > 1 else {}
     if solver in {"idea", "mboa"}:  # their first population fills x0 ± 2·widening·sigma0
         widening = IDEA.widening if solver == "idea" else 1
         start, step_size = np.full(_DIMENSION, (low + high) / 2), (high - low) / (4 * widening)
     else:
         start, step_size = rng.uniform(low, high, _DIMENSION), (high - low) / 2
-    return single_run(build_engine(solver, start, step_size, None, rng, options), function, target, cap)
+    entry = find_solver(solver)
+    policy = partial(entry.make_policy, dataclasses.replace(entry.defaults, **options))
+    return single_run(Engine(Space(start, step_size), policy, rng), function, target, cap)
 
 
 def _claim(name: str, solver: str, paper: float, traces: list[Trace]) -> Claim:
@@ -97,6 +104,7 @@ def reproduce(lab: Lab) -> None:
     }
     lab.limits += [
         "Population sizes are those of the paper's captions, and aren't searched for again.",
+        "MBOA's on the plane is illegible there; ours is the paper's largest, 3,200.",
         f"A run is capped at 3.1 times the paper's count, or at {_FAILURE_CAP:,} where the paper has none.",
         f"A cell has the paper's 20 runs, or down to 3 where those would pass {_CELL_BUDGET:,} evaluations.",
     ]

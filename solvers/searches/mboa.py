@@ -18,7 +18,9 @@ from .population import PopulationSearch
 
 _WINDOW = 0.05  # of the population, for restricted tournament replacement
 _SMALLEST_LEAF = 3
-_PENALTY = 0.5  # times ln(parents), for each leaf that a split adds
+# Times ln(parents), for each leaf that a split adds. It is light, as Table IV implies: only small leaves have
+# kernels wide enough to climb a slope.
+_PENALTY = 0.2
 
 # A tree is a table of nodes. A leaf owns the slice [BEGIN, END) of its tree's permutation of the parents.
 _VARIABLE, _LEFT, _BEGIN, _END = range(4)
@@ -33,8 +35,8 @@ class MBOA(PopulationSearch):
         self._window = max(1, round(_WINDOW * popsize))
 
     def select(self) -> Array:
-        """Binary tournaments in which everyone plays once."""
-        first, second = self._rng.permutation(len(self.values))[: 2 * self._half].reshape(2, -1)
+        """Binary tournaments."""
+        first, second = self._rng.integers(len(self.values), size=(2, self._half))
         winners: Indices = np.where(self.values[first] <= self.values[second], first, second)
         return self.population[winners]
 
@@ -47,21 +49,20 @@ class MBOA(PopulationSearch):
 
     def replace(self, offspring: Array, values: Array) -> None:
         windows = self._rng.integers(len(self.values), size=(len(offspring), self._window))
-        spans = np.maximum(np.ptp(self.population, axis=0), 1e-150)
-        restricted_tournament(self.population, self.values, offspring, values, windows, spans)
+        restricted_tournament(self.population, self.values, offspring, values, windows)
 
 
 @kernel
 def restricted_tournament(
-    population: Array, values: Array, offspring: Array, new_values: Array, windows: Indices, spans: Array
+    population: Array, values: Array, offspring: Array, new_values: Array, windows: Indices
 ) -> None:
     """Each offspring replaces the most similar member of its window, if it is better."""
     for k in range(len(offspring)):
         rival, nearest = windows[k, 0], math.inf
         for member in windows[k]:
             distance = 0.0
-            for i in range(spans.size):
-                distance += ((population[member, i] - offspring[k, i]) / spans[i]) ** 2
+            for i in range(population.shape[1]):
+                distance += (population[member, i] - offspring[k, i]) ** 2
             if distance < nearest:
                 rival, nearest = member, distance
         if new_values[k] < values[rival]:
@@ -85,8 +86,7 @@ def _best_split(
     upper = 0
     for k in range(count):
         upper += columns[target, ranked[target, k]] > median
-    # The best of many candidate splits looks good by chance, so naming the variable costs too.
-    best = _evidence(upper, count, log_factorials) + _PENALTY * math.log(columns.shape[1] * len(columns) ** 2)
+    best = _evidence(upper, count, log_factorials) + _PENALTY * math.log(columns.shape[1])
     best_variable, best_boundary = -1, 0.0
     for variable in range(len(columns)):
         if variable == target or banned[variable]:

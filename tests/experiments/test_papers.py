@@ -30,11 +30,13 @@ def test_the_scaled_rastrigin_function_is_kern_s():
         ("sphere", "csa-es", 10, 2192, 1.3),
         ("rotated cigar", "cma", 10, 3840, 1.3),
         ("rotated ellipsoid", "idea", 1600, 58370, 3),
+        ("Rastrigin", "idea", 400, 1_280_000, 3),
         ("ellipsoid", "mboa", 100, 62300, 3),
+        ("diagonal plane", "mboa", 100, 40964, 3),
     ],
 )
 def test_table_iv_of_kern(function, solver, popsize, paper, factor):
-    median = median_trace([kern._run(function, solver, popsize, seed, 200_000) for seed in range(3)])
+    median = median_trace([kern._run(function, solver, popsize, seed, factor * paper) for seed in range(3)])
     assert paper / factor < median.running_time < paper * factor
 
 

@@ -199,7 +199,5 @@ def test_mboa_keeps_modes_apart_where_a_gaussian_would_not():
 def test_restricted_tournament_replaces_the_nearest_only_if_better():
     population, values = np.array([[0.0], [10.0]]), np.array([1.0, 9.0])
     windows = np.array([[0, 1], [0, 1]])
-    restricted_tournament(
-        population, values, np.array([[1.0], [9.0]]), np.array([2.0, 3.0]), windows, np.ones(1)
-    )
+    restricted_tournament(population, values, np.array([[1.0], [9.0]]), np.array([2.0, 3.0]), windows)
     assert population.ravel().tolist() == [0, 9]
