@@ -71,5 +71,5 @@ def reproduce(lab: Lab) -> None:
                 2,
             ),
         ]
-    panels[0].legend(fontsize=8, loc="lower left")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize=8)
     lab.save(figure, "cauchy")

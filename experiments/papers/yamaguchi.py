@@ -104,7 +104,7 @@ def _gains_and_losses(lab: Lab) -> None:
     if lab.quick:
         lab.limits.append("Left out: f23, f24 and with them KL-BIPOP*'s claim.")
         return
-    data = lab.bbob("f24", solvers[:4], [24], [3], 30, 100_000)
+    data = lab.bbob("f24", solvers[:4], [24], [3], 15, 1_000_000)  # successes take millions
     for faster, slower in ("kl-ipop", "ipop"), ("bipop", "kl-bipop"):
         times = ert(data[faster][24, 3]), ert(data[slower][24, 3])
         lab.claims.append(fewer(f"{faster} beats {slower} on f24 in 3-D", *times))
