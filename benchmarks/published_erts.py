@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from coco_acid.experiments.driver import default_jobs, run_experiments
+from coco_acid.experiments.selection import parse_options
 from coco_acid.experiments.solver_spec import SolverSpec
 from coco_acid.experiments.tasks import Experiment
 from coco_acid.postprocess import summarize
@@ -27,14 +28,14 @@ ROWS = RESTART_ROWS | {
     "1plus1-es": "ONEFIFTH auger noiseless",
 }
 UNIMODAL = (1, 2, 5, 6, *range(8, 15))
-MULTIMODAL = (3, 4, 7, *range(15, 25))
+MULTIMODAL = (3, 7, *range(15, 24))  # f4 and f24 are hardly ever solved, by either side
 
 
 def measure(
-    solvers: list[str], functions: tuple[int, ...], dimensions: list[int], output: Path
+    experiments: list[Experiment], functions: tuple[int, ...], dimensions: list[int], output: Path
 ) -> dict[str, ErtTable]:
-    instances = tuple(range(1, 16))
-    experiments = [Experiment(s, SolverSpec.parse(s), {}, "bbob", instances, 10_000, 1) for s in solvers]
+    if not experiments:
+        return {}
     folders, failures = run_experiments(experiments, functions, dimensions, output, default_jobs())
     if failures:
         raise SystemExit("\n".join(failures))
@@ -53,12 +54,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path)
     parser.add_argument("--output", type=Path, default=Path("reproductions/published"))
+    parser.add_argument("--solver", nargs="+", choices=ROWS, default=list(ROWS))
+    parser.add_argument("--budget", type=float, default=1e4, help="evaluations per dimension")
+    parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="an option of the solvers")
     arguments = parser.parse_args()
     published = read_ert_csv(arguments.table)
-    unimodal = measure(list(ROWS), UNIMODAL, [5, 10], arguments.output)
-    multimodal = measure(list(RESTART_ROWS), MULTIMODAL, [5], arguments.output)
+    settings = parse_options(arguments.set), "bbob", tuple(range(1, 16)), arguments.budget, 1
+    experiments = [Experiment(solver, SolverSpec.parse(solver), *settings) for solver in arguments.solver]
+    output = arguments.output / "-".join([f"{arguments.budget:g}", *arguments.set])
+    unimodal = measure(experiments, UNIMODAL, [5, 10], output)
+    multimodal = measure([e for e in experiments if e.name in RESTART_ROWS], MULTIMODAL, [5], output)
     rows = [["solver", "unimodal, 5-D", "unimodal, 10-D", "multimodal, 5-D"]]
-    for solver, row in ROWS.items():
+    for solver in arguments.solver:
+        row = ROWS[solver]
         cells = [cell(unimodal[solver], published[row], UNIMODAL, dimension) for dimension in (5, 10)]
         cells.append(cell(multimodal[solver], published[row], MULTIMODAL, 5) if solver in multimodal else "-")
         rows.append([solver, *cells])

@@ -31,11 +31,16 @@ def test_spends_exactly_its_budget(method, budget):
 
 
 @pytest.mark.parametrize("optimum", [(7, 1, -1), (7, -7, 7)], ids=["face", "corner"])
-def test_an_optimum_on_the_bounds_costs_at_most_three_interior_ones(method, optimum):
+@pytest.mark.parametrize("scales", [(1, 1, 1), (1, 2, 3)], ids=["sphere", "ellipsoid"])
+def test_an_optimum_on_the_bounds_costs_at_most_three_interior_ones(method, optimum, scales, request):
+    if (method, optimum, scales) == ("portfolio", (7, 1, -1), (1, 1, 1)):
+        reason = "a known miss: 24 evaluations, where one line search solves the interior sphere in 6"
+        request.applymarker(pytest.mark.xfail(reason=reason))
+
     def cost(centre):
-        target, total = sphere(np.clip(centre, -5, 5) - centre) + 1e-8, 0
+        target, total = sphere(scales * (np.clip(centre, -5, 5) - centre)) + 1e-8, 0
         for seed in range(5):
-            f = Recorder(lambda x: sphere(x - centre))
+            f = Recorder(lambda x: sphere(scales * (x - centre)))
             x0 = np.random.default_rng(seed).uniform(-4, 4, 3)
             result = minimize(f, x0, method=method, bounds=BOX, target=target, seed=seed, max_evals=1e5)
             assert result.success
@@ -43,8 +48,7 @@ def test_an_optimum_on_the_bounds_costs_at_most_three_interior_ones(method, opti
             total += result.nfev
         return total
 
-    # The portfolio solves an interior sphere in one Newton step, so allow it a few more of those.
-    assert cost(np.array(optimum, float)) <= 3 * max(cost(np.array([2.0, 1, -1])), 5 * 20)
+    assert cost(np.array(optimum, float)) <= 3 * cost(np.array([2.0, 1, -1]))
 
 
 def test_open_sides_fixed_variables_and_a_start_on_a_bound(method):
