@@ -112,7 +112,7 @@ def main() -> None:
     with threadpool_limits(1):
         for dimension in arguments.dimensions:
             # Taking turns, and keeping each one's best time, cancels drift and leaves out compilation.
-            turns = [*close] * (7 if dimension <= 40 else 1) + [*runners]
+            turns = [*close] * (20 if dimension <= 40 else 1) + [*runners]
             measured = [(name, microseconds(runners[name], dimension, arguments.budget)) for name in turns]
             for name in runners:
                 times[name].append(min(value for runner, value in measured if runner == name))

@@ -28,3 +28,12 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return cast(Function, numba.njit(error_model="numpy")(function))
+
+
+def without_dispatch(function: Function, *examples: object) -> Function:
+    """A kernel for arguments of exactly these examples' types, which are then no longer checked.
+
+    Looking up the types is a third of a small kernel's call.
+    """
+    compile_for = getattr(function, "compile", None)  # absent under NUMBA_DISABLE_JIT
+    return cast(Function, compile_for(tuple(map(numba.typeof, examples)))) if compile_for else function

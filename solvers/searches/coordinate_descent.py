@@ -1,18 +1,20 @@
 """Coordinate descent by adaptive dichotomy, with or without Adaptive Encoding (Loshchilov 2011)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from ..jit import Array, kernel
+from ..jit import Array, kernel, without_dispatch
 from ..options import Options
 from .base import Search, Start, Stop, elitist_patience, within_reach
 from .encoding import AXES, LENGTHS, CMAEncoding, Encoding, Scaling, update_encoding
 
 # The rows of `walk`, which ends with the sweep's points.
 _PARENT, _STEP_SIZES, _SWEEP = range(3)
-# The entries of `numbers`, which ends with the sweep's values.
+# The entries of `numbers`, which ends with the sweep's values and then the encoding's constants.
 _K_SUCC, _K_UNSUCC, _PATIENCE, _TOLERANCE, _SLOT, _PARENT_VALUE, _REFERENCE, _IDLE, _SWEEP_VALUES = range(9)
 
 
@@ -53,13 +55,13 @@ class CoordinateDescent(Search):
         dimension = start.point.size
         if isinstance(options, ACiDOptions):
             encoding = acid_encoding(dimension, options)
-            self._encoding, self._constants = encoding.state, encoding.constants
+            self._encoding, constants = encoding.state, encoding.constants
         else:
-            self._encoding, self._constants = Encoding(dimension).state, np.empty(0)
+            self._encoding, constants = Encoding(dimension).state, np.empty(0)
         self._walk = np.zeros((_SWEEP + 2 * dimension, dimension))
         self._walk[_PARENT], self._walk[_STEP_SIZES] = start.point, start.step_size
         patience = elitist_patience(dimension, options.tol_fun)
-        self._numbers = np.zeros(_SWEEP_VALUES + 2 * dimension)
+        self._numbers = np.concatenate([np.zeros(_SWEEP_VALUES + 2 * dimension), constants])
         self._numbers[:_SLOT] = options.k_succ, options.k_unsucc, patience.limit, patience.tolerance
         self._numbers[_SLOT:_SWEEP_VALUES] = -1, math.inf, math.inf, 0
         self._offspring = np.empty((1 if options.sequential else 2, dimension))
@@ -67,17 +69,19 @@ class CoordinateDescent(Search):
 
     def tell(self, values: Array | list[float]) -> int:
         self.points = points = self._offspring
-        return _step(
-            points, values[0], values[-1], self._walk, self._numbers, self._encoding, self._constants
-        )
+        return _direct_step()(points, values[0], values[-1], self._walk, self._numbers, self._encoding)
 
     tell_list = tell
 
 
+@cache
+def _direct_step() -> Callable[[Array, float, float, Array, Array, Array], int]:
+    matrix = np.empty((2, 2))
+    return without_dispatch(_step, matrix, 0.0, 0.0, matrix, np.empty(2), matrix)
+
+
 @kernel
-def _step(
-    points: Array, first: float, second: float, walk: Array, numbers: Array, encoding: Array, constants: Array
-) -> int:
+def _step(points: Array, first: float, second: float, walk: Array, numbers: Array, encoding: Array) -> int:
     """Take the values of `points`, and put the next points in their place."""
     if numbers[_SLOT] < 0:
         numbers[_PARENT_VALUE], numbers[_SLOT] = first, 0
@@ -87,9 +91,9 @@ def _step(
         return Stop.NO_GAIN.value
     if numbers[_SLOT] == 2 * walk.shape[1]:  # lines 22 to 24
         numbers[_SLOT] = 0
-        if constants.size and not update_encoding(
-            encoding, constants, walk[_SWEEP:], numbers[_SWEEP_VALUES:], 1.0
-        ):
+        end = _SWEEP_VALUES + 2 * walk.shape[1]
+        values, constants = numbers[_SWEEP_VALUES:end], numbers[end:]
+        if constants.size and not update_encoding(encoding, constants, walk[_SWEEP:], values, 1.0):
             return Stop.DEGENERATE.value
     _propose(points, int(numbers[_SLOT]), walk, encoding)
     return Stop.RUNNING.value if within_reach(points) else Stop.DIVERGED.value
