@@ -108,18 +108,18 @@ def main() -> None:
     close: dict[str, Runner] = {"function alone": function_alone, "modcma": modcma}
     close |= {name: partial(ours, name) for name in arguments.solver}
     runners = close | {"pycma": pycma, "cmaes": cmaes_package}
-    times: dict[str, list[float]] = {name: [] for name in runners}
+    times: dict[str, list[list[float]]] = {name: [] for name in runners}  # by dimension and turn
     with threadpool_limits(1):
         for dimension in arguments.dimensions:
-            # Taking turns, and keeping each one's best time, cancels drift and leaves out compilation.
-            turns = [*close] * (20 if dimension <= 40 else 1) + [*runners]
+            # A machine's speed drifts, so ratios are taken within a turn. Medians leave out compilation.
+            turns = [*close] * (20 if dimension <= 40 else 2) + [*runners]
             measured = [(name, microseconds(runners[name], dimension, arguments.budget)) for name in turns]
             for name in runners:
-                times[name].append(min(value for runner, value in measured if runner == name))
+                times[name].append([value for runner, value in measured if runner == name])
     rows = [["µs an evaluation", *(f"{dimension}-D" for dimension in arguments.dimensions), "geometric mean"]]
-    rows += [[name, *(f"{value:.1f}" for value in values), ""] for name, values in times.items()]
+    rows += [[name, *(f"{np.median(turns):.1f}" for turns in table), ""] for name, table in times.items()]
     for name in arguments.solver:
-        ratios = np.divide(times[name], times["modcma"])
+        ratios = [np.median(np.divide(*pair)) for pair in zip(times[name], times["modcma"], strict=True)]
         in_bbob = [r for r, dimension in zip(ratios, arguments.dimensions, strict=True) if dimension <= 40]
         mean = f"{geometric_mean(in_bbob):.2f} to 40-D" if in_bbob else ""
         rows.append([f"{name} / modcma", *(f"{ratio:.2f}" for ratio in ratios), mean])
