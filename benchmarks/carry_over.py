@@ -17,15 +17,12 @@ import numpy as np
 from joblib import Parallel, delayed
 from problems import Array, Function, Problem, problems
 from scipy import optimize
+from stopwatch import TrialOver
 
 from coco_acid.postprocess.data import FINAL_TARGET, Trial
 from coco_acid.postprocess.formats import aligned
 from coco_acid.postprocess.scores import running_times, score
 from coco_acid.solvers import minimize
-
-
-class TrialOver(BaseException):
-    pass
 
 
 def portfolio(f: Function, x0: Array, bounds: optimize.Bounds, seed: int, **options: bool) -> None:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from .jit import Array
+from .jit import EPSILON, Array
 
 MAX_DIMENSION = 5000  # a covariance matrix takes 200 MB here, and a search holds several
 MAX_COORDINATE = 1e150  # squares stay finite
+_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 
 _BOUNDS_FORM = (
     "give scipy.optimize.Bounds(lows, highs) or one (low, high) pair per variable, like [(0, 1), (None, 5)]"
@@ -83,34 +84,50 @@ def as_step_sizes(sigma0: Any, free: np.typing.NDArray[np.bool_]) -> Array:
         raise ValueError(
             f"sigma0 must be one number or {free.size}, one per variable, not of shape {step_sizes.shape}"
         )
-    step_sizes = np.broadcast_to(step_sizes, free.shape)[free]
+    step_sizes = np.where(free, step_sizes, 1.0)  # a fixed variable's doesn't matter
     if not ((step_sizes > 0) & (step_sizes < MAX_COORDINATE)).all():
         raise ValueError(f"sigma0 must be positive, and below {MAX_COORDINATE:g}, not {sigma0!r}")
     return step_sizes
 
 
-def as_bounds(bounds: Any, start: Array) -> tuple[Array, Array]:
-    """The lower and the upper bounds, infinite where there is none."""
+def as_bounds(bounds: Any, size: int | None) -> tuple[Array, Array]:
+    """The lower and the upper bounds, infinite where there is none. Without `size`, they tell it."""
     if bounds is None:
-        return np.full(start.size, -np.inf), np.full(start.size, np.inf)
+        return np.full(size or 1, -np.inf), np.full(size or 1, np.inf)
     try:
         pairs = bounds
         if isinstance(bounds, Bounds):
-            pairs = zip(*np.broadcast_arrays(bounds.lb, bounds.ub, start)[:2], strict=True)
+            pairs = zip(*np.broadcast_arrays(bounds.lb, bounds.ub, np.empty(size or 1))[:2], strict=True)
         table = np.array(
             [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in pairs],
             dtype=np.float64,
         )
     except (TypeError, ValueError):
         table = np.empty(0)
-    if table.shape != (start.size, 2):
-        raise ValueError(f"the bounds don't fit {start.size} variable(s): {_BOUNDS_FORM}")
+    if table.shape != (size or len(table), 2):
+        raise ValueError(f"the bounds don't fit {size or 'the'} variable(s): {_BOUNDS_FORM}")
     for i, (low, high) in enumerate(table):
         if not low <= high:
             raise ValueError(f"bounds[{i}] is ({low:g}, {high:g}), but needs low <= high: {_BOUNDS_FORM}")
-        if not low <= start[i] <= high:
-            raise ValueError(
-                f"x0[{i}] = {start[i]} is outside its bounds ({low}, {high}): "
-                f"start with low <= x0 <= high, and {_BOUNDS_FORM}"
-            )
     return table[:, 0].copy(), table[:, 1].copy()
+
+
+def as_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array, Array, Array]:
+    """A start within the bounds, which is their centre if none is given, and the bounds."""
+    if x0 is None:
+        lower, upper = as_bounds(bounds, None)
+        if not (np.abs([lower, upper]) < MAX_COORDINATE).all():
+            raise ValueError("x0 may be left out only if every variable has two finite bounds")
+        return as_start((lower + upper) / 2), lower, upper
+    start = as_start(x0)
+    lower, upper = as_bounds(bounds, start.size)
+    inside = np.clip(start, lower, upper)
+    with np.errstate(all="ignore"):
+        # A bound may have passed through float32, and one at zero through a subtraction.
+        slack = _SINGLE_EPSILON * np.abs(start) + 4 * EPSILON * np.fmin(1.0, upper - lower)
+    for i in np.flatnonzero(np.abs(inside - start) > slack):
+        raise ValueError(
+            f"x0[{i}] = {start[i]} is outside its bounds ({lower[i]}, {upper[i]}): "
+            f"start with low <= x0 <= high, and {_BOUNDS_FORM}"
+        )
+    return inside, lower, upper

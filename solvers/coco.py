@@ -9,6 +9,8 @@ from scipy.optimize import OptimizeResult
 
 from .checks import Seed, as_count, as_generator
 from .engine import Engine
+from .plan import Plan
+from .record import Ending, Status
 from .registry import CocoSetting, find_solver
 from .restarts import PolicyFactory
 from .space import Space
@@ -31,17 +33,18 @@ def _solve(
     if getattr(problem, "number_of_objectives", 1) != 1 or getattr(problem, "number_of_constraints", 0):
         raise ValueError("these solvers need a problem with one objective and no constraints but bounds")
     rng = as_generator(seed)
-    engine = Engine(_space(problem, setting, rng), make_policy, rng)
+    engine = Engine(Plan(_space(problem, setting, rng), make_policy, rng))
+    record = engine.record
     solved = bool(problem.final_target_hit)
-    while not solved and engine.evaluations < budget:
+    while not solved and record.evaluations < budget:
         points, values = engine.points, []
-        for i in range(min(len(points), budget - engine.evaluations)):
+        for i in range(min(len(points), budget - record.evaluations)):
             values.append(float(problem(points[i])))
             if solved := bool(problem.final_target_hit):
                 break
         engine.advance(values)
-    result = engine.result("the budget is spent")
-    result["success"] = solved
+    result = engine.result(Ending(Status.BUDGET, "the budget is spent"))
+    result["success"], result["status"] = solved, int(Status.SUCCESS if solved else Status.BUDGET)
     result["message"] = "The final target was reached." if solved else "The budget is spent."
     return result
 

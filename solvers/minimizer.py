@@ -5,23 +5,44 @@ import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from .checks import Seed, as_count
+from .checks import Seed, as_count, as_generator
 from .engine import Engine
 from .evaluation import Workers, evaluator
-from .optimizer import build_engine
+from .record import Ending, Record, Status
 from .registry import DEFAULT_SOLVER
+from .settings import Settings
 
 EVALUATIONS_PER_VARIABLE = 10_000
 
 
+class Limits(NamedTuple):
+    """What ends a search. Each count may be infinite."""
+
+    evaluations: float
+    steps: float
+    runs: float
+    target: float | None
+
+    @classmethod
+    def checked(cls, size: int, max_evals: Any, target: Any, max_restarts: Any) -> "Limits":
+        if target is not None and not (isinstance(target, numbers.Real) and target == target):
+            raise ValueError(f"target must be a number, not {target!r}")
+        return cls(
+            EVALUATIONS_PER_VARIABLE * size if max_evals is None else as_count("max_evals", max_evals, 1),
+            math.inf,
+            math.inf if max_restarts is None else as_count("max_restarts", max_restarts, 0) + 1,
+            None if target is None else float(target),
+        )
+
+
 def minimize(
     fun: Callable[..., Any],
-    x0: ArrayLike,
+    x0: ArrayLike | None = None,
     sigma0: ArrayLike | None = None,
     *,
     method: str = DEFAULT_SOLVER,
@@ -42,8 +63,9 @@ def minimize(
     True
 
     Args:
+        x0: The start. It may be left out if all bounds are finite, and is then their centre.
         sigma0: The first step size, one number or one per variable. By default a quarter of a finite
-            range, else max(1, |x0|/4).
+            range, else max(1, |x0|/4); or |x0|/4 where the function shows that to be the scale.
         method: One of `solver_names()`.
         bounds: `scipy.optimize.Bounds`, or a (low, high) pair per variable with None for an open side.
         max_evals: The most calls of `fun`; by default 10,000 per variable.
@@ -57,18 +79,31 @@ def minimize(
         progress: Show a bar on standard error.
 
     Returns:
-        x, fun, nfev, nit, success and message. An exception that ends the search, KeyboardInterrupt
-        included, carries the same as its attribute `partial_result`.
+        x, fun, nfev, nit, success, status and message. Without a target, success means that a run
+        converged at x, and that a check found a minimum there. An exception that ends the search,
+        KeyboardInterrupt included, carries the same as its attribute `partial_result`.
     """
-    engine = build_engine(method, x0, sigma0, bounds, seed, options)
-    default_budget = EVALUATIONS_PER_VARIABLE * engine.space.x0.size
-    budget = default_budget if max_evals is None else as_count("max_evals", max_evals, 1)
-    max_runs = math.inf if max_restarts is None else as_count("max_restarts", max_restarts, 0) + 1
-    if engine.space.dimension == 0:
+    settings = Settings.checked(method, x0, sigma0, bounds, options)
+    limits = Limits.checked(len(settings.x0), max_evals, target, max_restarts)
+    return search(fun, args, settings, limits, seed, callback, workers, progress)
+
+
+def search(
+    fun: Callable[..., Any],
+    args: Any,
+    settings: Settings,
+    limits: Limits,
+    seed: Seed = None,
+    callback: Callable[..., Any] | None = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> OptimizeResult:
+    budget, max_steps, max_runs, target = limits
+    engine = Engine(settings.plan(as_generator(seed)))
+    record = engine.record
+    if all(low == high for low, high in settings.bounds):
         max_runs = 1
-    if target is not None and not (isinstance(target, numbers.Real) and target == target):
-        raise ValueError(f"target must be a number, not {target!r}")
-    good_enough = -math.inf if target is None else float(target)
+    good_enough = -math.inf if target is None else target
     notify = None if callback is None else _notifier(callback)
 
     with evaluator(fun, args, workers) as evaluate, _progress_bar(progress, budget) as show:
@@ -76,34 +111,36 @@ def minimize(
         counted = 0
         try:
             while True:
-                points, counted, values = engine.points, engine.evaluations, []
+                points, counted, values = engine.points, record.evaluations, []
                 if counted + len(points) > budget:
-                    points = points[: budget - counted]
+                    points = points[: int(budget) - counted]
                 evaluate(points.copy(), values)
                 engine.advance(values)
                 if show:
-                    show(engine)
+                    show(record)
                 if notify and not notify(engine):
-                    stopped = engine.result("the callback raised StopIteration")
-                    stopped["success"] = target is not None and engine.best_value <= target
-                    return stopped
-                if engine.best_value <= good_enough:
-                    return engine.result("it returned -inf", target)
-                if engine.evaluations >= budget:
-                    return engine.result(f"the budget of {budget} evaluations is spent", target)
-                if engine.finished_runs >= max_runs:
-                    return engine.result(f"no restart is left ({engine.last_stop.reason})", target)
+                    ending = Ending(Status.CALLBACK, "the callback raised StopIteration")
+                elif record.best_value <= good_enough:
+                    ending = Ending(Status.UNBOUNDED, "it returned -inf")
+                elif record.evaluations >= budget:
+                    ending = Ending(Status.BUDGET, f"the budget of {budget} evaluations is spent")
+                elif record.runs >= max_runs:
+                    ending = Ending(Status.NO_RESTART, f"no restart is left ({engine.plan.last_stop.reason})")
+                elif record.steps >= max_steps:
+                    ending = Ending(Status.STEP_LIMIT, f"the limit of {max_steps} steps is reached")
+                else:
+                    continue
+                return engine.result(ending, target)
         except BaseException as error:
-            if engine.evaluations == counted and len(values) < len(engine.points):
+            if record.evaluations == counted and len(values) < len(engine.points):
                 engine.advance(values)
-                engine.evaluations += 1  # the call that failed
+                record.evaluations += 1  # the call that failed
             _attach_result(error, engine, target)
             raise
 
 
 def _attach_result(error: BaseException, engine: Engine, target: float | None) -> None:
-    result = engine.result(f"{type(error).__name__} ended the search", target)
-    result["success"] = False
+    result = engine.result(Ending(Status.ERROR, f"{type(error).__name__} ended the search"), target)
     vars(error)["partial_result"] = result  # also works on exceptions that forbid new attributes
     if result.fun < math.inf:
         note = f"Best so far, also in this exception's partial_result: f({result.x.tolist()}) = {result.fun}"
@@ -122,9 +159,9 @@ def _notifier(callback: Callable[..., Any]) -> Callable[[Engine], bool]:
     def notify(engine: Engine) -> bool:
         try:
             if wants_result:
-                callback(intermediate_result=engine.result("the search goes on"))
+                callback(intermediate_result=engine.result(Ending(Status.RUNNING, "the search goes on")))
             else:
-                callback(engine.best_point.copy())
+                callback(engine.record.best_point.copy())
         except StopIteration:
             return False
         return True
@@ -133,16 +170,16 @@ def _notifier(callback: Callable[..., Any]) -> Callable[[Engine], bool]:
 
 
 @contextmanager
-def _progress_bar(wanted: bool, budget: int) -> Iterator[Callable[[Engine], None] | None]:
+def _progress_bar(wanted: bool, budget: float) -> Iterator[Callable[[Record], None] | None]:
     if not wanted:
         yield None
         return
     from tqdm import tqdm
 
-    with tqdm(total=budget, unit="eval") as bar:
+    with tqdm(total=budget if budget < math.inf else None, unit="eval") as bar:
 
-        def show(engine: Engine) -> None:
-            bar.set_postfix_str(f"best {engine.best_value:.8g}", refresh=False)
-            bar.update(engine.evaluations - bar.n)
+        def show(record: Record) -> None:
+            bar.set_postfix_str(f"best {record.best_value:.8g}", refresh=False)
+            bar.update(record.evaluations - bar.n)
 
         yield show

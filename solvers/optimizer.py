@@ -7,19 +7,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from . import old_pickles
+from .checkpoints import checkpoint, restore
 from .checks import Seed, as_generator, as_value
 from .engine import Engine
 from .jit import Array
-from .registry import find_solver
-from .space import Space
+from .record import Ending, Status
+from .settings import Settings
+
+old_pickles.provide_old_names()
 
 
 class Optimizer:
     """A solver that restarts for as long as it is asked. Made by `create`; may be pickled at any time."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, settings: Settings, engine: Engine) -> None:
+        self._settings, self._engine = settings, engine
         self._asked = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return checkpoint(self._settings, self._engine, self._asked)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        data = state if "format_version" in state else old_pickles.migrate(state)
+        self._settings, self._engine, self._asked = restore(data)
 
     def ask(self) -> Array:
         """The points to evaluate next, one per row. Asking again before `tell` gives the same ones."""
@@ -44,19 +55,12 @@ class Optimizer:
     @property
     def result(self) -> OptimizeResult:
         """The best so far, with the fields that `minimize` returns."""
-        return self._engine.result("the search can go on")
-
-
-def build_engine(
-    method: str, x0: ArrayLike, sigma0: Any, bounds: Any, seed: Seed, options: Mapping[str, Any] | None
-) -> Engine:
-    make_policy = find_solver(method).configured(options)
-    return Engine(Space(x0, sigma0, bounds), make_policy, as_generator(seed))
+        return self._engine.result(Ending(Status.RUNNING, "the search can go on"))
 
 
 def create(
     method: str,
-    x0: ArrayLike,
+    x0: ArrayLike | None = None,
     sigma0: ArrayLike | None = None,
     *,
     bounds: Any = None,
@@ -70,4 +74,5 @@ def create(
     ...     points = optimizer.ask()
     ...     optimizer.tell(points, [x @ x for x in points])
     """
-    return Optimizer(build_engine(method, x0, sigma0, bounds, seed, options))
+    settings = Settings.checked(method, x0, sigma0, bounds, options)
+    return Optimizer(settings, Engine(settings.plan(as_generator(seed))))

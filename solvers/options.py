@@ -13,7 +13,7 @@ import numpy as np
 class Options:
     """The base of every solver's options; each field has a rule below."""
 
-    tol_fun: float = 1e-12
+    tol_fun: float = 1e-12  # the papers' value, which `Starts.tolerance` may replace
 
 
 class _Rule(NamedTuple):
@@ -70,13 +70,17 @@ _RULES = {
 SomeOptions = TypeVar("SomeOptions", bound=Options)
 
 
+def option_names(defaults: Options) -> list[str]:
+    return sorted(field.name for field in dataclasses.fields(defaults))
+
+
 def override(solver: str, defaults: SomeOptions, options: Mapping[str, Any] | None) -> SomeOptions:
     """The defaults with the caller's options in their place."""
     if options is None:
         return defaults
     if not isinstance(options, Mapping):
         raise TypeError(f"options must be a dictionary, not {options!r}")
-    valid = sorted(field.name for field in dataclasses.fields(defaults))
+    valid = option_names(defaults)
     changes = {}
     for name, value in options.items():
         if name not in valid:

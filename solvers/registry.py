@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from .history import KLOptions
 from .options import Options, override
-from .portfolio.scheduler import PortfolioOptions, Scheduler
+from .portfolio.part import PortfolioOptions
+from .portfolio.scheduler import Portfolio
 from .restarts import (
     BIPOP,
     IPOP,
@@ -78,7 +79,7 @@ def _eda(name: str, summary: str, search: Callable[..., Search], options: Option
 
 _POPULATION = PopulationOptions()
 _ALL = (
-    Solver("portfolio", "quasi-Newton, line search and surrogate CMA-ES; the default", Scheduler,
+    Solver("portfolio", "local models, line search and surrogate CMA-ES; the default", Portfolio,
            PortfolioOptions(), _WHOLE_DOMAIN),
     _descent("acid", "Adaptive Coordinate Descent", ACiDOptions()),
     _descent("acid-ms", "ACiD that skips the mirrored point after a success", ACiDOptions(sequential=True)),

@@ -1,12 +1,15 @@
 """Restart policies: where the next run starts, with which step size and population."""
 
+import dataclasses
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .history import KLOptions, SearchHistory, WatchedRun
 from .jit import Array
+from .options import SomeOptions
 from .searches.base import CONVERGED, Search, Start, Stop
 from .searches.cma_parameters import CMAOptions, default_popsize, tutorial_parameters
 from .searches.cmaes import CMAES
@@ -20,10 +23,17 @@ class Outcome(NamedTuple):
     stop: Stop
     evaluations: int
     best_value: float
+    end: Array | None = None  # one of the last points, in the caller's variables
 
 
-class Policy(Protocol):
-    def next_search(self, previous: Outcome | None) -> Search: ...
+class Policy(ABC):
+    @abstractmethod
+    def next_search(self, previous: Outcome | None) -> Search:
+        """The first search of a new run. `previous` is the whole of the run before."""
+
+    def follow_up(self, outcome: Outcome) -> Search | Stop:
+        """A search has ended. Return another that continues its run, or why the run is over."""
+        return outcome.stop
 
 
 class Starts:
@@ -33,11 +43,15 @@ class Starts:
         self.space = space
         self.rng = rng
         self.widening = 1.0
+        self.tolerance: float | None = None  # in place of the option `tol_fun`
         self._used_x0 = False
 
     def widen(self) -> None:
         """Look further out, as long as no finite value has been found."""
         self.widening = min(2 * self.widening, 1e9)
+
+    def adapted(self, options: SomeOptions) -> SomeOptions:
+        return options if self.tolerance is None else dataclasses.replace(options, tol_fun=self.tolerance)
 
     def at(self, point: Array) -> Start:
         return Start(point.copy(), self.space.step_size, self.space.low, self.space.high, self.rng)
@@ -55,7 +69,7 @@ def largest_popsize(first: int, dimension: int) -> int:
     return max(first, min(_MAX_GROWTH * first, _MAX_POPULATION_FLOATS // dimension))
 
 
-class IndependentRestarts:
+class IndependentRestarts(Policy):
     """The same search again from a new start."""
 
     def __init__(self, make_search: Callable[[Start, Any], Search], options: Any, starts: Starts) -> None:
@@ -64,7 +78,7 @@ class IndependentRestarts:
         self._starts = starts
 
     def next_search(self, previous: Outcome | None) -> Search:
-        return self._make_search(self._starts.draw(), self._options)
+        return self._make_search(self._starts.draw(), self._starts.adapted(self._options))
 
 
 class ResumingRestarts(IndependentRestarts):
@@ -79,7 +93,7 @@ class ResumingRestarts(IndependentRestarts):
             self._best_value, end = previous.best_value, self._search.points[0].copy()
             shift = end - (start.low + start.high) / 2
             start = start._replace(point=end, low=start.low + shift, high=start.high + shift)
-        self._search = self._make_search(start, self._options)
+        self._search = self._make_search(start, self._starts.adapted(self._options))
         return self._search
 
 
@@ -133,7 +147,7 @@ class BIPOP(IPOP):
         return Population(max(size, self._first), 10 ** (-2 * step_draw), self._last_large // 2)
 
 
-class CMARestarts:
+class CMARestarts(Policy):
     """CMA-ES under a population schedule. With `KLOptions`, a search history ends runs that retrace others.
 
     The history then also chooses the step size, unless `history_sets_step` is off (KL-BIPOP*).
@@ -151,7 +165,7 @@ class CMARestarts:
     def next_search(self, previous: Outcome | None) -> Search:
         # A run without a finite value says nothing about the population.
         population = self._schedule.after(previous if previous and previous.best_value < np.inf else None)
-        start, options = self._starts.draw(), self._options
+        start, options = self._starts.draw(), self._starts.adapted(self._options)
         parameters = tutorial_parameters(start.point.size, population.size, options.active)
         step_size = start.step_size * population.step_factor
         if self._history:

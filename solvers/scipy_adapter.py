@@ -1,24 +1,27 @@
 """A solver as a custom `method` of `scipy.optimize.minimize`."""
 
+import math
 import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from .minimizer import minimize
+from .checks import as_bounds, as_count, as_start
+from .minimizer import Limits, search
+from .options import option_names
 from .registry import DEFAULT_SOLVER, find_solver
-
-_ARGUMENTS = ("sigma0", "target", "max_restarts", "seed", "workers", "progress", "max_evals")
+from .settings import Settings
 
 
 def scipy_method(method: str = DEFAULT_SOLVER) -> Callable[..., OptimizeResult]:
     """The solver of that name, for SciPy's `method=`.
 
-    SciPy's `options` take `maxfev`, `disp`, the keywords of our `minimize` and the solver's own options.
-    With `tol`, the search ends with the first run whose values have settled within it.
+    SciPy's `options` take `maxfev`, `maxiter`, `disp`, the keywords of our `minimize` and the solver's own
+    options. With `tol`, the search ends with the first run whose values have settled within it.
     """
     return partial(_minimize_for_scipy, find_solver(method).name)
 
@@ -37,6 +40,7 @@ def _minimize_for_scipy(
     callback: Callable[..., Any] | None = None,
     tol: float | None = None,
     maxfev: float | None = None,
+    maxiter: float | None = None,
     disp: bool = False,
     **options: Any,
 ) -> OptimizeResult:
@@ -44,12 +48,24 @@ def _minimize_for_scipy(
         raise ValueError(f"{method} can't handle constraints, only bounds; add a penalty to the function")
     if any(derivative is not None for derivative in (jac, hess, hessp)):
         warnings.warn(f"{method} doesn't use derivatives (jac, hess, hessp)", RuntimeWarning, stacklevel=3)
-    arguments = {"max_evals": maxfev, "progress": disp}
-    arguments |= {name: options.pop(name) for name in _ARGUMENTS if name in options}
+    max_evals, target = options.pop("max_evals", maxfev), options.pop("target", None)
+    has_no_budget = isinstance(max_evals, float | np.floating) and max_evals == math.inf
+    has_step_limit = maxiter is not None and maxiter != math.inf
+    would_never_end = has_no_budget and not has_step_limit and target is None
+    max_restarts = options.pop("max_restarts", 0 if tol is not None or would_never_end else None)
+    sigma0, seed = options.pop("sigma0", None), options.pop("seed", None)
+    workers, progress = options.pop("workers", 1), options.pop("progress", disp)
+    if unknown := sorted(set(options) - set(option_names(find_solver(method).defaults))):
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+    options = {name: value for name, value in options.items() if name not in unknown}
     if tol is not None:
         options.setdefault("tol_fun", tol)
-        arguments.setdefault("max_restarts", 0)
-    keywords: dict[str, Any] = arguments
-    return minimize(
-        fun, x0, method=method, bounds=bounds, args=args, callback=callback, options=options, **keywords
-    )
+
+    start = as_start(x0)
+    settings = Settings.checked(method, start.clip(*as_bounds(bounds, start.size)), sigma0, bounds, options)
+    limits = Limits.checked(start.size, None if has_no_budget else max_evals, target, max_restarts)
+    if has_no_budget:
+        limits = limits._replace(evaluations=math.inf)
+    if has_step_limit:
+        limits = limits._replace(steps=as_count("maxiter", maxiter, 0))
+    return search(fun, args, settings, limits, seed, callback, workers, progress)

@@ -8,15 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from .checks import MAX_COORDINATE, as_bounds, as_start, as_step_sizes
+from .checks import MAX_COORDINATE, as_start_and_bounds, as_step_sizes
 from .jit import Array, Indices, kernel
 from .searches.base import within_reach
 
 _WIDEST_RANGE = 1e100  # wider bounds stand for "no bound" and say nothing about the scale
+_SHORTEST_STEP = 1 / MAX_COORDINATE
+_NEARBY = 3.0  # steps; with steps of |x0|/4, restarts keep the signs of x0
+
+
+def open_steps(start: Array) -> Array:
+    """The default steps of variables without two bounds."""
+    return np.maximum(1.0, np.abs(start) / 4)
 
 
 class Space:
-    """Bounds, fixed variables and scales. `start`, `step_size`, `low` and `high` are as searches see them.
+    """Bounds, fixed variables and scales. `start`, `step_size`, `low` and `high` are as searches see them,
+    and so is `interior`, the box in which nothing is folded.
 
     Restarts begin between `low` and `high`: in `region` if it is given, else in the bounds or near x0.
     """
@@ -24,11 +32,11 @@ class Space:
     def __init__(
         self, x0: Any, sigma0: Any = None, bounds: Any = None, region: tuple[Array, Array] | None = None
     ) -> None:
-        self.x0 = as_start(x0)
-        lower, upper = as_bounds(bounds, self.x0)
+        self.x0, lower, upper = as_start_and_bounds(x0, bounds)
+        self.bounds = np.column_stack([lower, upper])
         free = lower + 1e-300 < upper  # a narrower range has no room for a step
-        self._free = np.flatnonzero(free)
-        self.dimension = len(self._free)
+        self.free = np.flatnonzero(free)
+        self.dimension = len(self.free)
         start = self.x0[free]
         self._lower = np.where(lower > -MAX_COORDINATE, lower, -np.inf)[free]
         self._upper = np.where(upper < MAX_COORDINATE, upper, np.inf)[free]
@@ -37,20 +45,31 @@ class Space:
         boxed = ranges < _WIDEST_RANGE
 
         if sigma0 is None:
-            step_sizes = np.where(boxed, ranges / 4, np.maximum(1.0, np.abs(start) / 4))
+            step_sizes = np.where(boxed, ranges / 4, open_steps(start))
         else:
-            step_sizes = np.minimum(as_step_sizes(sigma0, free), ranges / 2)
+            step_sizes = np.minimum(as_step_sizes(sigma0, free)[free], ranges / 2)
+        self.step_sizes = step_sizes  # of the free variables, in the caller's units
         self.step_size = float(step_sizes.max()) if self.dimension else 1.0
         self._scales = step_sizes / self.step_size
         self._margins = np.minimum(ranges / 20, step_sizes)
-        self.is_identity = bounds is None and bool((self._scales == 1).all())
+        self.is_identity = bool(np.isinf(self.bounds).all() and (self._scales == 1).all())
 
         self._region = region or (
             np.where(boxed, self._lower, np.maximum(self._lower, start - 2 * step_sizes)),
             np.where(boxed, self._upper, np.minimum(self._upper, start + 2 * step_sizes)),
         )
+        self.interior = np.array([self._lower + self._margins, self._upper - self._margins]) / self._scales
         self.start = self._to_search(start)
         self.low, self.high = map(self._to_search, self._region)
+
+    def around(self, point: Array, step_sizes: Array) -> "Space":
+        """The same variables with another start and other steps, and restarts within a few of those."""
+        sigma0 = np.ones(point.size)
+        sigma0[self.free] = step_sizes = np.clip(step_sizes, _SHORTEST_STEP, MAX_COORDINATE / 100)
+        point = np.clip(point, -0.9 * MAX_COORDINATE, 0.9 * MAX_COORDINATE)
+        centre, reach = point[self.free], _NEARBY * step_sizes
+        region = np.maximum(self._lower, centre - reach), np.minimum(self._upper, centre + reach)
+        return Space(point, sigma0, self.bounds, region)
 
     def random_start(self, rng: np.random.Generator, widening: float = 1.0) -> Array:
         low, high = self._region
@@ -66,7 +85,7 @@ class Space:
         if self.is_identity:
             return points
         placed = np.empty((len(points), self.x0.size))
-        _place(points, self.x0, self._free, self._scales, self._limits, self._margins, placed)
+        _place(points, self.x0, self.free, self._scales, self._limits, self._margins, placed)
         if len(points) == 1 and np.array_equal(points[0], self.start):
             placed[0] = self.x0  # exactly, without the rounding of the way there and back
         return placed

@@ -71,11 +71,11 @@ class Trace(NamedTuple):
 
 def single_run(engine: Engine, function: Batch, target: float, cap: int) -> Trace:
     """Until the target, the cap or the first restart."""
-    trace = Trace([], [], False)
-    while engine.best_value >= target and engine.evaluations < cap and not engine.finished_runs:
+    trace, record = Trace([], [], False), engine.record
+    while record.best_value >= target and record.evaluations < cap and not record.runs:
         engine.advance(function(engine.points).tolist())
-        trace.note(engine.evaluations, engine.best_value)
-    return trace.ended(engine.evaluations, engine.best_value, target)
+        trace.note(record.evaluations, record.best_value)
+    return trace.ended(record.evaluations, record.best_value, target)
 
 
 def median_trace(traces: list[Trace]) -> Trace:

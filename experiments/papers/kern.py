@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...solvers.engine import Engine
+from ...solvers.plan import Plan
 from ...solvers.registry import find_solver
 from ...solvers.searches.idea import IDEA
 from ...solvers.space import Space
@@ -79,7 +80,7 @@ def _run(name: str, solver: str, popsize: int, seed: int, cap: int, clusters: in
         start, step_size = rng.uniform(low, high, _DIMENSION), (high - low) / 2
     entry = find_solver(solver)
     policy = partial(entry.make_policy, dataclasses.replace(entry.defaults, **options))
-    return single_run(Engine(Space(start, step_size), policy, rng), function, target, cap)
+    return single_run(Engine(Plan(Space(start, step_size), policy, rng)), function, target, cap)
 
 
 def _claim(name: str, solver: str, paper: float, traces: list[Trace]) -> Claim:

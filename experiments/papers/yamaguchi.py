@@ -11,6 +11,7 @@ import numpy as np
 from ...solvers import coco_solver
 from ...solvers.engine import Engine
 from ...solvers.history import KLOptions
+from ...solvers.plan import Plan
 from ...solvers.restarts import CMARestarts, FixedPopulation
 from ...solvers.searches.cma_parameters import CMAOptions, default_popsize
 from ...solvers.space import Space
@@ -50,13 +51,14 @@ def _double_sphere(variant: str, seed: int) -> _Restarts:
     options = CMAOptions(popsize=popsize) if variant == "simple restart" else KLOptions(popsize=popsize)
     policy = partial(CMARestarts, FixedPopulation, options, history_sets_step=variant == "proposed")
     region = np.full(_DIMENSION, -4.0), np.full(_DIMENSION, 4.0)
-    engine = Engine(Space(rng.uniform(*region), 10, region=region), policy, rng)
+    engine = Engine(Plan(Space(rng.uniform(*region), 10, region=region), policy, rng))
+    record = engine.record
     spreads = []
-    while engine.evaluations < _BUDGET and engine.best_value > 1e-8:
+    while record.evaluations < _BUDGET and record.best_value > 1e-8:
         points = engine.points
         spreads.append(math.sqrt(points.var(axis=0).mean()))
         engine.advance(np.minimum(1.5**2 * sphere(points - 2.5), sphere(points + 2.5) + 1).tolist())
-    return _Restarts(spreads, engine.evaluations / (engine.finished_runs + 1), engine.best_value <= 1e-8)
+    return _Restarts(spreads, record.evaluations / (record.runs + 1), record.best_value <= 1e-8)
 
 
 def _figure_1(lab: Lab) -> None:

@@ -6,10 +6,13 @@ import numpy as np
 
 from ..jit import EPSILON, Array, kernel
 from ..searches.base import Patience, Search, Start, Stop
+from .resolution import Resolution
 
 _POINTS_PER_AXIS = 400
 _PATIENCE_PER_AXIS = 100
 _EXPLORE_EVERY = 3
+_ARITHMETIC = 300 * EPSILON  # of the value: what the excesses lose, since they are kept as differences
+_LARGEST_EXCESS = 1e300
 _MARGIN = 1e-4  # of an axis's mean excess: what STEP counts as an improvement
 
 
@@ -21,10 +24,8 @@ class BrentSTEP(Search):
     curvature (STEP), axis by axis.
     """
 
-    hands_over = True
-
-    def __init__(self, start: Start, value: float) -> None:
-        dimension = start.point.size
+    def __init__(self, start: Start, value: float, resolution: Resolution) -> None:
+        dimension, self._precision = start.point.size, resolution
         self.point, self.value = start.point, value
         # Per axis: positions in order, and how much worse each is than the axis's best.
         self._positions = np.zeros((dimension, _POINTS_PER_AXIS))
@@ -40,7 +41,7 @@ class BrentSTEP(Search):
         self._offer(*self._ends.pop())
 
     def _resolution(self) -> float:
-        return 3e-11 + 300 * EPSILON * abs(self.value)
+        return max(self._precision.at(self.value, 1, 30), _ARITHMETIC * abs(self.value))
 
     def _line(self, axis: int) -> tuple[Array, Array]:
         return self._positions[axis, : self._counts[axis]], self._excesses[axis, : self._counts[axis]]
@@ -52,12 +53,13 @@ class BrentSTEP(Search):
 
     def tell(self, values: Array) -> int:
         axis, value = self._axis, float(values[0])
-        if not abs(value - self.value) < 1e150:
+        if not abs(value - self.value) < _LARGEST_EXCESS:
             return Stop.DEGENERATE
         self._counts[axis] += 1
         _insert(*self._line(axis), self.points[0, axis], value - self.value)
         if value < self.value:
             self.point, self.value = self.points[0], value
+        self._patience.tolerance = self._resolution()
         if self._counts[axis] == _POINTS_PER_AXIS or self._patience.runs_out(self.value, 1):
             return Stop.STALLED
         self._vertices[axis], self._promises[axis] = _best_vertex(*self._line(axis))

@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from ..jit import EPSILON, Array
+from ..jit import Array
+from ..noise import Noise
 from ..searches.base import Search, Start, Stop
 
 _ROUNDS = 2
+_ADDITIVE = 1e-9  # of the effects: what float64 may lose on the way to a value
+_NOISES = 10.0  # the error of a sum of four values, with room for a poor reading
+_TELLING = 1e-3  # of the effects: where the noise is larger, a weak coupling would pass unseen
 
 
 class Probe(Search):
     """Moves two random halves of the variables far, alone and together, to see if the effects add up."""
 
-    hands_over = True
-
-    def __init__(self, start: Start, value: float) -> None:
-        self._start, self._value = start, value
+    def __init__(self, start: Start, value: float, noise: Noise) -> None:
+        self._start, self._value, self._noise = start, value, noise
         self._passed = 0
         self._values = np.full(3, np.inf)
         self._place()
@@ -38,8 +40,9 @@ class Probe(Search):
     def tell(self, values: Array) -> int:
         self._values = values
         first, second, both = (value - self._value for value in values.tolist())
-        tolerance = 1e-9 * (abs(first) + abs(second)) + 100 * EPSILON * abs(self._value)
-        if both != 0 and abs(both - first - second) <= tolerance < np.inf:
+        effects, largest = abs(first) + abs(second), max(abs(self._value), *np.abs(values).tolist())
+        tolerance = _ADDITIVE * effects + _NOISES * self._noise.at(largest)
+        if both != 0 and abs(both - first - second) <= tolerance < _TELLING * effects:
             self._passed += 1
             if not self.is_separable:
                 self._place()

@@ -6,26 +6,34 @@ from collections import deque
 import numpy as np
 
 from ..history import Gaussian
-from ..jit import Array, kernel
+from ..jit import EPSILON, Array, kernel
 from ..linalg import dot
+from ..noise import ROUGH
 from ..searches.base import Search, Stop
 from ..searches.cmaes import CMAES
 from .model import QuadraticModel
+from .resolution import Resolution
 
 _TRUSTED_AGREEMENT = 0.9
 _LONGEST_REST = 8  # generations
 _HOPE = 10.0  # times the recent spread of its values: how much a run is trusted to gain yet
-_SETTLED = 100.0  # times tol_fun
+_SETTLED_TOLERANCES, _SETTLED_NOISES = 100.0, 2.0  # the spread of values at which a run has converged
+_ARITHMETIC = 1e3 * EPSILON  # of the value: a spread that rounding alone may cause
 
 
 class SurrogateCMA(Search):
     """After lq-CMA-ES. The run also ends once it has levelled out above `rival`, the best value so far."""
 
     def __init__(
-        self, strategy: CMAES, model: QuadraticModel | None, mirrored: bool, rival: float, tol_fun: float
+        self,
+        strategy: CMAES,
+        model: QuadraticModel | None,
+        mirrored: bool,
+        rival: float,
+        resolution: Resolution,
     ) -> None:
         self._strategy, self._model, self._mirrored = strategy, model, mirrored
-        self._rival, self._tol_fun = rival, tol_fun
+        self._rival, self._resolution = rival, resolution
         popsize, dimension = strategy.points.shape
         self._window = 5 + 10 * dimension // popsize
         self._recent: deque[tuple[float, float]] = deque(maxlen=self._window)  # best and median values
@@ -98,7 +106,9 @@ class SurrogateCMA(Search):
             return 0
         lowest = min(best for best, _ in self._recent)
         spread = max(median for _, median in self._recent) - lowest
-        if spread <= _SETTLED * self._tol_fun:
+        noise, tolerance = self._resolution
+        blur = min(_SETTLED_NOISES * noise.at(lowest), ROUGH * abs(lowest))  # populations see through more
+        if spread <= max(blur, _SETTLED_TOLERANCES * tolerance, _ARITHMETIC * abs(lowest)):
             return Stop.NO_GAIN
         return Stop.OUTDONE if lowest - self._rival > _HOPE * spread else 0
 

@@ -32,7 +32,7 @@ class Stop(IntEnum):
 
 _REASONS = {
     Stop.RUNNING: "the run goes on",
-    Stop.NO_GAIN: "the values changed by less than tol_fun",
+    Stop.NO_GAIN: "the values stopped changing",
     Stop.NO_STEP: "the steps became too small to matter",
     Stop.STAGNATED: "the values stopped improving",
     Stop.DEGENERATE: "the search distribution degenerated",
@@ -59,7 +59,6 @@ class Search(ABC):
     """Offers `points`, one per row, takes their values, and then offers the next ones."""
 
     points: Array
-    hands_over = False  # True if the next search continues this run, instead of being a restart
     checks_reach = False  # True if `tell` applies `within_reach` itself, which saves the engine a call
 
     @abstractmethod
@@ -69,6 +68,16 @@ class Search(ABC):
     def tell_list(self, values: list[float]) -> int:
         """What the engine calls. A search of one or two points a step can do without the array."""
         return self.tell(np.array(values))
+
+
+class Batch(Search):
+    """Points that are evaluated once."""
+
+    def __init__(self, points: Array) -> None:
+        self.points = points
+
+    def tell(self, values: Array) -> int:
+        return Stop.CUT_SHORT
 
 
 @kernel

@@ -32,11 +32,7 @@ def test_spends_exactly_its_budget(method, budget):
 
 @pytest.mark.parametrize("optimum", [(7, 1, -1), (7, -7, 7)], ids=["face", "corner"])
 @pytest.mark.parametrize("scales", [(1, 1, 1), (1, 2, 3)], ids=["sphere", "ellipsoid"])
-def test_an_optimum_on_the_bounds_costs_at_most_three_interior_ones(method, optimum, scales, request):
-    if (method, optimum, scales) == ("portfolio", (7, 1, -1), (1, 1, 1)):
-        reason = "a known miss: 24 evaluations, where one line search solves the interior sphere in 6"
-        request.applymarker(pytest.mark.xfail(reason=reason))
-
+def test_an_optimum_on_the_bounds_costs_at_most_three_interior_ones(method, optimum, scales):
     def cost(centre):
         target, total = sphere(scales * (np.clip(centre, -5, 5) - centre)) + 1e-8, 0
         for seed in range(5):
@@ -105,6 +101,42 @@ def test_a_converged_run_is_a_success(method):
     result = minimize(sphere, [1, 1], method=method, max_restarts=0, seed=0, max_evals=1e5)
     assert result.success
     assert result.nfev < 1e5
+
+
+@pytest.mark.parametrize("factor", [2.0**-600, 2.0**-40, 2.0**40, 2.0**600])
+def test_the_unit_of_the_values_changes_nothing(method, factor):
+    """Even powers of two scale exactly, roots included, so the runs must be equal to the last bit."""
+    f = rotated_ellipsoid(2, 100)
+    runs = [Recorder(lambda x, unit=unit: unit * (1 + f(x - 0.5))) for unit in (1, factor)]
+    results = [minimize(run, [1, 2e-3], method=method, max_evals=2500, seed=0) for run in runs]
+    assert np.array_equal(runs[0].points, runs[1].points)
+    assert results[0].success == results[1].success
+
+
+@pytest.mark.parametrize("outside", [math.nan, 1e10])
+def test_a_small_valid_region_is_not_abandoned(method, outside):
+    def f(x):
+        return sphere(x - 0.503) if sphere(x - 0.5) < 1e-4 else outside
+
+    assert minimize(f, [0.5] * 3, method=method, bounds=BOX, target=1e-9, max_evals=2e5, seed=0).success
+
+
+def test_the_result_is_never_worse_than_the_start(method):
+    for budget in 1, 3, 500:
+        result = minimize(lambda x: float(x.any()), [0, 0], method=method, max_evals=budget, seed=0)
+        assert result.fun == 0
+
+
+def test_a_plateau_is_no_success(method):
+    result = minimize(lambda x: 1e10, [1, 1], method=method, max_restarts=0, seed=0)
+    assert (result.success, result.status) == (False, 3)
+
+
+def test_a_start_at_the_minimum_is_a_success(method):
+    optimizer = create(method, [0, 0], seed=0)
+    while not optimizer.result.success:
+        assert optimizer.result.nfev < 1e5
+        drive(optimizer, sphere, 10)
 
 
 def test_a_function_may_change_its_argument(method):

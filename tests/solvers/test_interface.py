@@ -31,6 +31,9 @@ from coco_acid.solvers.space import Space
         ({"bounds": (0, 3)}, r"\(low, high\) pair per variable"),
         ({"bounds": [(0, 3), (0, 1)]}, r"x0\[1\] = 2.0 is outside"),
         ({"bounds": optimize.Bounds([0] * 3, [3] * 3)}, "don't fit 2"),
+        ({"x0": None}, "x0 may be left out only"),
+        ({"x0": None, "bounds": [(0, 1), (0, None)]}, "x0 may be left out only"),
+        ({"x0": [0, 1], "bounds": [(1e-13, 1), (0, 1)]}, "outside"),
         ({"max_evals": 0}, "max_evals"),
         ({"max_restarts": -1}, "max_restarts"),
         ({"target": math.nan}, "target"),
@@ -122,6 +125,7 @@ def test_callbacks_follow_scipy():
 
 def test_misuse_leaves_the_optimiser_usable():
     optimizer, twin = create("ipop", [1, 2], seed=0), create("ipop", [1, 2], seed=0)
+    drive(optimizer, sphere, 1)  # x0
     points = optimizer.ask()
     values = [sphere(x) for x in points]
     for wrong in (
@@ -135,7 +139,7 @@ def test_misuse_leaves_the_optimiser_usable():
     optimizer.tell(optimizer.ask(), values)
     with pytest.raises(ValueError, match=r"call ask\(\)"):
         optimizer.tell(points, values)
-    assert np.array_equal(optimizer.ask(), drive(twin, sphere, 2)[1])
+    assert np.array_equal(optimizer.ask(), drive(twin, sphere, 3)[2])
 
 
 @pytest.mark.parametrize("workers", [2, map])
@@ -182,6 +186,50 @@ def test_scipy_passes_args_bounds_callback_and_tol():
     assert loose.nfev < tight.nfev < 5000
     assert len(steps) == loose.nit + tight.nit
     np.testing.assert_allclose(tight.x, [1, 2], atol=1e-5)
+
+
+def through_scipy(function=optimize.rosen, x0=(-1, 2), bounds=None, **options):
+    return optimize.minimize(
+        function, x0, method=scipy_method(), bounds=bounds, options=options | {"seed": 1}
+    )
+
+
+def test_scipy_s_limits_and_statuses():
+    for limit in {"maxiter": 7}, {"maxfev": 30}, {"maxiter": 7, "maxfev": np.inf}:
+        ours, theirs = (
+            through_scipy(**limit),
+            optimize.minimize(optimize.rosen, [-1, 2], method="Nelder-Mead", options=limit),
+        )
+        assert (ours.status, ours.success) == (theirs.status, False)
+        assert ours.nit == 7 or ours.nfev == 30
+    unlimited = through_scipy(maxfev=np.inf, maxiter=np.inf)
+    assert (unlimited.status, unlimited.success) == (0, True)
+    assert unlimited.nfev < 1000
+
+
+def test_scipy_s_unknown_options_warn():
+    with pytest.warns(optimize.OptimizeWarning, match="Unknown solver options: adaptive, xatol"):
+        assert through_scipy(xatol=1e-3, adaptive=True, maxfev=500).fun < 1e-8
+
+
+def test_scipy_s_start_is_moved_into_the_bounds():
+    f = Recorder(sphere)
+    assert through_scipy(f, [5, -5], [(1, 2), (1, None)], maxfev=300).fun == pytest.approx(2)
+    assert f.points[0].tolist() == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("x0", "bounds", "start"),
+    [
+        (np.float32([0.1]), [(-1, 0.1)], [0.1]),
+        ([0.3 - 0.1 - 0.2], [(0, None)], [0]),
+        (None, [(0, 4), (1, 1)], [2, 1]),
+        (None, optimize.Bounds([0, -4], 2), [1, -1]),
+    ],
+)
+def test_the_start_is_rounded_into_the_bounds_or_is_their_centre(x0, bounds, start):
+    assert minimize(sphere, x0, bounds=bounds, max_evals=1).x.tolist() == start
+    assert create("ipop", x0, bounds=bounds).ask().tolist() == [start]
 
 
 def test_scipy_basinhopping_and_constraints():

@@ -115,7 +115,9 @@ def drive_arrays(search, f, steps):
 
 
 def test_theorem_2_the_encoded_simple_eda_is_the_common_eda():
-    runs = [drive(create(name, [1, 2, 3], 2, seed=1), rotated_ellipsoid(3), 25) for name in ("eda", "ae-eda")]
+    runs = [
+        drive(create(name, [1, 2, 3], 2, seed=1), rotated_ellipsoid(3), 26)[1:] for name in ("eda", "ae-eda")
+    ]
     close(*runs, atol=1e-9)
     parents = runs[0][3][np.argsort([rotated_ellipsoid(3)(x) for x in runs[0][3]])[:110]]
     normals = np.random.default_rng(1).standard_normal((5, 220, 3))[4]
@@ -126,6 +128,7 @@ def test_theorem_2_the_encoded_simple_eda_is_the_common_eda():
 def test_theorem_3_the_encoded_csa_es_is_cma_es():
     d, f, rng = 4, rotated_ellipsoid(4), np.random.default_rng(1)
     optimizer = create("ae-csa-es", [1, 2, 3, 4], 1, seed=1)
+    drive(optimizer, f, 1)  # x0
     w = np.log(5) - np.log([1, 2, 3, 4])
     w /= w.sum()
     mu = 1 / (w @ w)
@@ -180,7 +183,7 @@ def test_leader_clustering():
 def test_idea_samples_each_cluster_apart():
     def between_the_wells(clusters):
         optimizer = create("idea", [0], 1, seed=0, options={"clusters": clusters})
-        return np.mean(np.abs(drive(optimizer, lambda x: abs(abs(x[0]) - 2), 3)[-1]) < 1)
+        return np.mean(np.abs(drive(optimizer, lambda x: abs(abs(x[0]) - 2), 4)[-1]) < 1)
 
     assert between_the_wells(2) < 0.02 < 0.2 < between_the_wells(1)
 

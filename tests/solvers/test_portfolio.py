@@ -5,12 +5,17 @@ from scipy import optimize, stats
 
 from coco_acid.solvers import minimize
 from coco_acid.solvers.history import Gaussian
+from coco_acid.solvers.noise import Noise
 from coco_acid.solvers.portfolio.brent_step import BrentSTEP
+from coco_acid.solvers.portfolio.local_model import LocalModel, ball_minimum
 from coco_acid.solvers.portfolio.model import FitAllowance, QuadraticModel, _kendall_tau
 from coco_acid.solvers.portfolio.probe import Probe
 from coco_acid.solvers.portfolio.quasi_newton import QuasiNewton
+from coco_acid.solvers.portfolio.resolution import Resolution
 from coco_acid.solvers.portfolio.surrogate_cma import mirror_orthogonally
 from coco_acid.solvers.searches.base import Start, Stop
+
+EXACT = Resolution(Noise(), 1e-12)
 
 
 def start_at(point):
@@ -33,14 +38,14 @@ def rastrigin(x):
 
 def test_quasi_newton_learns_the_inverse_hessian():
     matrix = np.random.default_rng(0).standard_normal((4, 4))
-    search = QuasiNewton(start_at([1, 2, 3, 4]), 1e-12, optimism=100)
+    search = QuasiNewton(start_at([1, 2, 3, 4]), None, EXACT, optimism=100)
     search.pause_at = 5
     run(search, lambda x: sphere(matrix @ x) / 2)
     np.testing.assert_allclose(search.basis.T @ search.basis @ matrix.T @ matrix, np.eye(4), atol=0.1)
 
 
 def test_quasi_newton_keeps_up_with_scipy_s_bfgs():
-    search = QuasiNewton(start_at([0] * 8), 1e-12, optimism=100)
+    search = QuasiNewton(start_at([0] * 8), None, EXACT, optimism=100)
     stop, evaluations = run(search, optimize.rosen)
     peer = optimize.minimize(optimize.rosen, np.zeros(8), method="BFGS")
     assert stop == Stop.NO_GAIN
@@ -52,13 +57,13 @@ def test_quasi_newton_keeps_up_with_scipy_s_bfgs():
     ("function", "separable"), [(rastrigin, True), (optimize.rosen, False), (rotated_ellipsoid(4, 2), False)]
 )
 def test_the_probe_tells_separable_functions(function, separable):
-    probe = Probe(start_at([0] * 4), function(np.zeros(4)))
+    probe = Probe(start_at([0] * 4), function(np.zeros(4)), Noise())
     assert run(probe, function)[1] <= 6
     assert probe.is_separable == separable
 
 
 def test_brent_step_finds_the_global_optimum_of_a_separable_function():
-    search = BrentSTEP(start_at([-4] * 6), rastrigin(np.full(6, -4.0)))
+    search = BrentSTEP(start_at([-4] * 6), rastrigin(np.full(6, -4.0)), EXACT)
     run(search, rastrigin)
     np.testing.assert_allclose(search.point, 1.3, atol=1e-5)
 
@@ -70,6 +75,28 @@ def test_the_model_recovers_a_quadratic_in_any_frame():
     assert model.fit(Gaussian(np.ones(3), np.tril(rng.random((3, 3))) + np.eye(3)))
     np.testing.assert_allclose(model.minimiser(Gaussian(np.zeros(3), np.eye(3))), 0.5, atol=1e-4)
     assert model.agreement(15) == 1
+
+
+def test_the_local_model_interpolates_and_its_quadratics_touch_it():
+    positions = np.random.default_rng(0).uniform(-1, 1, (25, 3))
+    rises = np.array([optimize.rosen(x) - 2 for x in positions])
+    model, step = LocalModel(3), np.array([0.3, -0.2, 0.5])
+    assert model.fit(positions, rises, np.zeros(25), 0.0)
+    np.testing.assert_allclose([model.rise(x) for x in positions], rises, rtol=0.01)
+    gradient, hessian = model.quadratic_at(step)
+    np.testing.assert_allclose(gradient + hessian @ step, optimize.approx_fprime(step, model.rise), rtol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_sample_beats_the_ball_minimum(seed):
+    rng = np.random.default_rng(seed)
+    matrix, gradient = rng.standard_normal((3, 3)), rng.standard_normal(3) * (seed % 3)
+    hessian = matrix @ matrix.T + 2 * np.eye(3) if seed % 2 else matrix + matrix.T
+    steps = rng.uniform(-1, 1, (20_000, 3))
+    steps = np.vstack([ball_minimum(gradient, hessian)[0], steps[(steps**2).sum(axis=1) < 1]])
+    values = steps @ gradient + (steps @ hessian * steps).sum(axis=1) / 2
+    assert steps[0] @ steps[0] <= 1.02
+    assert values.argmin() == 0
 
 
 def test_kendall_s_tau_is_scipy_s():

@@ -1,0 +1,117 @@
+"""What `minimize` and `create` put around a solver, since a user's function comes with no promises.
+
+1. x0 is evaluated, and the scales of doubtful variables are surveyed.
+2. The solver runs at those scales. If they aren't the defaults, it also gets runs at the defaults, so that a
+   wrong survey only costs time, and a wide box is still searched.
+3. When a run converges at the best point, the judge checks that point.
+4. While no run has converged there, some runs return to it, with ever smaller steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Array
+from .judge import Judge
+from .plan import Course, Leg, Plan
+from .record import Standing
+from .restarts import Outcome, PolicyFactory
+from .scales import ScaleSurvey, doubtful_variables, modest_steps
+from .searches.base import Batch, Stop
+from .space import Space
+
+_SETTLED = 1e-24  # of the best value before a run. It ends runs towards zero; rounding ends the others
+_LEADER_SHARE = 3.0  # evaluations at the scales that found the best point, per one at the others
+_RETURN_SHARE = 0.25  # of the evaluations of other runs
+_ZOOM_LEVELS = 8  # powers of ten, after which the returns' steps begin again
+
+
+class Care(NamedTuple):
+    """What the caller has left to us."""
+
+    surveys_scales: bool
+    tol_fun: float | None  # the caller's own
+
+
+class CarefulPlan(Plan):
+    def __init__(
+        self, space: Space, make_policy: PolicyFactory, rng: np.random.Generator, care: Care
+    ) -> None:
+        super().__init__(space, make_policy, rng)
+        self._care = care
+        self._judge = Judge(self.record, space, rng, care.tol_fun)
+        self._survey: ScaleSurvey | None = None
+        self._start_value: float | None = None
+        self._courses: list[Course] = []  # the one that found the best point is first
+        self._best_before_run = math.inf
+        self._return_evaluations = self._zoom = 0
+        self._is_thriving = False  # the solver's own restarts are gaining
+
+    @property
+    def step_sizes(self) -> Array:
+        """Of the free variables, at the scales that have served best."""
+        return (self._courses[0].starts.space if self._courses else self._space).step_sizes
+
+    def standing(self) -> Standing:
+        return self._judge.standing()
+
+    def first_leg(self) -> Leg:
+        return Leg(Batch(self._space.x0[np.newaxis].copy()), None)
+
+    def next_leg(self, outcome: Outcome) -> Leg:
+        if not self._courses:
+            return self._begin(self._survey.step_sizes) if self._survey else self._after_start()
+        if self._judge.is_checking:
+            return self._judge.continue_check(outcome) or self._restart()
+        return super().next_leg(outcome)
+
+    def _after_start(self) -> Leg:
+        space, value = self._space, self.record.best_value
+        if space.dimension == 0:
+            self.record.runs += 1
+            self.last_stop = Stop.NO_STEP
+            return self.first_leg()
+        if np.array_equal(self.record.best_point, space.x0):
+            self._start_value = value
+            if self._care.surveys_scales and math.isfinite(value) and doubtful_variables(space).any():
+                self._survey = ScaleSurvey(space, value)
+                return Leg(self._survey, None)
+        return self._begin(modest_steps(space) if self._care.surveys_scales else space.step_sizes)
+
+    def _begin(self, step_sizes: Array) -> Leg:
+        space = self._space
+        spaces = (
+            [space] if (step_sizes == space.step_sizes).all() else [space.around(space.x0, step_sizes), space]
+        )
+        self._courses = [Course(each, self._make_policy, self._rng, self._start_value) for each in spaces]
+        return self._begin_run(self._courses[0])
+
+    def _begin_run(self, course: Course) -> Leg:
+        self._course, self._best_before_run = course, self.record.best_value
+        if self._care.tol_fun is None:
+            best = self.record.best_value
+            course.starts.tolerance = _SETTLED * abs(best) if math.isfinite(best) else 0.0
+        return course.begin_run()
+
+    def _after_run(self, run: Outcome) -> Leg:
+        course = self._course
+        has_gained = self.record.best_value < self._best_before_run and not self._judge.has_ruled
+        self._is_thriving = has_gained and course in self._courses
+        if course not in self._courses:
+            self._return_evaluations += run.evaluations
+            self._zoom = (self._zoom + (not has_gained)) % _ZOOM_LEVELS
+        elif has_gained:
+            self._courses.sort(key=lambda other: other is not course)
+        return self._judge.review(run, has_gained, self.step_sizes) or self._restart()
+
+    def _restart(self) -> Leg:
+        record = self.record
+        record.runs += 1
+        spent = sum(course.evaluations for course in self._courses)
+        is_due = not self._is_thriving and self._return_evaluations <= _RETURN_SHARE * spent
+        if is_due and self._judge.wants_more_search:
+            space = self._space.around(record.best_point, self.step_sizes / 10 ** (self._zoom + 1))
+            return self._begin_run(Course(space, self._make_policy, self._rng, record.best_value))
+        leader, other = self._courses[0], self._courses[-1]
+        return self._begin_run(other if leader.evaluations > _LEADER_SHARE * other.evaluations else leader)

@@ -1,0 +1,67 @@
+"""An optimiser as stored data: plain values that every later release can read, and its inner state.
+
+The inner state is only used by the very code that wrote it. Any other goes on from the plain values.
+"""
+
+import dataclasses
+import pickle
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .engine import Engine
+from .jit import SOURCE_DIGEST
+from .plan import Leg
+from .searches.base import Batch
+from .settings import Settings
+
+FORMAT_VERSION = 1
+_COUNTS = ("evaluations", "steps", "runs", "nan_count")
+
+
+def checkpoint(settings: Settings, engine: Engine, is_asked: bool) -> dict[str, Any]:
+    record = engine.record
+    return {
+        "format_version": FORMAT_VERSION,
+        "settings": dataclasses.asdict(settings),
+        "best_point": record.best_point.tolist(),
+        "best_value": record.best_value,
+        "counts": {name: getattr(record, name) for name in _COUNTS},
+        "asked": engine.points.tolist() if is_asked else None,
+        "code": SOURCE_DIGEST,
+        "inner_state": pickle.dumps(engine),
+    }
+
+
+def restore(data: dict[str, Any]) -> tuple[Settings, Engine, bool]:
+    if data["format_version"] > FORMAT_VERSION:
+        raise pickle.UnpicklingError(
+            f"this optimiser has format version {data['format_version']}; upgrade coco-acid to load it"
+        )
+    settings = Settings(**data["settings"])
+    engine = _inner_state(data)
+    if engine is None:
+        warnings.warn(
+            "this optimiser was pickled by another version of coco-acid or its libraries; it keeps its "
+            "settings, best point and counts, and goes on with a new run from that point",
+            stacklevel=3,
+        )
+        engine = _from_plain_data(settings, data)
+    return settings, engine, data["asked"] is not None
+
+
+def _inner_state(data: dict[str, Any]) -> Engine | None:
+    try:
+        return pickle.loads(data["inner_state"]) if data["code"] == SOURCE_DIGEST else None
+    except Exception:  # NumPy's own pickles may have changed, and they can fail in any way
+        return None
+
+
+def _from_plain_data(settings: Settings, data: dict[str, Any]) -> Engine:
+    counts, value = data["counts"], data["best_value"]
+    rng = np.random.default_rng(counts["evaluations"])  # so that a pickle always goes on in the same way
+    plan = dataclasses.replace(settings, x0=data["best_point"]).plan(rng)
+    plan.record.improve(np.array(data["best_point"]), value)
+    vars(plan.record).update({name: counts[name] for name in _COUNTS})
+    return Engine(plan, data["asked"] and Leg(Batch(np.array(data["asked"])), None))

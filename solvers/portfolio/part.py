@@ -1,0 +1,100 @@
+"""The interface of the portfolio's parts, and what they share."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from ..jit import Array
+from ..options import Options
+from ..restarts import Outcome, Starts
+from ..searches.base import Search, Start
+from ..searches.cma_parameters import tutorial_parameters
+from ..searches.cmaes import CMAES
+from .findings import Findings, Lead, Progress
+from .model import MAX_MODEL_DIMENSION, FitAllowance, QuadraticModel
+from .resolution import Resolution
+from .surrogate_cma import SurrogateCMA
+
+SomeSearch = TypeVar("SomeSearch", bound=Search)
+
+
+@dataclass(frozen=True)
+class PortfolioOptions(Options):
+    """Each switch leaves a part out."""
+
+    tol_fun: float = 0.0  # its runs end by the noise that it measures
+    opening: bool = True  # its first step stays, since the probe needs a fair value to start from
+    line_search: bool = True
+    surrogate: bool = True
+    mirroring: bool = True
+    local_restarts: bool = True
+    cut_off: bool = True
+
+
+class Workshop:
+    """What the parts share."""
+
+    def __init__(self, options: PortfolioOptions, starts: Starts, findings: Findings) -> None:
+        self.options, self.starts, self.findings = options, starts, findings
+        self._allowance = FitAllowance(findings.dimension)
+
+    @property
+    def resolution(self) -> Resolution:
+        return Resolution(self.findings.noise, self.starts.adapted(self.options).tol_fun)
+
+    @property
+    def rival(self) -> float:
+        """The value above which a run that levels out is cut off."""
+        return self.findings.best_value if self.options.cut_off else math.inf
+
+    def cma(self, start: Start, popsize: int, rival: float, factor: Array | None = None) -> SurrogateCMA:
+        options, dimension, resolution = self.options, self.findings.dimension, self.resolution
+        parameters = tutorial_parameters(dimension, popsize, active=True)
+        strategy = CMAES(start, parameters, resolution.tolerance, None, factor)
+        has_model = options.surrogate and dimension <= MAX_MODEL_DIMENSION
+        model = QuadraticModel(dimension, popsize, self._allowance) if has_model else None
+        return SurrogateCMA(strategy, model, options.mirroring, rival, resolution)
+
+
+class Part(ABC, Generic[SomeSearch]):
+    """Says when it is due, makes a search, and notes what that has found."""
+
+    has_last_word = False  # True if its search's own stop is that of the run
+
+    def __init__(self, workshop: Workshop) -> None:
+        self.workshop, self.findings, self.starts = workshop, workshop.findings, workshop.starts
+        self.evaluations = self.runs = 0
+        self.best_value = math.inf
+        self._search: SomeSearch
+
+    def is_due(self) -> bool:
+        return True
+
+    @abstractmethod
+    def search(self) -> SomeSearch: ...
+
+    def learn(self, search: SomeSearch, outcome: Outcome) -> None:
+        """Write into the findings."""
+
+    def begin(self) -> Search:
+        self._search = self.search()
+        return self._search
+
+    def finish(self, outcome: Outcome) -> None:
+        self.evaluations += outcome.evaluations
+        self.runs += 1
+        self.best_value = min(self.best_value, outcome.best_value)
+        self.learn(self._search, outcome)
+        del self._search
+
+    @property
+    def lead(self) -> Lead:
+        assert self.findings.lead
+        return self.findings.lead
+
+    def lead_is(self, *progress: Progress) -> bool:
+        return self.findings.lead is not None and self.findings.lead.progress in progress
+
+
+AnyPart = Part[Any]

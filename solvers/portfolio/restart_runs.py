@@ -1,0 +1,52 @@
+"""The parts that begin new runs."""
+
+import math
+
+import numpy as np
+
+from ..restarts import Outcome, largest_popsize
+from ..searches.cma_parameters import default_popsize
+from .part import Part
+from .quasi_newton import QuasiNewton
+from .surrogate_cma import SurrogateCMA
+
+_LOCAL_OPTIMISM = 2.0
+_FIRST_POPULATION = 2  # times the default; it triples once, and then doubles
+_GLOBAL_STEP = 0.7  # of sigma0
+_GLOBAL_SPREAD = 0.6  # of the way to a random start
+
+
+class LocalRuns(Part[QuasiNewton]):
+    has_last_word = True
+
+    def is_due(self) -> bool:
+        return self.workshop.options.local_restarts
+
+    def search(self) -> QuasiNewton:
+        workshop = self.workshop
+        return QuasiNewton(self.starts.draw(), None, workshop.resolution, _LOCAL_OPTIMISM, workshop.rival)
+
+
+class GlobalRuns(Part[SurrogateCMA]):
+    """A wide distribution wastes its samples near a bound, so these runs keep to the middle.
+
+    The first starts at x0, moved up to two steps towards the centre; later ones closer to a random point.
+    """
+
+    has_last_word = True
+    _growth = _FIRST_POPULATION
+
+    def search(self) -> SurrogateCMA:
+        start, space = self.starts.draw(), self.starts.space
+        reach = 2 * space.step_size
+        point = np.clip((space.low + space.high) / 2, space.start - reach, space.start + reach)
+        if self.runs:
+            point += _GLOBAL_SPREAD * (start.point - point)
+        start = start._replace(point=point, step_size=_GLOBAL_STEP * start.step_size)
+        usual = default_popsize(space.dimension)
+        popsize = min(self._growth * usual, largest_popsize(usual, space.dimension))
+        return self.workshop.cma(start, popsize, self.workshop.rival)
+
+    def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:
+        if outcome.best_value < math.inf:
+            self._growth *= 3 if self.runs == 1 else 2

@@ -1,0 +1,193 @@
+"""A trust-region method on a local model, one evaluation a step.
+
+The region turns slowly into the shape of the model's curvature, so ill-conditioning costs little. It never
+shrinks to where noise would drown the differences.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import EPSILON, Array
+from ..searches.base import Search, Start, Stop
+from .local_model import LocalModel, ball_minimum
+from .resolution import Resolution
+
+_FIRST_RADIUS = 0.35  # of the last step
+_POINTS_PER_VARIABLE = 8
+_POOR, _GOOD = 0.1, 0.5  # shares of the promised gain
+_DAMPING = 4.0  # variables; with more, one step says less, and changes the radius less
+_SHRINK, _GROW = 0.58, 3.8  # times the step's length, after a poor and a good step
+_SHORT_STEP_POWER = 1.6  # a short step that fails shrinks the region below its own length
+_SHRINK_AT_MOST = 0.2
+_KEEP = 0.7  # of the radius, after any step that gained
+_SHAPE_RATE = 0.15  # over d
+_SHAPE_CONDITION = 12.0  # the most that one step's curvatures are believed to differ
+_UNKNOWN_SLOPE = 0.2  # the variance above which a slope is measured before the region takes the blame
+_OUTLIER = 250.0  # times the largest rise so far: a value that no polynomial should bend to
+_RETREAT, _LONGEST_RETREAT = 0.3, 0.01  # of the step and the radius, after an outlier or no value
+_NOISE_GROWTH = 1.2  # the most that the radius grows in a step, to get above the noise
+_INSIDE = 0.1  # of the radius: a step that the model's own minimum, and not the region, has ended
+_FINEST = 1e-14  # of the step size: a region that shrinks further around zero has nothing left to find
+_LEAST_UNIT = 0.03  # of the Hessian: a model is never trusted more than this
+_FASTEST_FALL = 1e-3  # of the unit, in one step
+_ABOVE_NOISE = 60.0  # what the values must vary by across the region
+_PATIENCE = 4  # evaluations per variable without a visible gain
+_MAX_STEPS = 150  # per variable
+_RUNAWAY = 1e20
+
+
+class TrustRegion(Search):
+    """Goes on from `samples` around the start, or from a step along each axis if there are none.
+
+    After `pause_at` steps `tell` returns `CUT_SHORT`, and the search may be resumed.
+    """
+
+    def __init__(
+        self,
+        start: Start,
+        value: float,
+        resolution: Resolution,
+        step: float,
+        samples: list[tuple[Array, float]],
+    ) -> None:
+        dimension = start.point.size
+        self.point, self.value, self.last_move = start.point, value, step
+        self._resolution, self._step_size = resolution, start.step_size
+        self._basis = _FIRST_RADIUS * step * np.eye(dimension)  # its rows span the region
+        self._inverse = np.eye(dimension) / (_FIRST_RADIUS * step)
+        self._model = LocalModel(dimension)
+        self._unit = 0.0  # of the model's values: how much its Hessian is expected to change
+        self._points, self._values = start.point[np.newaxis], np.array([value])
+        self._steps = self.pause_at = 0
+        self._idle, self._reference = 0, value
+        self._has_failed = False
+        self._promise: float | None = None  # None for a step that only measures a slope
+        self._length = 1.0
+        self._shape: tuple[Array, Array] | None = None
+        self.points = start.point + self._basis
+        if samples:
+            with np.errstate(all="ignore"):
+                others = [(x, f) for x, f in samples if not np.array_equal(x, start.point)]
+                self._keep(np.array([x for x, _ in others]), np.array([f for _, f in others]))
+                if len(self._values) > dimension and self._propose():
+                    self._model = LocalModel(dimension)
+
+    def curvature(self) -> Array:
+        return self._basis
+
+    def tell(self, values: Array) -> int:
+        with np.errstate(all="ignore"):  # overflow fails the fit, or ends the run in the engine
+            gain = self.value - float(values.min())
+            is_kept = self._keep(self.points, values)
+            self._reshape(self._radius_factor(gain, is_kept))
+            return self._verdict() or self._propose() or Stop.CUT_SHORT * (self._steps == self.pause_at)
+
+    def _keep(self, points: Array, values: Array) -> bool:
+        """Add the points that a model can use. Returns whether there were any."""
+        rises = values - self.value
+        known = np.abs(self._values - self.value).max() if self._unit else 0.0
+        usable = rises < _OUTLIER * known if known else np.isfinite(rises)
+        self._points = np.concatenate([self._points, points[usable]])
+        self._values = np.concatenate([self._values, values[usable]])
+        return bool(usable.any())
+
+    def _radius_factor(self, gain: float, is_kept: bool) -> float:
+        self._has_failed, length = False, self._length
+        if not is_kept:
+            return max(_RETREAT * length, _LONGEST_RETREAT)
+        if self._promise is None:
+            return 1.0
+        if gain > _POOR * self._promise > 0:
+            factor = max(_KEEP, length * (_GROW if gain > _GOOD * self._promise else 1))
+        else:
+            self._has_failed, factor = True, max(_SHRINK * length**_SHORT_STEP_POWER, _SHRINK_AT_MOST)
+        if self._steps > self.point.size:
+            factor **= min(1.0, _DAMPING / self.point.size)
+        if factor < 1 and self._shape:
+            variation = np.abs(self._shape[0]).mean() + math.sqrt(self._model.gradient @ self._model.gradient)
+            noise = self._resolution.noise.at(self.value) / self._unit
+            factor = min(_NOISE_GROWTH, max(factor, math.sqrt(_ABOVE_NOISE * noise / variation)))
+        return factor
+
+    def _reshape(self, factor: float) -> None:
+        dimension = self.point.size
+        stretches, axes = np.full(dimension, factor), np.eye(dimension)
+        if self._shape:
+            curvatures, axes = self._shape
+            sizes = np.abs(curvatures)
+            logs = np.log(np.maximum(sizes, sizes.max() / _SHAPE_CONDITION))
+            stretches *= np.exp(_SHAPE_RATE / dimension * (logs.mean() - logs))
+        stretch = (axes * stretches) @ axes.T
+        self._basis, self._inverse = stretch @ self._basis, self._inverse @ (axes / stretches) @ axes.T
+        self._model.transform(stretch, factor**-2)
+        self._unit *= factor**2
+
+    def _verdict(self) -> int:
+        best = int(self._values.argmin())
+        if self._values[best] < self.value:
+            move = self._points[best] - self.point
+            self._model.move(move @ self._inverse)
+            self.point, self.value = self._points[best], float(self._values[best])
+            self.last_move = math.sqrt(move @ move)
+        resolution, radius = self._resolution.at(self.value, 1), float(np.abs(self._basis).max())
+        self._idle, self._steps = self._idle + 1, self._steps + 1
+        if self._reference - self.value > resolution:
+            self._idle, self._reference = 0, self.value
+        if not radius < _RUNAWAY * self._step_size:
+            return Stop.DIVERGED
+        is_level = self._promise is not None and self._promise < 10 * resolution
+        is_tiny = radius < max(10 * EPSILON * np.abs(self.point).max(), _FINEST * self._step_size)
+        if is_level and self._idle > 2 and self._length < _INSIDE:
+            return Stop.NO_GAIN
+        if self._idle > 10 + _PATIENCE * self.point.size or is_tiny:
+            return Stop.NO_GAIN if is_level else Stop.STALLED
+        return 0 if self._steps < _MAX_STEPS * self.point.size else Stop.STALLED
+
+    def _propose(self) -> int:
+        if len(self._values) == 1:  # no neighbour had a value
+            self._basis, self._inverse = -self._basis, -self._inverse
+            self.points = self.point + self._basis
+            return 0
+        if not self._fit():
+            return Stop.DEGENERATE
+        model = self._model
+        step, curvatures, axes = ball_minimum(model.gradient, model.hessian)
+        self._shape = (curvatures, axes) if len(self._values) > step.size + 2 and curvatures.any() else None
+        rise = model.rise(step)
+        if rise >= 0:
+            step /= 2
+            rise = model.rise(step)
+        refined = ball_minimum(*model.quadratic_at(step))[0]
+        if (refined_rise := model.rise(refined)) < rise:
+            step, rise = refined, refined_rise
+        self._promise = -rise * self._unit
+        if self._has_failed or rise >= 0:
+            variance, direction = model.least_known_slope()
+            if variance > _UNKNOWN_SLOPE:
+                self._promise, step = None, -math.copysign(1.0, direction @ model.gradient) * direction
+        self._length = math.sqrt(step @ step)
+        self.points = (self.point + step @ self._basis)[np.newaxis]
+        return 0
+
+    def _fit(self) -> bool:
+        """To the nearest points; the others are forgotten."""
+        dimension, model, noise = self.point.size, self._model, self._resolution.noise
+        positions = (self._points - self.point) @ self._inverse
+        order = np.argsort((positions * positions).sum(axis=1))[: _POINTS_PER_VARIABLE * dimension + 4]
+        self._points, self._values = self._points[order], self._values[order]
+        rises = self._values[1:] - self.value
+        self._unit = self._unit or float(np.sort(np.abs(rises))[-1])
+        if not self._unit > 0:
+            return False
+        centre_noise = noise.at(self.value) / self._unit
+        noises = np.maximum(centre_noise, noise.rate / self._unit * np.abs(self._values[1:]))
+        if not model.fit(positions[order[1:]], rises / self._unit, noises, centre_noise):
+            return False
+        if len(rises) > dimension + 1:
+            growth = max(
+                math.sqrt(model.surprise), _LEAST_UNIT * float(np.abs(model.hessian).max()), _FASTEST_FALL
+            )
+            model.rescale(1 / growth)
+            self._unit *= growth
+        return True

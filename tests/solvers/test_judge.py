@@ -1,0 +1,147 @@
+"""`success` is true only at a minimum, and the message says what stood in the way."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from objectives import sphere
+from scipy import integrate, optimize
+from smooth_problems import BOXES, PRECISIONS, SHAPES, SmoothProblem
+
+from coco_acid.solvers import create, minimize, solver_names
+
+MAIN_SOLVERS = ["portfolio", "acid", "kl-bipop"]
+PROBLEMS = st.builds(
+    SmoothProblem,
+    *map(st.sampled_from, [list(SHAPES), list(PRECISIONS), BOXES, [2, 3, 5, 8], [1, 1e2, 1e4, 1e6]]),
+    offset=st.sampled_from([0, 1, -1e3]),
+    value_unit=st.sampled_from([1, 1e-12, 1e12, 1e-200]),
+    decades=st.sampled_from([0, 6, 18]),
+    seed=st.integers(0, 10**6),
+)
+
+
+@pytest.mark.parametrize("methods", [["portfolio"], solver_names()[1:]], ids=["portfolio", "others"])
+def test_no_false_success(methods):
+    successes = []
+
+    @settings(max_examples=150)
+    @given(
+        PROBLEMS, st.sampled_from(methods), st.sampled_from([3000, 1000, 200, 20]), st.sampled_from([0, None])
+    )
+    def check(problem, method, budget, restarts):
+        function, x0, bounds, is_minimum = problem.build()
+        limits = {"max_evals": budget, "max_restarts": restarts}
+        result = minimize(function, x0, method=method, bounds=bounds, seed=problem.seed, **limits)
+        assert is_minimum(result.x) or not result.success
+        assert (result.status == 0) == result.success
+        successes.append(result.success)
+
+    check()
+    assert sum(successes) > 20  # never to succeed would pass too
+
+
+@pytest.mark.parametrize("method", MAIN_SOLVERS)
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: np.abs(x - 0.2).sum(),
+        lambda x: ((x - 0.2) ** 4).sum(),
+        lambda x: 3 + (x.sum() - 1) ** 2,
+        lambda x: 2 + sphere(x[:2] - 1),
+        lambda x: x.sum(),
+    ],
+    ids=["kink", "quartic", "level floor", "unused variable", "corner"],
+)
+def test_unusual_minima_are_recognised(method, function):
+    assert minimize(
+        function, [-1, 2, 0.5], method=method, bounds=[(-5, 5)] * 3, max_restarts=0, seed=1
+    ).success
+
+
+@pytest.mark.parametrize("method", ["cd", "1plus1-es"])
+def test_a_stall_in_a_valley_is_no_success(method):
+    def valley(x):
+        return np.float32(1 + 1e12 * (x[0] - x[1]) ** 2 + x.sum() ** 2)
+
+    result = minimize(valley, [1, 1], method=method, max_restarts=0, seed=1)
+    assert result.fun > 1.01
+    assert not result.success
+    assert "stalled short" in result.message
+
+
+@pytest.mark.parametrize("method", MAIN_SOLVERS)
+def test_a_saturated_parameter_is_a_plateau(method):
+    def function(x):
+        return (x[0] - 1) ** 2 + (math.exp(-min(x[1], 700)) - 0.5) ** 2 if x[1] > -9 else math.inf
+
+    result = minimize(function, [0, 200], [1, 1], method=method, max_restarts=0, seed=1)
+    assert result.success <= (result.fun < 1e-9)
+
+
+@pytest.mark.parametrize(("outside", "cause"), [(math.nan, "edge"), (1e10, "stalled short")])
+def test_a_stop_at_the_edge_is_no_success(outside, cause):
+    def function(x):
+        return sphere(x - [3, 1]) if x.sum() < 1 else outside
+
+    result = minimize(function, [-2, 1], method="cd", max_restarts=0, seed=1)
+    assert result.fun > 4.6  # 4.5 is the least on the edge
+    assert not result.success
+    assert cause in result.message
+
+
+def test_convergence_elsewhere_is_no_success():
+    optimizer = create("ipop", [3, 3], seed=1)
+    while not optimizer.result.success:
+        points = optimizer.ask()
+        optimizer.tell(points, [sphere(x) for x in points])
+    points = optimizer.ask()
+    optimizer.tell(points, -1 - np.arange(len(points)))
+    assert not optimizer.result.success
+
+
+def test_the_message_names_what_limited_the_accuracy():
+    rng = np.random.default_rng(0)
+
+    def message(function, **options):
+        result = minimize(function, [1, 2], max_restarts=0, seed=1, options=options)
+        assert result.success
+        return result.message
+
+    assert "limited" not in message(optimize.rosen)
+    assert "rounding of about" in message(lambda x: np.float32(1 + sphere(x)))
+    assert "noise of about" in message(lambda x: sphere(x) + 1e-6 * rng.standard_normal())
+    assert "tol_fun" in message(sphere, tol_fun=1e-4)
+
+
+@pytest.mark.parametrize("method", MAIN_SOLVERS)
+def test_a_given_tol_fun_is_absolute(method):
+    def cost(unit):
+        options = {"tol_fun": 1e-8}
+        return minimize(
+            lambda x: unit * optimize.rosen(x),
+            [-1, 2],
+            method=method,
+            max_restarts=0,
+            seed=1,
+            options=options,
+        ).nfev
+
+    assert cost(1e-6) < cost(1e6)
+
+
+def test_a_fit_through_an_adaptive_ode_solver():
+    def trajectory(p):
+        def slopes(t, y):
+            return y[1], -p[0] * np.sin(y[0]) - p[1] * y[1]
+
+        return integrate.solve_ivp(slopes, (0, 4), (1, 0), t_eval=np.linspace(0, 4, 9)).y[0]
+
+    data = trajectory([2, 0.3])
+    result = minimize(
+        lambda p: sphere(trajectory(p) - data), [1.5, 0.6], bounds=[(0, 5)] * 2, max_restarts=0, seed=1
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x, [2, 0.3], rtol=1e-3)
