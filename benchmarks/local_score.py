@@ -5,7 +5,6 @@ Run with the `benchmarks` extra: python benchmarks/local_score.py
 
 import argparse
 import itertools
-from functools import cache
 
 import numpy as np
 import optimagic
@@ -30,18 +29,12 @@ BLURS = {
 }
 
 
-@cache
-def more_wild() -> list[dict]:
-    problems = optimagic.get_benchmark_problems("more_wild").values()
-    return [problem for problem in problems if len(problem["inputs"]["params"]) <= 12]
-
-
-def measure(solver: str, blur: str, index: int, seed: int) -> float:
-    problem = more_wild()[index]
-    x0, best = np.array(problem["inputs"]["params"], float), problem["solution"]["value"]
+def measure(solver: str, blur: str, problem: tuple[int, dict], seed: int) -> float:
+    index, details = problem
+    x0, best = np.array(details["inputs"]["params"], float), details["solution"]["value"]
 
     def squares(x: Array) -> float:
-        return float(np.square(problem["noise_free_fun"](x)).sum())
+        return float(np.square(details["noise_free_fun"](x)).sum())
 
     def solve(function: Function) -> None:
         if solver in powell.METHODS:
@@ -61,7 +54,9 @@ def main() -> None:
     parser.add_argument("--solver", nargs="+", default=["portfolio", *powell.METHODS])
     parser.add_argument("--seeds", type=int, default=3)
     arguments = parser.parse_args()
-    axes = arguments.solver, BLURS, range(len(more_wild())), range(1, arguments.seeds + 1)
+    problems = optimagic.get_benchmark_problems("more_wild").values()
+    small = [problem for problem in problems if len(problem["inputs"]["params"]) <= 12]
+    axes = arguments.solver, BLURS, enumerate(small), range(1, arguments.seeds + 1)
     scores = Parallel(-1)(delayed(measure)(*call) for call in itertools.product(*axes))
     means = np.reshape(scores, (len(arguments.solver), len(BLURS), -1)).mean(axis=2).T
     rows = [[blur, *(f"{value:.3f}" for value in row)] for blur, row in zip(BLURS, means, strict=True)]

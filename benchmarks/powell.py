@@ -17,5 +17,8 @@ def run(method: str, function: Function, x0: Array, steps: Array, tolerance: flo
     solver.set_initial_step(1.0)
     solver.set_xtol_abs(tolerance)
     solver.set_maxtime(_SECONDS)
-    with suppress(nlopt.RoundoffLimited, nlopt.runtime_error):
-        solver.optimize(np.zeros(x0.size))
+    try:
+        with suppress(nlopt.RoundoffLimited, nlopt.runtime_error):
+            solver.optimize(np.zeros(x0.size))
+    except SystemError as error:  # NLopt wraps an exception from the last call of a run
+        raise error.__cause__ or error from None

@@ -10,6 +10,7 @@ from importlib import metadata
 from typing import Any, NoReturn
 
 from ..postprocess.data import DataError
+from ..postprocess.suites import SUITES
 from . import commands
 from .errors import RunError, UsageError, notify
 
@@ -39,15 +40,18 @@ def _parser() -> argparse.ArgumentParser:
     add = command("run", "run solvers on a suite, or resume such a run")
     solver_help = "see `coco-acid solvers`; or scipy:METHOD, file.py:function, package.module:function"
     add("--solver", **many, required=True, metavar="NAME", help=solver_help)
-    add("--suite", default="bbob", help="bbob (default), bbob-boxed or bbob-largescale")
+    add("--suite", default="bbob", help=f"{', '.join(SUITES)} (default: bbob)")
     add("--dimensions", **many, metavar="LIST", help="like 2,3,5 (default: all)")
-    add("--functions", **many, metavar="LIST", help="like 1-5,8 (default: all 24)")
+    add("--functions", **many, metavar="LIST", help="like 1-5,8 (default: all)")
     add("--instances", **many, metavar="LIST", help="ids, like 1-15 (default: the suite's 15)")
     add("--budget", default="1e4", help="evaluations per dimension (default: 1e4)")
     add("--seed", type=int, default=1, help="(default: 1)")
     add("--jobs", **jobs)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--set", **many, metavar="KEY=VALUE", help="an option of the solver")
+    add("--sweep", **many, metavar="KEY=A,B,C", help="one experiment for each value of an option")
+    add("--timeout", type=float, metavar="SECONDS", help="fail a task that runs longer")
+    add("--rerun-stale", action="store_true", help="run tasks again whose code has changed")
     add("--name", help="the folder and the label in reports (default: the solver's name)")
     add("--output", default="exdata", metavar="DIR", help="(default: exdata)")
 
@@ -62,6 +66,8 @@ def _parser() -> argparse.ArgumentParser:
     add = command("report", "write cocopp's report, with a front page")
     add("data", nargs="+", metavar="DATA", help="folders, or .tgz or .zip archives")
     add("--output", default="ppdata", metavar="DIR", help="gets a new subfolder (default: ppdata)")
+    add("--against", **many, metavar="DATA", help="add other data, or a name in COCO's online archive")
+    add("--expensive", action="store_true", help="cocopp's targets and axes for small budgets")
     add("--pdf", action="store_true", help="add the PDF figures for cocopp's LaTeX files")
     add("--open", action="store_true", help="open the report in a browser")
 

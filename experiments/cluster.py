@@ -8,18 +8,23 @@ import pickle
 import shutil
 import tempfile
 import threading
-from collections.abc import Generator
+import time
+import zlib
+from collections.abc import Callable, Generator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from ..postprocess.task_records import read_stints, write_stints
 from .errors import RunError, UsageError, notify
 from .tasks import Task
-from .workers import Failure, Workers
+from .worker_pool import OUTPUT_LOG, Failure, Reply, WorkerPool
 
 Files = dict[str, bytes]  # by relative path
 
 _MAX_SOURCE_BYTES = 20 * 2**20
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 5
 _LOCK = threading.Lock()
 
 
@@ -52,28 +57,46 @@ def write_files(folder: Path, files: Files) -> None:
 
 
 @cache
-def _node() -> tuple[Workers, Path]:
+def _node() -> tuple[WorkerPool, Path]:
     """This Dask worker's own worker processes, so that a crashing solver can't take it down."""
     folder = tempfile.mkdtemp(prefix="coco-acid-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Workers(), Path(folder)
+    return WorkerPool(), Path(folder)
 
 
-def _run_on_node(task: Task, packed_sources: bytes) -> Failure | Files:
+def _running_on_node() -> dict[str, float]:
     with _LOCK:
-        workers, home = _node()
-        if sources := pickle.loads(packed_sources):
-            folder = home / hashlib.sha256(packed_sources).hexdigest()
+        return _node()[0].running()
+
+
+def _pack(solver_file: Path) -> tuple[str, bytes]:
+    packed = zlib.compress(pickle.dumps(sources_beside(solver_file)))
+    return hashlib.sha256(packed).hexdigest(), packed
+
+
+def _packed(digest: str, content: bytes) -> tuple[str, bytes]:
+    return digest, content
+
+
+def _run_on_node(task: Task, sources: tuple[str, bytes] | None) -> tuple[Reply, Files]:
+    original = Path(task.experiment.solver.source)
+    with _LOCK:
+        pool, home = _node()
+        if sources:
+            folder = home / sources[0]
             if not folder.exists():
-                write_files(folder, sources)
-            solver = task.experiment.solver
-            solver = dataclasses.replace(solver, source=str(folder / Path(solver.source).name))
+                write_files(folder, pickle.loads(zlib.decompress(sources[1])))
+            solver = dataclasses.replace(task.experiment.solver, source=str(folder / original.name))
             task = dataclasses.replace(task, experiment=dataclasses.replace(task.experiment, solver=solver))
     with tempfile.TemporaryDirectory(dir=home) as name:
         scratch = Path(name)
-        failure = workers.run(task, scratch)
-        paths = (path for path in (scratch / task.name).rglob("*") if path.is_file())
-        return failure or {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
+        reply, data = pool.run(task, scratch), scratch / task.name
+        if sources and not reply.failure:
+            write_stints(
+                data, [stint._replace(code_folder=str(original.parent)) for stint in read_stints(data, {})]
+            )
+        paths = [path for path in (scratch / OUTPUT_LOG, *data.rglob("*")) if path.is_file()]
+        return reply, {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
 
 
 class Cluster:
@@ -89,29 +112,40 @@ class Cluster:
         except (OSError, ValueError, TypeError) as error:
             raise UsageError(f"can't reach a Dask scheduler at {address}: {error}") from None
 
-    def run(self, tasks: list[Task]) -> Generator[tuple[Task, Failure | Files], None, None]:
+    def run(
+        self, tasks: list[Task], watch: Callable[[dict[str, float]], None]
+    ) -> Generator[tuple[Task, Reply, Files], None, None]:
         """Results as they come. Dask itself runs a lost worker's task again."""
         from distributed import as_completed
 
-        if not self._client.nthreads():
+        client = self._client
+        if not client.nthreads():
             notify("The cluster has no workers yet; waiting for some.")
-        sources = {
-            solver: pickle.dumps(sources_beside(Path(solver.source)) if solver.kind == "file" else {})
-            for solver in {task.experiment.solver for task in tasks}
-        }
+        # A future is sent once and shared. Unlike scattered data, it outlives the worker that holds it.
+        files = {task.experiment.solver.source for task in tasks if task.experiment.solver.kind == "file"}
+        sources = {file: client.submit(_packed, *_pack(Path(file)), pure=False) for file in files}
         pending = {
-            self._client.submit(
-                _run_on_node, task, sources[task.experiment.solver], pure=False, priority=-order
+            client.submit(
+                _run_on_node, task, sources.get(task.experiment.solver.source), pure=False, priority=-order
             ): task
             for order, task in enumerate(tasks)
         }
-        for future in as_completed(list(pending), loop=self._client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = Failure(" ".join(f"on the cluster: {type(error).__name__}: {error}".split()), "")
-            future.release()
-            yield pending.pop(future), outcome
+        finished, next_look = as_completed(list(pending), loop=client.loop), 0.0
+        while pending:
+            for future in finished.next_batch(block=False):
+                try:
+                    reply, written = future.result()
+                except Exception as error:
+                    cause = " ".join(f"on the cluster: {type(error).__name__}: {error}".split())
+                    reply, written = Reply(Failure(cause, "")), {}
+                future.release()
+                yield pending.pop(future), reply, written
+            if time.monotonic() > next_look:
+                next_look = time.monotonic() + _WATCH_SECONDS
+                with suppress(OSError):  # a worker that is leaving
+                    nodes = client.run(_running_on_node, on_error="ignore").values()
+                    watch({name: seconds for node in nodes for name, seconds in node.items()})
+            time.sleep(0.05)
 
     def close(self) -> None:
         self._client.close(timeout=1)

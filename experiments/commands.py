@@ -21,29 +21,39 @@ def _jobs(arguments: Namespace) -> int:
 
 
 def run(arguments: Namespace) -> None:
-    from ..postprocess.formats import as_table
+    from ..postprocess.formats import as_table, side_by_side
     from ..postprocess.summary import summarize
     from .driver import run_experiments
-    from .selection import check_ids, parse_budget, parse_ids, parse_options
+    from .own_solvers import refuse_while_importing
+    from .selection import (
+        INSTANCES,
+        check_ids,
+        find_suite,
+        parse_budget,
+        parse_ids,
+        parse_options,
+        parse_sweeps,
+    )
     from .solver_spec import SolverSpec
-    from .suites import FUNCTIONS, INSTANCES, find_suite
     from .tasks import Experiment
 
-    suite_name = arguments.suite.lower()
-    suite = find_suite(suite_name)
+    refuse_while_importing()
+    suite = find_suite(arguments.suite)
 
     def selected(noun: str, valid: Sequence[int], default: Sequence[int]) -> tuple[int, ...]:
         words = getattr(arguments, f"{noun}s")
         ids = parse_ids(f"--{noun}s", words) if words else tuple(default)
-        check_ids(noun, ids, valid, suite_name)
+        check_ids(noun, ids, valid, suite.name)
         return ids
 
-    functions = selected("function", FUNCTIONS, FUNCTIONS)
+    functions = selected("function", suite.functions, suite.functions)
     dimensions = selected("dimension", suite.dimensions, suite.dimensions)
     instances = selected("instance", INSTANCES, suite.default_instances)
     budget, options, jobs = parse_budget(arguments.budget), parse_options(arguments.set), _jobs(arguments)
     if arguments.seed < 0:
         raise UsageError(f"--seed must not be negative, but is {arguments.seed}")
+    if arguments.timeout is not None and not arguments.timeout > 0:
+        raise UsageError(f"--timeout must be a positive number of seconds, not {arguments.timeout}")
     words = [
         part for word in arguments.solver for part in ([word] if ":" in word else word.split(",")) if part
     ]
@@ -52,23 +62,36 @@ def run(arguments: Namespace) -> None:
         raise UsageError("--name labels one solver; run the others with a command of their own")
     experiments = [
         Experiment(
-            solver.default_name if arguments.name is None else arguments.name,
+            (solver.default_name if arguments.name is None else arguments.name) + suffix,
             solver,
-            options,
-            suite_name,
+            variant,
+            suite.name,
             instances,
             budget,
             arguments.seed,
+            arguments.timeout,
         )
         for solver in solvers
+        for suffix, variant in parse_sweeps(arguments.sweep, options).items()
     ]
 
     output = Path(arguments.output).expanduser()
-    folders, failures = run_experiments(experiments, functions, dimensions, output, jobs, arguments.scheduler)
+    folders, failures = run_experiments(
+        experiments,
+        functions,
+        dimensions,
+        output,
+        jobs,
+        arguments.scheduler,
+        rerun_stale=arguments.rerun_stale,
+    )
     if stored := [str(folder) for folder in folders if folder.exists()]:
-        print(as_table(summarize(*stored), []))
+        summaries = summarize(*stored)
+        print(as_table(summaries, []))
         print(f"For the full report: coco-acid report {shlex.join(stored)}")
         print(f"Or with cocopp alone: python -m cocopp {shlex.join(stored)}")
+        if arguments.sweep:
+            print(f"\n{side_by_side(summaries)}")
     if failures:
         notify("\n".join(f"failed: {failure}" for failure in failures))
         raise RunError(f"{len(failures)} task(s) failed; the same command tries only those again")
@@ -84,9 +107,16 @@ def solvers(arguments: Namespace) -> None:
 def summary(arguments: Namespace) -> None:
     from ..postprocess.comparison import compare
     from ..postprocess.formats import FORMATS
-    from ..postprocess.summary import summarize
+    from ..postprocess.sources import load
+    from ..postprocess.summary import summary_of
+    from .staleness import changes, stale_warning
 
-    summaries = summarize(*arguments.data)
+    algorithms = load(arguments.data)
+    for algorithm in algorithms:
+        changed = {folder.name: changes(stints) for folder, stints in algorithm.stints.items()}
+        if warning := stale_warning(algorithm.name, changed):
+            notify(warning)
+    summaries = [summary_of(algorithm) for algorithm in algorithms]
     comparisons = compare(summaries, arguments.against)
     if arguments.against and not comparisons:
         raise UsageError("--against has no function and dimension in common with the data")
@@ -98,7 +128,12 @@ def report(arguments: Namespace) -> None:
 
     try:
         page = report(
-            *arguments.data, output=Path(arguments.output).expanduser(), pdf=arguments.pdf, progress=True
+            *arguments.data,
+            output=Path(arguments.output).expanduser(),
+            pdf=arguments.pdf,
+            progress=True,
+            against=arguments.against,
+            expensive=arguments.expensive,
         )
     except RuntimeError as error:
         raise RunError(str(error)) from None

@@ -1,6 +1,8 @@
 """The problem as a solver gets it: one that enforces the budget and the final target."""
 
 import os
+import threading
+from collections.abc import Callable
 from contextlib import chdir
 from pathlib import Path
 from typing import Any, NoReturn
@@ -13,38 +15,80 @@ class TrialOver(BaseException):
     """Ends a solver. It is no `Exception`, so that `except Exception` lets it through."""
 
 
+class TrialOverInThread(Exception):
+    """Thread pools pass only an `Exception` on to the thread that waits for them."""
+
+
 class GuardedProblem:
     def __init__(self, problem: Any, budget: int, log_folder: Path) -> None:
         self._problem = problem
         self._budget = budget
         self._log_folder = log_folder
-        self._process = os.getpid()
-        self._refusals = 0
+        self._process, self._thread = os.getpid(), threading.get_ident()
+        self._lock = threading.Lock()  # COCO's C code must see one call at a time
         self._has_logged = False
+        self.refusals = 0
         self.evaluations = 0  # unlike COCO's own count, this includes non-finite points
+        self.evaluations_constraints = 0
         self.final_target_hit = False
 
+    @property
+    def budget_left(self) -> int:
+        return 0 if self.final_target_hit else self._budget - self.evaluations - self.evaluations_constraints
+
     def __call__(self, x: Any) -> Any:
-        if self.final_target_hit or self.evaluations >= self._budget or os.getpid() != self._process:
-            self._refuse()
+        with self._lock:
+            if self.budget_left <= 0 or os.getpid() != self._process:
+                self._refuse()
+            value = self._problem(x) if self._has_logged else self._in_log_folder(self._problem, x)
+            self.evaluations += 1
+            self.final_target_hit = bool(self._problem.final_target_hit)
+            return value
+
+    def constraint(self, x: Any) -> Any:
+        with self._lock:
+            if self.budget_left <= 0 or os.getpid() != self._process:
+                self._refuse()
+            values = self._in_log_folder(self._problem.constraint, x)
+            self.evaluations_constraints += self._problem.number_of_constraints > 0
+            return values
+
+    def recommend(self, x: Any) -> None:
+        """One before the first evaluation is dropped, since COCO's files begin with that."""
+        with self._lock:
+            if self._has_logged and self._budget:
+                self._problem.recommend(x)
+
+    @property
+    def observers(self) -> list["_Observer"]:
+        return [_Observer(self)]
+
+    def signal_restart(self) -> None:
+        with self._lock:
+            if self._has_logged and self._budget:
+                self._problem.observers[0].signal_restart(self._problem)
+
+    def _in_log_folder(self, function: Callable[[Any], Any], x: Any) -> Any:
         if self._has_logged:
-            value = self._problem(x)
-        else:
-            with chdir(self._log_folder):  # the observer opens its files now, by a relative path
-                value = self._problem(x)
-            self._has_logged = self._problem.evaluations > 0
-        self.evaluations += 1
-        self.final_target_hit = bool(self._problem.final_target_hit)
+            return function(x)
+        with chdir(self._log_folder):  # the observer opens its files at first, by a relative path
+            value = function(x)
+        self._has_logged = self._problem.evaluations > 0
         return value
 
     def _refuse(self) -> NoReturn:
         if os.getpid() != self._process:
             raise RuntimeError(_ONE_PROCESS)
-        self._refusals += 1
-        if self._refusals > _MOST_REFUSALS:
+        self.refusals += 1
+        if self.refusals > _MOST_REFUSALS:
             os.write(2, b"The solver keeps catching the end of its trial; use `except Exception:`.\n")
             os._exit(1)
-        raise TrialOver
+        raise TrialOver if threading.get_ident() == self._thread else TrialOverInThread
+
+    def close(self) -> None:
+        """Keeps the solver's last threads away from a problem that is about to be freed."""
+        with self._lock:
+            self._budget = 0
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -59,3 +103,16 @@ class GuardedProblem:
 
     def free(self) -> None:
         """The driver frees the problem."""
+
+
+class _Observer:
+    """cocoex's own would refuse a guarded problem."""
+
+    def __init__(self, guard: GuardedProblem) -> None:
+        self._guard = guard
+
+    def signal_restart(self, problem: object) -> None:
+        self._guard.signal_restart()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._guard._problem.observers[0], name)

@@ -12,7 +12,7 @@ from .tasks import Experiment
 FILE_NAME = "experiment.json"
 FORMAT_VERSION = 1
 _PACKAGES = ("coco-acid", "coco-experiment", "numpy", "scipy", "numba")
-_SETTINGS = ("name", "solver", "options", "suite", "instances", "budget", "seed")
+_SETTINGS = ("name", "solver", "options", "suite", "budget", "seed")
 _WAY_OUT = "choose another --name or --output"
 
 
@@ -32,7 +32,7 @@ def manifest_text(experiment: Experiment) -> str:
     return json.dumps(manifest, indent=1, default=repr) + "\n"
 
 
-def _read(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / FILE_NAME
     if not path.is_file():
         raise UsageError(f"{folder} exists, but coco-acid didn't make it (no {FILE_NAME}); {_WAY_OUT}")
@@ -41,9 +41,9 @@ def _read(folder: Path) -> dict[str, Any]:
         if stored["format_version"] > FORMAT_VERSION:
             raise UsageError(f"{path} has format version {stored['format_version']}; upgrade coco-acid")
         format_ids(stored["instances"])
-        return {key: stored[key] for key in (*_SETTINGS, "solver_sha256")} | {
-            "versions": dict(stored["versions"])
-        }
+        if missing := {*_SETTINGS, "solver_sha256"} - stored.keys():
+            raise KeyError(*missing)
+        return stored | {"versions": dict(stored["versions"])}
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise UsageError(
             f"{path} is damaged or not coco-acid's ({error!r}); restore it, or {_WAY_OUT}"
@@ -52,7 +52,7 @@ def _read(folder: Path) -> dict[str, Any]:
 
 def check_continuation(folder: Path, experiment: Experiment) -> list[str]:
     """Raise if the folder holds another experiment. Return warnings of what has changed harmlessly."""
-    stored, wanted = _read(folder), json.loads(manifest_text(experiment))
+    stored, wanted = read_manifest(folder), json.loads(manifest_text(experiment))
     same_code = stored["solver_sha256"] == wanted["solver_sha256"]
     if (
         same_code
@@ -62,16 +62,13 @@ def check_continuation(folder: Path, experiment: Experiment) -> list[str]:
         wanted["solver"] = stored["solver"]  # the file has only moved
 
     def shown(key: str, manifest: dict[str, Any]) -> str:
-        return (
-            format_ids(manifest[key]) if key == "instances" else json.dumps(manifest[key], ensure_ascii=False)
-        )
+        return json.dumps(manifest[key], ensure_ascii=False)
 
     if differences := [key for key in _SETTINGS if stored[key] != wanted[key]]:
         listing = "; ".join(f"{key} {shown(key, stored)}, not {shown(key, wanted)}" for key in differences)
         raise UsageError(f"{folder} was run with {listing}. Repeat those settings, or {_WAY_OUT}")
-    warnings = [
+    return [
         f"{folder} was begun with {package} version {stored['versions'].get(package)}, and this is {version}"
         for package, version in wanted["versions"].items()
         if stored["versions"].get(package) != version
     ]
-    return warnings if same_code else [*warnings, f"the solver's file has changed since {folder} was begun"]

@@ -1,14 +1,24 @@
-"""Reads numbers, lists and options as people type them."""
+"""Reads selections and options as people type them, and checks them: cocoex ends the process on bad ones."""
 
 import ast
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ..postprocess.suites import FORMER_NAMES, SUITES, Suite
 from .errors import UsageError
 
+INSTANCES = range(1, 200_001)  # COCO's generator takes 10,000 times the instance as a 32-bit seed
 _MOST_IDS = 10_000
+
+
+def find_suite(name: str) -> Suite:
+    key = FORMER_NAMES.get(name.lower(), name.lower())
+    if key not in SUITES:
+        reason = "it has two objectives" if "biobj" in key else "COCO has no such suite"
+        raise UsageError(f"can't run the suite {name!r}: {reason}; choose from {', '.join(SUITES)}")
+    return SUITES[key]
 
 
 def parse_ids(flag: str, words: Iterable[str]) -> tuple[int, ...]:
@@ -66,3 +76,21 @@ def parse_options(settings: Iterable[str]) -> dict[str, Any]:
         if options.setdefault(key, value) != value:
             raise UsageError(f"--set gives {key} twice: {options[key]!r} and {value!r}")
     return options
+
+
+def parse_sweeps(sweeps: Iterable[str], fixed: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Every combination of the KEY=A,B,C given, with the fixed options, by a suffix for its name."""
+    variants = {"": dict(fixed)}
+    for sweep in sweeps:
+        key, _, text = (part.strip() for part in sweep.partition("="))
+        words = [word.strip() for word in re.split(r",(?![^\[(]*[\])])", text)]  # not within a list
+        if not (key and all(words)):
+            raise UsageError(f"--sweep needs KEY=A,B,C, not {sweep!r}")
+        if key in next(iter(variants.values())):
+            raise UsageError(f"--sweep {key}: another --sweep or --set gives {key} too")
+        variants = {
+            f"{suffix} {key}={word}": options | parse_options([f"{key}={word}"])
+            for suffix, options in variants.items()
+            for word in words
+        }
+    return variants

@@ -1,20 +1,33 @@
 """What `--solver` names, and how it becomes a callable `solve(problem, budget, seed)`."""
 
-import hashlib
-import importlib
-import importlib.util
-import inspect
 import os
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
-from typing import Any, Literal
+from types import ModuleType
+from typing import Any, Literal, NamedTuple
 
+from ..postprocess.data import Code
+from ..postprocess.suites import SUITES
+from . import own_solvers
 from .errors import UsageError
+from .staleness import package_version
 
 Solve = Callable[[Any, int, int], object]
+
+
+class LoadedSolver(NamedTuple):
+    solve: Solve
+    origin: str | ModuleType  # a package's name, or the user's module
+    warnings: tuple[str, ...] = ()
+
+    def code(self) -> tuple[Code, str | None]:
+        """What it is made of, and the folder of those files."""
+        if isinstance(self.origin, str):
+            return {self.origin: package_version(self.origin)}, None
+        folder = own_solvers.code_folder(self.origin)
+        return (own_solvers.imported_files(self.origin, folder), str(folder)) if folder else ({}, None)
 
 
 @dataclass(frozen=True)
@@ -42,7 +55,7 @@ class SolverSpec:
             return cls("module", source, function)
         path = Path(source).expanduser().resolve()
         try:
-            return cls("file", str(path), function, hashlib.sha256(path.read_bytes()).hexdigest())
+            return cls("file", str(path), function, own_solvers.file_hash(path))
         except OSError as error:
             raise UsageError(f"can't read the solver's file {source}: {error.strerror}") from None
 
@@ -61,41 +74,19 @@ class SolverSpec:
     def runs_user_code(self) -> bool:
         return self.kind in {"module", "file"}
 
-    def load(self, options: dict[str, Any], suite: str) -> Solve:
+    def load(self, options: dict[str, Any], suite: str) -> LoadedSolver:
         """Raises whatever importing raises. User code changes `sys.path`, so load it only in a worker."""
         if self.kind == "builtin":
             from ..solvers import coco_solver
 
-            return coco_solver(self.source, options)
+            if SUITES[suite].has_constraints:
+                raise ValueError(f"{self.source} can't take the constraints of {suite}")
+            return LoadedSolver(coco_solver(self.source, options), "coco-acid")
         if self.kind == "scipy":
             from .scipy_solvers import scipy_solver
 
-            return scipy_solver(self.source, options, bounded=suite == "bbob-boxed")
-        solve = self._import()
-        for attribute in self.function.split("."):
-            solve = getattr(solve, attribute)
-        try:
-            inspect.signature(solve).bind(None, 1, 1, **options)
-        except TypeError as error:
-            keywords = "".join(f", {key}=..." for key in options)
-            raise TypeError(
-                f"it must be callable as solve(problem, budget, seed{keywords}): {error}"
-            ) from None
-        except ValueError:  # compiled code may have no signature
-            pass
-        return partial(solve, **options)
-
-    def _import(self) -> Any:
-        folder = os.getcwd() if self.kind == "module" else os.path.dirname(self.source)
-        if folder not in sys.path:
-            sys.path.insert(0, folder)
-        if self.kind == "module":
-            return importlib.import_module(self.source)
-        name = f"coco_acid_solver_{self.sha256[:12]}"  # the file's own name may be taken, like random.py
-        if name not in sys.modules:
-            spec = importlib.util.spec_from_file_location(name, self.source)
-            if spec is None or spec.loader is None:
-                raise ImportError(f"{self.source} is not a Python file")
-            sys.modules[name] = module = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-        return sys.modules[name]
+            return LoadedSolver(scipy_solver(self.source, options, SUITES[suite]), "scipy")
+        module = own_solvers.import_solver(self.source, is_file=self.kind == "file")
+        solve: Any = reduce(getattr, self.function.split("."), module)
+        warnings = own_solvers.check_signature(solve, options)
+        return LoadedSolver(partial(solve, **options), module, tuple(warnings))

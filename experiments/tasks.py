@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..postprocess.suites import SUITES
 from .solver_spec import SolverSpec
 
 # Shares of the budget that a typical solver uses, times the function's own cost. They only order and time.
@@ -20,28 +21,40 @@ class Experiment:
     instances: tuple[int, ...]
     budget: float  # evaluations per dimension
     seed: int
+    timeout: float | None = None  # seconds for a task
 
 
 @dataclass(frozen=True)
 class Task:
-    """One function in one dimension, with all instances."""
+    """One function in one dimension, with the instances that are to be run."""
 
     experiment: Experiment
     function: int
     dimension: int
+    instances: tuple[int, ...]
+    label: str = ""  # in COCO's files
 
     @property
     def name(self) -> str:
         return f"f{self.function:02d}_d{self.dimension:02d}"
 
     @property
+    def full_name(self) -> str:
+        return f"{self.experiment.name} {self.name}"
+
+    @property
     def budget(self) -> int:
         return int(round(self.experiment.budget * self.dimension, 6))
 
     @property
+    def size(self) -> float:
+        """In evaluations of a small function, if no trial ends early."""
+        return self.budget * len(self.instances) * (1 + self.dimension / 20)
+
+    @property
     def expected_cost(self) -> float:
-        evaluations = self.budget * len(self.experiment.instances)
-        return _FUNCTION_COSTS.get(self.function, 0.08) * evaluations * (1 + self.dimension / 20)
+        is_like_bbob = SUITES[self.experiment.suite].functions == SUITES["bbob"].functions
+        return self.size * (_FUNCTION_COSTS.get(self.function, 0.08) if is_like_bbob else 1.0)
 
     def seed(self, instance: int, attempt: int) -> int:
         """Depends on nothing but the experiment's seed and the ids. Fits every library: 1 to 2³¹ - 1."""

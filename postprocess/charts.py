@@ -10,9 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from .data import Algorithm
-from .formats import printable, scope
+from .formats import printable, scope, suite_of
 from .published import standings
 from .scores import FULL_BUDGET, runtime_distribution
+from .suites import SUITES
 from .summary import Summary
 
 _GREY = "#9aa3ad"
@@ -47,16 +48,17 @@ def standings_chart(summaries: list[Summary]) -> Figure | None:
     figure = Figure(figsize=(9, 1.6 + 0.62 * len(rows)), layout="constrained")
     axes = figure.subplots()
     for y, (_, dimensions, _) in enumerate(rows):
-        field = standings(dimensions)
+        field = standings(dimensions, suite_of(summaries).name)
         axes.vlines([entry.score for entry in field], y - 0.2, y + 0.2, color=_GREY, linewidth=0.7, alpha=0.7)
         leader = field[0].algorithm.replace(" ", "_").split("_")[0]
         axes.text(field[0].score, y - 0.24, leader, ha="center", va="bottom", fontsize=8, color="#5f6872")
         for index, score in ranked:
-            if score.dimensions == dimensions:
+            if score.dimensions == dimensions and score.rank:
+                interval = np.add(score.interval, score.rank.score - score.score)
                 height = y + 0.36 * ((index + 0.5) / len(summaries) - 0.5)
-                axes.plot(score.interval, [height, height], color=_colour(index), linewidth=2)
+                axes.plot(interval, [height, height], color=_colour(index), linewidth=2)
                 axes.plot(
-                    score.score, height, "o", color=_colour(index), markeredgecolor="white", markersize=6
+                    score.rank.score, height, "o", color=_colour(index), markeredgecolor="white", markersize=6
                 )
     axes.set_yticks(range(len(rows)), [label for *_, label in rows])
     axes.set(ylim=(len(rows) - 0.5, -0.7), xlabel="score (higher is better), with its 95% interval")
@@ -80,7 +82,9 @@ def distribution_chart(algorithms: list[Algorithm]) -> Figure:
         axes = figure.add_subplot(rows, columns, position + 1)
         for index, table in enumerate(trials):
             if problems := [group for (_, d), group in table.items() if d == dimension]:
-                shares = runtime_distribution(problems, budgets * dimension)
+                shares = runtime_distribution(
+                    problems, budgets * dimension, SUITES[algorithms[index].suite].targets
+                )
                 axes.step(budgets, shares, where="post", color=_colour(index))
         axes.set(title=f"{dimension}-D", xscale="log", xlim=(1, FULL_BUDGET), ylim=(0, 1.02))
         axes.set_xlabel("evaluations / dimension")

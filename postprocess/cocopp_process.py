@@ -11,16 +11,16 @@ from .data import DataError
 _DOWNLOAD_SECONDS = 600
 
 
-def _command(*arguments: str) -> list[str]:
-    return [sys.executable, "-P", "-u", str(Path(__file__).with_name("cocopp_script.py")), *arguments]
+def _command(script: str, *arguments: str) -> list[str]:
+    return [sys.executable, "-P", "-u", str(Path(__file__).with_name(script)), *arguments]
 
 
 def start_report(
-    data: list[str], folder: Path, output: Path, formats: str, log: IO[str]
+    arguments: list[str], folder: Path, output: Path, formats: str, log: IO[str]
 ) -> subprocess.Popen[bytes]:
-    """Start cocopp on the subfolders `data` of `folder`."""
+    """Start cocopp with these flags and subfolders of `folder`."""
     return subprocess.Popen(
-        _command("report", formats, str(output.resolve()), *data),
+        _command("cocopp_script.py", formats, "-o", str(output.resolve()), *arguments),
         cwd=folder,
         env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONUTF8": "1"},
         stdin=subprocess.DEVNULL,
@@ -33,7 +33,10 @@ def download(name: str, suite: str) -> Path:
     """The archive of that name from COCO's online collection, which cocopp keeps in its cache."""
     try:
         done = subprocess.run(
-            _command("download", name, suite), capture_output=True, text=True, timeout=_DOWNLOAD_SECONDS
+            _command("online_archive.py", name, suite),
+            capture_output=True,
+            text=True,
+            timeout=_DOWNLOAD_SECONDS,
         )
     except subprocess.TimeoutExpired:
         raise DataError(f"{name}: COCO's online archive didn't answer in {_DOWNLOAD_SECONDS} s") from None

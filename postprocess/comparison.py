@@ -7,9 +7,11 @@ from pathlib import Path
 
 from .cocopp_process import download
 from .data import DataError, ErtTable, ProblemKey, warn
-from .ert_csv import read_ert_csv
+from .ert_csv import read_with_targets
+from .names import plain_words
 from .scores import running_times
 from .sources import expand, load
+from .suites import SUITES, Suite
 from .summary import Summary
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -27,7 +29,7 @@ class Comparison:
 def compare(summaries: list[Summary], against: Iterable[str]) -> list[Comparison]:
     comparisons = []
     for source in against:
-        references = _references(source, summaries[0].suite)
+        references = _references(source, SUITES[summaries[0].suite])
         found = [
             Comparison(summary.algorithm, name, ratios)
             for summary in summaries
@@ -48,7 +50,8 @@ def _ratios(ours: ErtTable, theirs: ErtTable) -> dict[ProblemKey, tuple[float, .
     }
 
 
-def _references(source: str, suite: str) -> list[tuple[str, ErtTable]]:
+def locate(source: str, suite: str) -> tuple[list[Path], list[Path], str]:
+    """The data and the tables that `source` names, downloaded if need be, and what follows its #."""
     paths, wanted = expand(source), ""
     if not paths and "#" in source:
         file, wanted = source.rsplit("#", 1)
@@ -58,16 +61,50 @@ def _references(source: str, suite: str) -> list[tuple[str, ErtTable]]:
         if is_local or wanted or source.lower().endswith(_TABLE_SUFFIXES):
             raise DataError(f"{source}: no such file or folder")
         paths = [download(source, suite)]
-
     tables = [path for path in paths if path.is_file() and path.suffix.lower() in _TABLE_SUFFIXES]
-    references = [item for path in tables for item in read_ert_csv(path).items()]
-    others = [path for path in paths if path not in tables]
-    for algorithm in load(others) if others else ():
-        if algorithm.suite != suite:
-            raise DataError(f"mixed suites: {source} is {algorithm.suite}, but the data are {suite}")
-        table = {key: running_times(trials) for key, trials in algorithm.trials().items()}
+    return [path for path in paths if path not in tables], tables, wanted
+
+
+def is_wanted(name: str, wanted: str) -> bool:
+    return plain_words(wanted) in plain_words(name)
+
+
+def _references(source: str, suite: Suite) -> list[tuple[str, ErtTable]]:
+    data, tables, wanted = locate(source, suite.name)
+    references = [item for path in tables for item in _read_table(path, suite).items()]
+    for algorithm in load(data) if data else ():
+        if algorithm.suite != suite.name:
+            warn(f"the suites differ: {source} is {algorithm.suite}, but the data are {suite.name}")
+        table = {key: running_times(trials, suite.targets) for key, trials in algorithm.trials().items()}
         references.append((algorithm.name, table))
-    chosen = [(name, table) for name, table in references if wanted.lower() in name.lower()]
+    chosen = [(name, table) for name, table in references if is_wanted(name, wanted)]
     if not chosen:
         raise DataError(f"{source}: no algorithm's name contains {wanted!r}")
     return chosen
+
+
+def _read_table(path: Path, suite: Suite) -> dict[str, ErtTable]:
+    """A table doesn't name its suite, but its targets, functions and dimensions may give it away."""
+    tables, target_names = read_with_targets(path)
+    keys = {key for table in tables.values() for key in table}
+    fitting = [
+        other.name
+        for other in SUITES.values()
+        if other.target_names == target_names
+        and all(f in other.functions and d in other.dimensions for f, d in keys)
+    ]
+    if suite.name not in fitting and (fitting or target_names != suite.target_names):
+        guess = fitting[0] if fitting else "another one"
+        warn(f"the suites differ: {path} looks like {guess}, but the data are {suite.name}")
+    if target_names == suite.target_names:
+        return tables
+
+    def shared(ert: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(
+            dict(zip(target_names, ert, strict=True)).get(name, math.nan) for name in suite.target_names
+        )
+
+    return {
+        name: {key: row._replace(ert=shared(row.ert)) for key, row in table.items()}
+        for name, table in tables.items()
+    }

@@ -2,15 +2,18 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 ProblemKey = tuple[int, int]  # function, dimension
+Code = dict[str, str]  # a version by package, or a hash by file
 
 TARGET_NAMES = ("1e1", "1e0", "1e-1", "1e-2", "1e-3", "1e-5", "1e-7")
 TARGETS = np.array([float(name) for name in TARGET_NAMES])
@@ -31,7 +34,10 @@ def warn(message: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One run on one instance: `errors[i]` is the best f - f_opt after `times[i]` evaluations."""
+    """One run on one instance: `errors[i]` is the best f - f_opt after `times[i]` evaluations.
+
+    Evaluations of the constraints count as well.
+    """
 
     instance: int
     evaluations: int
@@ -56,6 +62,21 @@ class Entry:
     listing: list[str]  # the trials as the `.info` file gives them
     data_file: Path
     origin: str  # the `.info` file as the user knows it
+    blocks: Sequence[int] = ()  # each trial's place in the data files
+
+    def only(self, wanted: list[bool]) -> "Entry":
+        trials, listing = list(compress(self.trials, wanted)), list(compress(self.listing, wanted))
+        return replace(self, trials=trials, listing=listing, blocks=list(compress(self.blocks, wanted)))
+
+
+class Stint(NamedTuple):
+    """Trials that were run together. A task has several if instances were added later."""
+
+    instances: list[int]
+    code: Code
+    code_folder: str | None  # where the files were
+    cpu_seconds: float = 0.0
+    evaluations: int = 0
 
 
 @dataclass
@@ -63,6 +84,9 @@ class Algorithm:
     name: str
     suite: str
     entries: list[Entry] = field(default_factory=list)
+    place: str = ""  # what tells it from another of the same name
+    manifest: dict[str, Any] = field(default_factory=dict)  # `experiment.json`, if the driver made the data
+    stints: dict[Path, list[Stint]] = field(default_factory=dict)  # by task folder
 
     def trials(self) -> dict[ProblemKey, list[Trial]]:
         merged: dict[ProblemKey, list[Trial]] = {}

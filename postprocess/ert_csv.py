@@ -10,15 +10,18 @@ from pathlib import Path
 
 from .coco_files import read_text
 from .data import TARGET_NAMES, DataError, ErtTable, RunningTimes
+from .suites import SUITES
 
-ERT_COLUMNS = tuple(f"ert_{name}" for name in TARGET_NAMES)
-COLUMNS = ("algorithm", "function", "dimension", *ERT_COLUMNS, "successes", "trials")
-_REQUIRED = COLUMNS[:-2]
+_KEYS = "algorithm", "function", "dimension"
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _DOT_GROUPED = re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
 
 _Row = tuple[int, dict[str, str]]  # the line number and the cells
+
+
+def ert_columns(target_names: Sequence[str] = TARGET_NAMES) -> tuple[str, ...]:
+    return *_KEYS, *(f"ert_{name}" for name in target_names), "successes", "trials"
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -36,31 +39,42 @@ def write_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def read_ert_csv(path: Path) -> dict[str, ErtTable]:
     """Each algorithm's table. A name that occurs in several years gets the year added."""
-    rows, delimiter = _read_rows(path)
-    decimal_comma = _has_decimal_commas(path, rows, delimiter)
+    return read_with_targets(path)[0]
+
+
+def read_with_targets(path: Path) -> tuple[dict[str, ErtTable], tuple[str, ...]]:
+    """The same, and the names of the tables' targets."""
+    rows, delimiter, target_names = _read_rows(path)
+    columns = ert_columns(target_names)
+    erts = columns[len(_KEYS) : -2]
+    decimal_comma = _has_decimal_commas(path, [(line, row[c]) for line, row in rows for c in erts], delimiter)
     tables: dict[tuple[str, str], ErtTable] = {}
     for line, cells in rows:
         name = cells["algorithm"]
         name = name[1:] if name.startswith("'") and _FORMULA.match(name) else name
         numbers = {}
-        for column in COLUMNS[1:]:
+        for column in columns[1:]:
             number = numbers[column] = _number(cells.get(column, "0"), decimal_comma)
-            least = 1 if column in _REQUIRED else 0
-            if not (number >= least and (column in ERT_COLUMNS or number.is_integer())):
-                kind = "a number of evaluations or inf" if column in ERT_COLUMNS else "a whole number"
+            least = 1 if column in columns[:-2] else 0
+            if not (number >= least and (column in erts or number.is_integer())):
+                kind = "a number of evaluations or inf" if column in erts else "a whole number"
                 raise DataError(f"{path}, line {line}: {column} is {cells[column]!r}, not {kind}")
         table = tables.setdefault((name, cells.get("year", "")), {})
         key = int(numbers["function"]), int(numbers["dimension"])
-        ert = tuple(numbers[column] for column in ERT_COLUMNS)
+        ert = tuple(numbers[column] for column in erts)
         times = RunningTimes(ert, int(numbers["successes"]), int(numbers["trials"]))
         if not name or table.setdefault(key, times) != times:
             cause = f"{name} has another row for f{key[0]} in {key[1]}-D" if name else "no algorithm is named"
             raise DataError(f"{path}, line {line}: {cause}")
     years = Counter(name for name, _ in tables)
-    return {name if years[name] == 1 else f"{name} ({year})": table for (name, year), table in tables.items()}
+    named = {
+        name if years[name] == 1 else f"{name} ({year})": table for (name, year), table in tables.items()
+    }
+    return named, target_names
 
 
-def _read_rows(path: Path) -> tuple[list[_Row], str]:
+def _read_rows(path: Path) -> tuple[list[_Row], str, tuple[str, ...]]:
+    kinds = dict.fromkeys(suite.target_names for suite in SUITES.values())
     text = read_text(path, path)
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
@@ -70,9 +84,10 @@ def _read_rows(path: Path) -> tuple[list[_Row], str]:
             continue
         for position, (_, cells) in enumerate(lines):
             header = [re.sub(r"[\s_]+", "_", cell.lower()) for cell in cells]
-            if set(_REQUIRED) <= set(header):
-                return _labelled(path, header, lines[position + 1 :]), delimiter
-    raise DataError(f"{path}: no header row with the columns {', '.join(_REQUIRED)}")
+            for target_names in kinds:
+                if set(ert_columns(target_names)[:-2]) <= set(header):
+                    return _labelled(path, header, lines[position + 1 :]), delimiter, target_names
+    raise DataError(f"{path}: no header row with the columns {', '.join(ert_columns()[:-2])}")
 
 
 def _labelled(path: Path, header: list[str], lines: list[tuple[int, list[str]]]) -> list[_Row]:
@@ -89,9 +104,8 @@ def _labelled(path: Path, header: list[str], lines: list[tuple[int, list[str]]])
     return rows
 
 
-def _has_decimal_commas(path: Path, rows: list[_Row], delimiter: str) -> bool:
+def _has_decimal_commas(path: Path, cells: list[tuple[int, str]], delimiter: str) -> bool:
     """Decides for the whole file, so that 1,234 is never read in two ways."""
-    cells = [(line, row[column]) for line, row in rows for column in ERT_COLUMNS]
     commas = [(line, cell) for line, cell in cells if "," in cell]
     if not commas:
         return False

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from .charts import distribution_chart, standings_chart
 from .data import Algorithm
-from .formats import SCORE_HEADER, as_csv, neighbours, printable, score_cells
+from .formats import as_csv, cpu_times, neighbours, printable, scope, score_cells, score_header, suite_of
 from .summary import Summary
 
 _CHART_TITLES = {
@@ -42,9 +42,13 @@ def write_front_page(summaries: list[Summary], charts: list[str], folder: Path) 
     (folder / "ert.csv").write_text(as_csv(summaries, []), encoding="utf-8")
     template = Template(resources.files(__package__).joinpath("front_page.html").read_text(encoding="utf-8"))
     page = folder / "index.html"
+    suite = suite_of(summaries)
     html = template.substitute(
+        suite=suite.name,
+        last_target=suite.target_names[-1],
+        overall=", ".join(f"{dimension}-D" for dimension in suite.overall_dimensions),
         title=escape(f"{', '.join(printable(s.algorithm) for s in summaries)} on {summaries[0].suite}"),
-        header="".join(f"<th>{escape(cell)}</th>" for cell in SCORE_HEADER),
+        header="".join(f"<th>{escape(cell)}</th>" for cell in score_header(suite)),
         rows="\n".join(map(_rows, summaries)),
         charts="\n".join(
             f'<h2>{_CHART_TITLES[name]}</h2>\n<img src="{name}.svg" alt="{_CHART_TITLES[name]}">'
@@ -57,15 +61,17 @@ def write_front_page(summaries: list[Summary], charts: list[str], folder: Path) 
 
 
 def _rows(summary: Summary) -> str:
-    width, scores = len(SCORE_HEADER), summary.all_scores()
+    suite = suite_of([summary])
+    width, scores = len(score_header(suite)), summary.all_scores()
     rows = [f'<tr><th class="name" colspan="{width}">{escape(printable(summary.algorithm))}</th></tr>']
     for score in scores:
-        *cells, rank = map(escape, score_cells(score))
+        *cells, rank = map(escape, score_cells(score, suite))
         rank += "".join(f"<br><small>{escape(caveat)}</small>" for caveat in score.caveats)
         rows.append(f"<tr>{''.join(f'<td>{cell}</td>' for cell in [*cells, rank])}</tr>")
-    if last := scores[-1].rank:
-        note = escape(f"{score_cells(scores[-1])[0]} {neighbours(last)}")
-        rows.append(f'<tr><td class="note" colspan="{width}">{note}</td></tr>')
+    notes = [f"{scope(scores[-1])} {neighbours(last)}"] if (last := scores[-1].rank) else []
+    notes += [cpu_times(summary)] if summary.cpu_times else []
+    if notes:
+        rows.append(f'<tr><td class="note" colspan="{width}">{"<br>".join(map(escape, notes))}</td></tr>')
     return "\n".join(rows)
 
 

@@ -1,6 +1,8 @@
-"""The scores of the algorithms in COCO's bbob archive, and ranks among them."""
+"""The scores of the algorithms in COCO's archives, and ranks among them."""
 
 import csv
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
@@ -8,15 +10,17 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
+from .data import ProblemKey
 from .ert_csv import read_ert_csv, write_csv
-from .scores import FUNCTIONS, score
+from .scores import score
+from .suites import SUITES
 
 ARTIFICIAL_BEST = "best 2009"
 _CREDIT = """\
-# Scores that coco-acid computed from the expected running times in COCO's public bbob archive, 2009 to 2023.
+# Scores that coco-acid computed from the expected running times in COCO's public {suite} archive.
 # The results belong to each algorithm's authors and are published by the COCO project
 # (numbbo/ppdata-archive, with the raw data in numbbo/data-archive).
-# Regenerate: python benchmarks/published_scores.py published_ert.csv
+# Regenerate: python benchmarks/published_scores.py TABLE.csv --suite {suite}
 """
 
 
@@ -34,43 +38,70 @@ class Rank:
     leader: Published
     above: Published | None
     below: Published | None
+    score: float  # the one that was ranked: on the functions that the published table has
+    left_out: tuple[int, ...]  # functions that it lacks, in one of the dimensions or more
 
 
-def compute_scores(ert_csv: Path) -> str:
-    """The text of `published_scores.csv`: a row for each algorithm and dimension with all 24 functions."""
-    rows = []
-    for name, table in read_ert_csv(ert_csv).items():
-        for dimension in sorted({dimension for _, dimension in table}):
-            if all((function, dimension) in table for function in FUNCTIONS):
-                ert = [table[function, dimension].ert for function in sorted(FUNCTIONS)]
-                rows.append((name, dimension, round(float(score(ert, dimension).mean()), 6)))
-    return _CREDIT + write_csv(("algorithm", "dimension", "score"), rows)
+class _Field(NamedTuple):
+    """The algorithms that are complete in one dimension."""
+
+    left_out: tuple[int, ...]
+    scores: dict[str, float]
+
+
+def file_name(suite: str) -> str:
+    return f"published_scores{suite.removeprefix('bbob').replace('-', '_')}.csv"
+
+
+def compute_scores(ert_csv: Path, suite: str = "bbob") -> str:
+    """The text of a suite's file. A dimension leaves out the functions that most algorithms lack in it."""
+    tables, rows = read_ert_csv(ert_csv), []
+    coverage = Counter(key for table in tables.values() for key in table)
+    for dimension in sorted({dimension for _, dimension in coverage}):
+        counts = {function: coverage[function, dimension] for function in SUITES[suite].functions}
+        kept = [function for function, count in counts.items() if 2 * count > max(counts.values())]
+        left_out = " ".join(str(function) for function in counts if function not in kept)
+        for name, table in tables.items():
+            if all((function, dimension) in table for function in kept):
+                ert = [table[function, dimension].ert for function in kept]
+                rows.append((name, dimension, round(float(score(ert, dimension).mean()), 6), left_out))
+    return _CREDIT.format(suite=suite) + write_csv(("algorithm", "dimension", "score", "left_out"), rows)
 
 
 @cache
-def _scores() -> dict[str, dict[int, float]]:
-    text = resources.files(__package__).joinpath("published_scores.csv").read_text(encoding="utf-8")
-    scores: dict[str, dict[int, float]] = {}
-    for row in csv.DictReader(line for line in text.splitlines() if not line.startswith("#")):
-        scores.setdefault(row["algorithm"], {})[int(row["dimension"])] = float(row["score"])
-    return scores
+def _fields(suite: str) -> dict[int, _Field]:
+    file = resources.files(__package__).joinpath(file_name(suite))
+    lines = file.read_text(encoding="utf-8").splitlines() if file.is_file() else []
+    fields: dict[int, _Field] = {}
+    for row in csv.DictReader(line for line in lines if not line.startswith("#")):
+        field = fields.setdefault(int(row["dimension"]), _Field(tuple(map(int, row["left_out"].split())), {}))
+        if row["algorithm"] != ARTIFICIAL_BEST:
+            field.scores[row["algorithm"]] = float(row["score"])
+    return fields
 
 
-def standings(dimensions: tuple[int, ...]) -> list[Published]:
+def standings(dimensions: tuple[int, ...], suite: str = "bbob") -> list[Published]:
     """The real algorithms that are complete in these dimensions, best first."""
-    complete = [
-        Published(name, fmean(scores[dimension] for dimension in dimensions))
-        for name, scores in _scores().items()
-        if name != ARTIFICIAL_BEST and set(dimensions) <= set(scores)
-    ]
-    return sorted(complete, key=lambda entry: -entry.score)
+    tables = [_fields(suite).get(dimension, _Field((), {})).scores for dimension in dimensions]
+    complete = [name for name in tables[0] if all(name in table for table in tables)]
+    field = [Published(name, fmean(table[name] for table in tables)) for name in complete]
+    return sorted(field, key=lambda entry: -entry.score)
 
 
-def rank(value: float, dimensions: tuple[int, ...]) -> Rank | None:
-    field = standings(dimensions)
+def rank(scores: Mapping[ProblemKey, float], dimensions: tuple[int, ...], suite: str) -> Rank | str:
+    """The rank of these scores by function and dimension, or why they have none."""
+    field, means, left_out = standings(dimensions, suite), [], set[int]()
     if not field:
-        return None
+        return f"nothing is published {'in this dimension' if _fields(suite) else f'for {suite}'}"
+    functions = SUITES[suite].functions
+    for dimension in dimensions:
+        lacking = _fields(suite)[dimension].left_out
+        keys = [(function, dimension) for function in functions if function not in lacking]
+        if not scores.keys() >= set(keys):
+            return f"{sum(key[1] == dimension for key in scores)} of {len(functions)} functions"
+        means.append(fmean(scores[key] for key in keys))
+        left_out.update(lacking)
     # The published ERTs have four digits, so an algorithm's raw data must tie with its own row.
-    ahead = sum(entry.score > value + 2e-5 for entry in field)
+    ahead = sum(entry.score > fmean(means) + 2e-5 for entry in field)
     above, below = field[ahead - 1] if ahead else None, field[ahead] if ahead < len(field) else None
-    return Rank(ahead + 1, len(field), field[0], above, below)
+    return Rank(ahead + 1, len(field), field[0], above, below, fmean(means), tuple(sorted(left_out)))

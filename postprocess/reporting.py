@@ -4,33 +4,55 @@ import itertools
 import os
 import subprocess
 import tempfile
+from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 
 from tqdm import tqdm
 
-from .coco_files import read_text
+from .coco_files import read_text, split_blocks, without_cut_line
 from .cocopp_process import start_report
-from .data import Algorithm
+from .comparison import is_wanted, locate
+from .data import Algorithm, DataError, Entry, warn
+from .grouping import with_distinct_names
 from .names import ascii_name
 from .sources import Source, opened
+from .suites import SUITES
 from .summary import summary_of
 
 
-def report(*data: Source, output: Source = "ppdata", pdf: bool = False, progress: bool = False) -> Path:
+def report(
+    *data: Source,
+    output: Source = "ppdata",
+    pdf: bool = False,
+    progress: bool = False,
+    against: Source | Iterable[Source] = (),
+    expensive: bool = False,
+) -> Path:
     """Write a report in a new subfolder of `output`, and return the path of its front page.
 
-    `pdf` adds the PDF figures that cocopp's LaTeX files include. Raises `DataError` for bad data, and
-    `RuntimeError` if cocopp fails.
+    `against` adds other data, or names from COCO's online archive. `expensive` is cocopp's setting for small
+    budgets. `pdf` adds the PDF figures that cocopp's LaTeX files include. Raises `DataError` for bad data,
+    and `RuntimeError` if cocopp fails.
     """
     from .front_page import write_charts, write_front_page  # loads matplotlib
 
     with tempfile.TemporaryDirectory(prefix="coco-acid-") as scratch:
-        with opened(data) as algorithms:
+        with opened(data) as algorithms, ExitStack() as stack:
+            if expensive and not SUITES[algorithms[0].suite].has_reference:
+                raise DataError(
+                    f"cocopp has no reference algorithm on {algorithms[0].suite}, which --expensive needs"
+                )
+            for source in [against] if isinstance(against, str | os.PathLike) else against:
+                algorithms += _rivals(os.fspath(source), algorithms[0].suite, stack)
+            with_distinct_names(algorithms)
             folder = _new_folder(Path(output))
-            staged = _stage(algorithms, Path(scratch))
+            arguments = ["--expensive"] * expensive + _stage(algorithms, Path(scratch))
         log_file = folder / "cocopp.log"
         with log_file.open("w", encoding="utf-8") as log:
-            process = start_report(staged, Path(scratch), folder / "cocopp", "svg,pdf" if pdf else "svg", log)
+            process = start_report(
+                arguments, Path(scratch), folder / "cocopp", "svg,pdf" if pdf else "svg", log
+            )
             try:
                 summaries = [summary_of(algorithm) for algorithm in algorithms]
                 charts = write_charts(algorithms, summaries, folder)
@@ -43,6 +65,21 @@ def report(*data: Source, output: Source = "ppdata", pdf: bool = False, progress
         cause = log_file.read_text(encoding="utf-8", errors="replace").strip().rsplit("\n", 1)[-1]
         raise RuntimeError(f"cocopp failed ({cause}); see {log_file}. The scores are in {page}")
     return page
+
+
+def _rivals(source: str, suite: str, stack: ExitStack) -> list[Algorithm]:
+    data, tables, wanted = locate(source, suite)
+    if tables:
+        raise DataError(
+            f"{tables[0]}: a report needs COCO's data files; compare a table with `summary --against`"
+        )
+    rivals = [rival for rival in stack.enter_context(opened(data)) if is_wanted(rival.name, wanted)]
+    if not rivals:
+        raise DataError(f"{source}: no algorithm's name contains {wanted!r}")
+    if rivals[0].suite != suite:
+        warn(f"the suites differ: {source} is {rivals[0].suite}, but the data are {suite}; it is left out")
+        return []
+    return rivals
 
 
 def _new_folder(output: Path) -> Path:
@@ -66,25 +103,30 @@ def _stage(algorithms: list[Algorithm], scratch: Path) -> list[str]:
     for algorithm in algorithms:
         label = ascii_name(algorithm.name)
         while label.lower() in map(str.lower, labels):
-            label += "+"
+            label += "x"
         labels.append(label)
         folder = scratch / label
         folder.mkdir()
         for number, entry in enumerate(algorithm.entries):
             for suffix in (".dat", ".tdat"):
-                text = read_text(entry.data_file.with_suffix(suffix), entry.origin)
-                (folder / f"{number}{suffix}").write_text(
-                    "\n".join([*text.splitlines(), ""]), encoding="utf-8"
-                )
+                (folder / f"{number}{suffix}").write_text(_trials_text(entry, suffix), encoding="utf-8")
             header = (
                 f"funcId = {entry.function}, DIM = {entry.dimension}, Precision = 1e-08, algId = '{label}'"
             )
-            for key in ("suite", "coco_version", "logger", "data_format"):
+            header += f", suite = '{entry.suite}'"
+            for key in ("coco_version", "logger", "data_format"):
                 if value := entry.header.get(key, "").strip("'"):
                     header += f", {key} = '{ascii_name(value)}'"
             listing = ", ".join([f"{number}.dat", *entry.listing])
             (folder / f"{number}.info").write_text(f"{header}\n%\n{listing}\n", encoding="utf-8")
     return labels
+
+
+def _trials_text(entry: Entry, suffix: str) -> str:
+    text = read_text(entry.data_file.with_suffix(suffix), entry.origin)
+    blocks = split_blocks(text if ":" in entry.listing[-1] else without_cut_line(text))
+    chosen = [blocks[place] for place in entry.blocks if place < len(blocks)]
+    return "".join("%\n" + "".join(f"{line}\n" for _, line in block) for block in chosen)
 
 
 def _wait(process: subprocess.Popen[bytes], folder: Path, progress: bool) -> None:

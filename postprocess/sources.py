@@ -7,12 +7,13 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from .archives import unpack
 from .coco_files import DataFolder
-from .data import Algorithm, DataError, Entry, Trial, warn
+from .data import Algorithm, DataError, Entry, warn
+from .grouping import check_repeats, join_parts, split_unnamed, with_distinct_names
+from .task_records import differing_code, read_stints
 
 Source = str | os.PathLike[str]
 
@@ -42,9 +43,13 @@ def opened(sources: Iterable[Source]) -> Iterator[list[Algorithm]]:
             else:
                 folder = DataFolder(Path(scratch, str(number)), str(path))
                 unpack(path, folder.root)
-            algorithms += [(path, algorithm) for algorithm in _read_folder(folder)]
-        _check_one_suite([entry for _, algorithm in algorithms for entry in algorithm.entries])
-        yield _with_distinct_names(algorithms)
+            algorithms += _read_folder(folder)
+        _check_one_suite([entry for algorithm in algorithms for entry in algorithm.entries])
+        algorithms = with_distinct_names(join_parts(algorithms))
+        for algorithm in algorithms:
+            if names := differing_code(stint for stints in algorithm.stints.values() for stint in stints):
+                warn(f"{algorithm.name}: its tasks were made by different versions of {', '.join(names)}")
+        yield algorithms
 
 
 def load(sources: Iterable[Source]) -> list[Algorithm]:
@@ -83,27 +88,35 @@ def _read_folder(folder: DataFolder) -> list[Algorithm]:
         for entry in folder.read_info(path) if path.suffix == ".info" else ():
             key = manifest, entry.algorithm
             if key not in groups:
-                groups[key] = Algorithm(_label(manifest) or entry.algorithm or folder.root.name, entry.suite)
+                settings, place = (
+                    _settings(manifest),
+                    folder.name(manifest.parent if manifest else folder.root),
+                )
+                name = settings.get("name") or entry.algorithm or folder.root.name
+                groups[key] = Algorithm(name, entry.suite, place=place, manifest=settings)
             groups[key].entries.append(entry)
+            if manifest:
+                groups[key].stints[path.parent] = read_stints(path.parent, groups[key].manifest)
     if not groups:
         raise DataError(f"{folder.name(folder.root)}: holds no COCO data (no .info file)")
     listed = {entry.data_file for algorithm in groups.values() for entry in algorithm.entries}
     if orphans := [path for path, _ in files if path.suffix == ".dat" and path not in listed]:
         more = f", like {len(orphans) - 1} more" if len(orphans) > 1 else ""
         warn(f"{folder.name(orphans[0])}: left out{more}, because no .info file lists it")
-    for algorithm in groups.values():
+    algorithms = [part for algorithm in groups.values() for part in split_unnamed(algorithm)]
+    for algorithm in algorithms:
         _check_one_suite(algorithm.entries)
-        _check_repeats(algorithm)
-    return list(groups.values())
+        check_repeats(algorithm)
+    return algorithms
 
 
-def _label(manifest: Path | None) -> str | None:
-    """The name as the user typed it; COCO's files hold a simplified one."""
+def _settings(manifest: Path | None) -> dict[str, Any]:
+    """With the name as the user typed it; COCO's files hold a simplified one."""
     try:
-        name = json.loads(manifest.read_bytes())["name"] if manifest else None
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-    return name if isinstance(name, str) else None
+        settings = dict(json.loads(manifest.read_bytes())) if manifest else {}
+    except (OSError, ValueError, TypeError):
+        return {}
+    return settings if isinstance(settings.get("name"), str) else {}
 
 
 def _check_one_suite(entries: list[Entry]) -> None:
@@ -113,33 +126,3 @@ def _check_one_suite(entries: list[Entry]) -> None:
             raise DataError(
                 f"mixed suites: {first.origin} is {first.suite}, but {entry.origin} is {entry.suite}"
             )
-
-
-def _check_repeats(algorithm: Algorithm) -> None:
-    """Copies are refused. Independent repetitions, the rule in 2009, count as trials of their own."""
-    seen: dict[tuple[int, int, int], list[tuple[Entry, Trial]]] = {}
-    repeats = []
-    for entry in algorithm.entries:
-        for trial in entry.trials:
-            earlier = seen.setdefault((entry.function, entry.dimension, trial.instance), [])
-            if earlier:
-                what = f"instance {trial.instance} of f{entry.function} in {entry.dimension}-D is duplicated"
-                for other, twin in earlier:
-                    if other is not entry and np.array_equal(twin.errors, trial.errors):
-                        raise DataError(f"{entry.origin}: {what} from {other.origin}; remove one copy")
-                repeats.append(f"{entry.origin}: {what}")
-            earlier.append((entry, trial))
-    if repeats:
-        warn(f"{repeats[0]} ({len(repeats)} repeat(s) in all); each run counts as a trial")
-
-
-def _with_distinct_names(algorithms: list[tuple[Path, Algorithm]]) -> list[Algorithm]:
-    names = [algorithm.name for _, algorithm in algorithms]
-    taken: set[str] = set()
-    for path, algorithm in algorithms:
-        if names.count(algorithm.name) > 1:
-            algorithm.name = f"{algorithm.name} ({path})"
-        while algorithm.name in taken:
-            algorithm.name += "'"
-        taken.add(algorithm.name)
-    return [algorithm for _, algorithm in algorithms]

@@ -36,7 +36,12 @@ def _solve(
     engine = Engine(Plan(_space(problem, setting, rng), make_policy, rng))
     record = engine.record
     solved = bool(problem.final_target_hit)
+    runs = 0
     while not solved and record.evaluations < budget:
+        if record.runs > runs:
+            runs = record.runs
+            for observer in getattr(problem, "observers", ()):
+                observer.signal_restart(problem)
         points, values = engine.points, []
         for i in range(min(len(points), budget - record.evaluations)):
             values.append(float(problem(points[i])))

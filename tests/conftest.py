@@ -1,4 +1,5 @@
 import os
+import shlex
 
 # Tests run side by side, and BLAS threads would only fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -6,6 +7,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from cli_tools import cli
 from hypothesis import settings
+
+from coco_acid.experiments import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -17,3 +20,16 @@ def exdata(tmp_path_factory):
     folder = tmp_path_factory.mktemp("experiment")
     cli(folder, "run --solver acid ipop --dimensions 2 --instances 1-3 --budget 300")
     return folder / "exdata"
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs `coco-acid` in this process, which is quicker, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        returned, printed = main(shlex.split(line)), capsys.readouterr()
+        assert returned == status, printed.err
+        return printed
+
+    return run

@@ -1,5 +1,6 @@
 """Real signals, full disks and lost machines. Afterwards the data must equal an undisturbed run's."""
 
+import errno
 import os
 import resource
 import signal
@@ -107,6 +108,33 @@ def test_failed_writes_are_noticed(tmp_path, undisturbed, missing_bytes):
     assert data(tmp_path).items() < undisturbed.items()
     cli(tmp_path, RUN)
     assert data(tmp_path) == undisturbed
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks(command, tmp_path, monkeypatch, undisturbed, code):
+    def flock(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    prepare(tmp_path)
+    assert "no locks" in command(RUN).err
+    assert data(tmp_path) == undisturbed
+
+
+def test_a_timeout_fails_the_stuck_task_and_shows_where_it_was(command, tmp_path, undisturbed):
+    (prepare(tmp_path) / "hold").touch()
+    assert "mine f01_d02: timed out after 4 s" in command(f"{RUN} --timeout 4", status=1).err
+    assert "mine.py" in (tmp_path / "exdata/.failures/mine/f01_d02.txt").read_text()
+    (tmp_path / "hold").unlink()
+    assert "3 of 4 tasks are already done" in command(RUN).err
+    assert data(tmp_path) == undisturbed
+
+
+def test_a_stuck_task_is_named(tmp_path):
+    driver, _ = start_held(tmp_path)
+    assert any("mine f01_d02 runs far longer" in line for line in driver.stderr)
+    (tmp_path / "hold").unlink()
+    finish(driver)
 
 
 def test_a_dask_cluster_survives_a_lost_worker(tmp_path, undisturbed):

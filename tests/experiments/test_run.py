@@ -1,21 +1,23 @@
 """`coco-acid run` when nothing goes wrong, and when it is called wrongly."""
 
 import json
+import math
 import os
 import subprocess
 import sys
 
 import cocoex
 import pytest
-from cli_tools import ROOT, cli, contents
+from cli_tools import ROOT, cli, cocopp_s_times, contents
 from hypothesis import given
 from hypothesis import strategies as st
 
 from coco_acid.experiments import main
 from coco_acid.experiments.selection import format_ids, parse_budget, parse_ids, parse_options
-from coco_acid.experiments.suites import SUITES
 from coco_acid.postprocess import summarize
+from coco_acid.postprocess.formats import as_table
 from coco_acid.postprocess.sources import load
+from coco_acid.postprocess.suites import SUITES
 
 SMALL = "--dimensions 2 --functions 1,3 --instances 1-2 --budget 50"
 
@@ -78,6 +80,12 @@ def test_data_do_not_depend_on_how_the_work_is_split(tmp_path):
         ("--solver scipy:dogleg", "needs derivatives"),
         ("--solver scipy:Powell --set xtoll=1", "xtoll"),
         ("--solver scipy:BFGS --suite bbob-boxed", "bounds"),
+        ("--solver scipy:BFGS --suite bbob-constrained", "can't take the constraints"),
+        ("--solver acid --suite bbob-noisy --functions 1", "functions are 101-130"),
+        ("--solver acid --timeout 0", "--timeout"),
+        ("--solver acid --sweep k_succ", "KEY=A,B,C"),
+        ("--solver acid --sweep k_succ=2,-1", "k_succ must be"),
+        ("--solver acid --sweep k_succ=2,3 --set k_succ=2", "too"),
         ("--dimensions 2", "--solver"),
     ],
 )
@@ -95,7 +103,6 @@ def test_other_settings_never_share_a_folder(run, tmp_path):
         ("--budget 60", "budget 50, not 60"),
         ("--seed 2", "seed 1, not 2"),
         ("--set k_succ=1.5", "k_succ"),
-        ("--instances 3", "instances 1-2, not 1-3"),
         ("--suite bbob-boxed", "suite"),
     ]:
         status, errors = run(f"--solver acid {SMALL} {change}")
@@ -145,13 +152,57 @@ def test_odd_paths_and_names(run, tmp_path):
     assert run(f"--solver cd {SMALL}", "--output", str(output), "--name", name.replace(",", ";"))[0] == 2
 
 
-@pytest.mark.parametrize(("suite", "dimension"), [("bbob-boxed", 2), ("bbob-largescale", 80)])
-def test_other_suites(run, tmp_path, suite, dimension):
+@pytest.mark.parametrize(
+    ("suite", "selection"),
+    [
+        ("bbob-boxed", "acid scipy:Nelder-Mead --dimensions 2 --functions 5"),
+        ("bbob-largescale", "acid scipy:BFGS --dimensions 20 --functions 5"),
+        ("bbob-noisy", "ipop scipy:Powell --dimensions 2 --functions 101,108,130"),
+        ("bbob-mixint", "ipop scipy:Powell --dimensions 5 --functions 1,8"),
+        ("bbob-constrained", "scipy:COBYLA scipy:SLSQP --dimensions 2 --functions 1,20,54"),
+    ],
+)
+def test_other_suites_read_as_in_cocopp(run, tmp_path, suite, selection):
+    assert run(f"--suite {suite} --solver {selection} --instances 1-3 --budget 100")[0] == 0
+    folders = sorted(tmp_path.glob("exdata/[!.]*"))
+    assert [summarize(folder)[0].suite for folder in folders] == [suite] * 2
+    ours = summarize(folders[1])[0].running_times
+    assert any(row.ert[1] < math.inf for row in ours.values())
+    for key, times in cocopp_s_times(folders[1], SUITES[suite].targets).items():
+        assert ours[key].ert == pytest.approx(times, rel=1e-12)
+
+
+def test_noisy_trials_depend_on_the_seed_and_on_nothing_else(run, tmp_path):
+    (tmp_path / "still.py").write_text("def solve(problem, budget, seed): problem([problem([0, 0]) % 1, 0])")
     line = (
-        f"--solver acid scipy:Nelder-Mead --suite {suite} --dimensions {dimension} --functions 5 --budget 5"
+        "--solver still.py:solve --suite bbob-noisy --dimensions 2 --instances 1 --budget 2 --functions 102"
     )
-    assert run(line)[0] == 0
-    assert [summary.suite for summary in summarize(tmp_path / "exdata")] == [suite] * 2
+    for more in "--output a", "101 --output b --jobs 1", "--output c --seed 2":
+        assert run(f"{line} {more}")[0] == 0
+    first, same, other = (contents(tmp_path / name / "still-solve/f102_d02") for name in "abc")
+    assert first == same != other
+
+
+def test_a_sweep_ends_with_a_comparison(command, tmp_path):
+    table = command(f"run --solver acid --sweep k_succ=1.5,2 --set k_unsucc=0.4 {SMALL}").out.splitlines()[
+        -2:
+    ]
+    command(f"run --solver acid --set k_succ=1.5 k_unsucc=0.4 {SMALL} --output alone")
+    swept = summarize(tmp_path / "exdata")
+    assert [summary.algorithm for summary in swept] == ["acid k_succ=1.5", "acid k_succ=2"]
+    assert swept[0].running_times == summarize(tmp_path / "alone")[0].running_times != swept[1].running_times
+    for summary, line in zip(swept, table, strict=True):
+        assert line.startswith(summary.algorithm)
+        assert f"{summary.scores[2].score:.3f}" in line
+
+
+def test_restarts_are_logged_and_cpu_time_is_shown(exdata):
+    (restarts,) = exdata.glob("acid/f03_d02/*/*.rdat")
+    assert sum(line[0].isdigit() for line in restarts.read_text().splitlines()) >= 3
+    (summary,) = summarize(exdata / "acid")
+    assert list(summary.cpu_times) == [2]
+    assert summary.cpu_times[2] > 0
+    assert "CPU time per evaluation, in microseconds: 2-D" in as_table([summary], [])
 
 
 @pytest.mark.parametrize("name", SUITES)
@@ -159,6 +210,8 @@ def test_suite_tables_agree_with_cocoex(name):
     suite = cocoex.Suite(name, "", "function_indices: 1")
     assert tuple(suite.dimensions) == SUITES[name].dimensions
     assert tuple(suite[i].id_instance for i in range(15)) == SUITES[name].default_instances
+    problems = cocoex.Suite(name, "instances: 1", f"dimensions: {SUITES[name].dimensions[0]}")
+    assert [problem.id_function for problem in problems] == list(SUITES[name].functions)
 
 
 @pytest.mark.parametrize("words", [["1-3,8"], ["8", "1", "2", "3"], ["f8, F1 - f3", "2,"], ["1..3;08"]])

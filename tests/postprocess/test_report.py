@@ -11,7 +11,7 @@ from coco_acid.postprocess import summarize
 from coco_acid.postprocess.charts import distribution_chart, standings_chart
 from coco_acid.postprocess.sources import load
 
-NAME = "_<b>$\\oops$</b>"
+NAME = "(μ+λ)++_<b>$\\oops$</b>"
 
 
 class Trap:
@@ -57,6 +57,21 @@ def test_the_report_is_linked_offline_and_harmless(exdata, tmp_path, monkeypatch
     assert not list(folder.rglob("*.pdf"))
     assert contents(data) == before
     assert not (tmp_path / "sprung").exists()
+
+
+def test_a_report_against_other_data_on_a_small_budget(command, tmp_path):
+    line = "run --suite bbob-noisy --dimensions 2 --functions 101 --instances 1-2 --budget 50"
+    command(f"{line} --solver scipy:SLSQP --name (μ+λ)-ES")
+    command(f"{line} --solver scipy:COBYLA --output other")
+    command("report exdata --against other --expensive")
+    page = (tmp_path / "ppdata/report-001/index.html").read_text(encoding="utf-8")
+    assert "(μ+λ)-ES, scipy-cobyla on bbob-noisy" in page
+    assert "CPU time" in page
+    assert any(
+        "best algorithm" in path.read_text() for path in tmp_path.glob("ppdata/*/cocopp/*/pptables.html")
+    )
+    command("run --suite bbob-mixint --dimensions 5 --functions 1 --budget 5 --solver cd --output mixed")
+    assert "no reference algorithm" in command("report mixed --expensive", status=2).err
 
 
 def test_charts_show_the_summary_s_figures(exdata):

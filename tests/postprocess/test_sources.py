@@ -6,10 +6,13 @@ import tarfile
 import warnings
 import zipfile
 
+import cocoex
+import numpy as np
 import pytest
-from cli_tools import cli, contents
+from cli_tools import cli, cocopp_s_times, contents
 
 from coco_acid.postprocess import DataError, DataWarning, summarize
+from coco_acid.postprocess.data import TARGETS
 
 
 def tables(*data):
@@ -48,6 +51,7 @@ def test_windows_line_ends_and_separators(task):
 
 @pytest.mark.parametrize("suffix", ["info", "dat", "tdat"])
 def test_no_truncation_gives_a_wrong_number(task, suffix):
+    warnings.simplefilter("ignore", DataWarning)  # a trial that looks unfinished
     (path,) = task.rglob(f"*.{suffix}")
     whole, expected = path.read_bytes(), tables(task)
     line_ends = [i + 1 for i, byte in enumerate(whole) if byte == 10][-40:]
@@ -129,3 +133,105 @@ def test_a_huge_archive_is_refused_by_its_header(tmp_path):
     (tmp_path / "huge.tar").write_bytes(member.tobuf() + bytes(1024))
     with pytest.raises(DataError, match="limit of 1 GiB"):
         summarize(tmp_path / "huge.tar")
+
+
+def log_runs(folder, runs, suite="bbob"):
+    """Plain cocoex. A run is an instance and how many points of one fixed sequence it evaluates."""
+    observer = cocoex.Observer("bbob", f"outer_folder: {folder.parent} result_folder: {folder.name}")
+    problems = cocoex.Suite(suite, "", "function_indices: 1 dimensions: 2")
+    for instance, count in runs:
+        problem = problems.get_problem_by_function_dimension_instance(1, 2, instance, observer)
+        for x in np.random.default_rng(0).uniform(-5, 5, (count, 2)):
+            problem(x)
+        problem.free()
+    return folder
+
+
+def check_against_cocopp(folder):
+    ((_, table),) = tables(folder).items()
+    assert table[1, 2].ert == pytest.approx(cocopp_s_times(folder, TARGETS)[1, 2], rel=1e-12)
+    return table[1, 2]
+
+
+@pytest.mark.filterwarnings("ignore::coco_acid.postprocess.DataWarning")
+@pytest.mark.parametrize("repeats", [(3, 1, 2), (7, 5, 1)])
+def test_instances_that_were_run_unequally_often(tmp_path, repeats):
+    runs = [(instance, 10 + 90 * run) for instance, count in enumerate(repeats, 1) for run in range(count)]
+    assert check_against_cocopp(log_runs(tmp_path / "uneven", runs)).trials == len(runs)
+
+
+def test_equal_trials_of_coco_s_repeater_are_no_copies(tmp_path):
+    suite = cocoex.Suite("bbob", "instances: 1-2", "function_indices: 1 dimensions: 2,3")
+    observer = cocoex.Observer("bbob", f"outer_folder: {tmp_path} result_folder: sweeps")
+    repeater = cocoex.ExperimentRepeater(100)
+    while not repeater.done():
+        for problem in suite:
+            if not repeater.done(problem):
+                problem.observe_with(observer)
+                for x in np.random.default_rng(0).uniform(-5, 5, (60, problem.dimension)):
+                    problem(x)
+                repeater.track(problem)
+    suite.free()
+    with warnings.catch_warnings(action="error"):
+        assert check_against_cocopp(tmp_path / "sweeps").trials > 2
+
+
+@pytest.mark.parametrize("lines_kept", [0, 2])
+@pytest.mark.parametrize("is_old", [False, True], ids=["new", "old"])
+def test_an_unfinished_trial_counts_as_in_cocopp(tmp_path, lines_kept, is_old):
+    folder = log_runs(tmp_path / "killed", [(1, 300), (2, 300), (3, 300)])
+    (info,) = folder.glob("*.info")
+    text = info.read_text().rpartition(":")[0]
+    info.write_text(text.replace(", data_format = 'bbob-new2'", "") if is_old else text)
+    for path in *folder.glob("*/*.dat"), *folder.glob("*/*.tdat"):
+        before, mark, last = path.read_text().rpartition("%")
+        path.write_text(before + mark + "".join(last.splitlines(True)[: 1 + lines_kept]))
+    with pytest.warns(DataWarning, match="instance 3 is unfinished"):
+        row = check_against_cocopp(folder) if lines_kept else tables(folder)["ALG"][1, 2]
+    if not lines_kept:  # cocopp fails on an empty trial
+        assert row == check_against_cocopp(log_runs(tmp_path / "shorter", [(1, 300), (2, 300)]))
+    assert row.trials == 2 + bool(lines_kept)
+    with next(folder.glob("*/*.dat")).open("a") as file:
+        file.write("17 0 +1.2")  # cut by the kill
+    with pytest.warns(DataWarning):
+        assert tables(folder)["ALG"][1, 2] == row
+
+
+def test_the_former_name_of_the_boxed_suite(task):
+    (info,) = task.glob("*.info")
+    info.write_text(info.read_text().replace("suite = 'bbob'", "suite = 'sbox-cost'"))
+    assert summarize(task)[0].suite == "bbob-boxed"
+
+
+def test_unnamed_folders_are_one_algorithm_unless_they_share_trials(tmp_path):
+    for name, runs in {
+        "strong/a": [(1, 300)],
+        "strong/b": [(2, 300)],
+        "weak/a": [(1, 3)],
+        "weak/c": [(3, 3)],
+    }.items():
+        log_runs(tmp_path / name, runs)
+    found = tables(tmp_path)
+    assert list(found) == [f"ALG ({tmp_path / name})" for name in ("strong", "weak")]
+    assert [table[1, 2].trials for table in found.values()] == [2, 2]
+
+
+def test_parts_of_one_experiment_are_one(command, tmp_path):
+    line = "run --solver cd --dimensions 2 --budget 30"
+    command(f"{line} --functions 1-2 --instances 1-3 --output whole")
+    for name, part in {"a": "1 --instances 1-3", "b": "2 --instances 1-2", "c": "2 --instances 2-3"}.items():
+        command(f"{line} --functions {part} --output parts/{name}")
+    assert tables("parts") == tables("parts/*") == tables("whole")
+    command(f"{line} --functions 3 --seed 2 --output parts/d")
+    assert len(tables("parts")) == 2
+
+
+def test_two_objectives_are_called_unsupported(tmp_path):
+    observer = cocoex.Observer("bbob-biobj", f"outer_folder: {tmp_path} result_folder: two")
+    suite = cocoex.Suite("bbob-biobj", "instances: 1", "function_indices: 1-2 dimensions: 2")
+    for problem in suite:
+        problem.observe_with(observer)
+        problem([0, 0])
+    suite.free()
+    with pytest.raises(DataError, match="bi-objective data are not supported"):
+        summarize(tmp_path)

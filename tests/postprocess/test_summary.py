@@ -10,11 +10,14 @@ from cli_tools import IMPORT_COCOPP, ROOT, cli, python, reference_data
 from coco_acid.postprocess import DataError, summarize
 from coco_acid.postprocess.comparison import compare
 from coco_acid.postprocess.data import TARGETS, Algorithm, Entry, Trial
-from coco_acid.postprocess.ert_csv import COLUMNS, read_ert_csv, write_csv
+from coco_acid.postprocess.ert_csv import ert_columns, read_ert_csv, write_csv
 from coco_acid.postprocess.formats import as_csv, as_json, as_table
-from coco_acid.postprocess.published import compute_scores, rank, standings
+from coco_acid.postprocess.published import compute_scores, file_name, rank, standings
 from coco_acid.postprocess.scores import running_times, score
+from coco_acid.postprocess.suites import SUITES
 from coco_acid.postprocess.summary import summary_of
+
+COLUMNS = ert_columns()
 
 
 def solved_at(time, instance=1):
@@ -23,7 +26,7 @@ def solved_at(time, instance=1):
 
 def test_ert_and_score_by_hand():
     failed = Trial(3, 1000, np.array([1.0, 30]), np.array([100, 1.0]))
-    times = running_times([solved_at(100), solved_at(200), failed])
+    times = running_times([solved_at(100), solved_at(200, 2), failed])
     assert times == ((110, 110, 650, 650, 650, 650, 650), 2, 3)
     assert score([1, 5, 500, 50_000, np.inf], 5) == pytest.approx((1 + 1 + 0.5) / 5)
 
@@ -32,7 +35,7 @@ def test_the_interval_covers_the_true_score():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(60):
         groups = [[solved_at(1 + rng.exponential(499), i) for i in range(15)] for _ in range(8)]
-        entries = [Entry("a", "bbob", f, 5, trials, {}, [], None, "") for f, trials in enumerate(groups, 1)]
+        entries = [Entry("a", "bbob", f, 5, trials, {}, [], ROOT, "") for f, trials in enumerate(groups, 1)]
         low, high = summary_of(Algorithm("a", "bbob", entries)).scores[5].interval
         covered += low <= 0.5 <= high
         assert high - low < 0.06
@@ -68,16 +71,36 @@ def test_old_archives_give_their_published_rows(archive, row):
     assert np.mean(agree) >= 0.99
 
 
-def test_the_shipped_scores_are_the_computed_ones():
-    shipped = (ROOT / "postprocess/published_scores.csv").read_text(encoding="utf-8")
-    assert compute_scores(reference_data("published_ert.csv")) == shipped
+@pytest.mark.parametrize("suite", [name for name in SUITES if name != "bbob-boxed"])
+def test_the_shipped_scores_are_the_computed_ones(suite):
+    table = reference_data(file_name(suite).replace("scores", "ert"))
+    assert compute_scores(table, suite) == (ROOT / "postprocess" / file_name(suite)).read_text(
+        encoding="utf-8"
+    )
+
+
+@pytest.mark.parametrize(
+    ("suite", "dimension", "rivals", "leading", "left_out"),
+    [
+        ("bbob", 40, 139, 0.316, (20,)),
+        ("bbob-noisy", 10, 45, 0.258, (110, 111, 126)),
+        ("bbob-mixint", 5, 4, 0.320, ()),
+        ("bbob-constrained", 20, 9, 0.393, ()),
+        ("bbob-largescale", 160, 11, 0.200, ()),
+    ],
+)
+def test_ranks_are_on_the_functions_of_the_published_table(suite, dimension, rivals, leading, left_out):
+    scores = {(f, dimension): 0.0 if f in left_out else leading + 0.001 for f in SUITES[suite].functions}
+    place = rank(scores, (dimension,), suite)
+    assert (place.place, place.among, place.left_out) == (1, rivals, left_out)
+    assert place.leader.score == pytest.approx(leading, abs=5e-4)
 
 
 def test_published_ranks():
     field = standings((5, 10, 20))
     assert (len(field), field[0].algorithm[:4], round(field[0].score, 3)) == (230, "HCMA", 0.373)
     assert field[65].algorithm.startswith("KL-BIPOP")
-    assert rank(0.365, (5, 10, 20)).place == 3
+    assert rank({(f, d): 0.365 for f in range(1, 25) for d in (5, 10, 20)}, (5, 10, 20), "bbob").place == 3
 
 
 def test_ranks_need_all_functions_and_state_shortfalls(exdata):
@@ -148,3 +171,12 @@ def test_an_online_name_without_a_network(exdata, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     with pytest.raises(DataError, match=r"BIPOP-CMA-ES_hansen.*offline"):
         compare(summarize(exdata / "acid"), ["BIPOP-CMA-ES_hansen"])
+
+
+def test_another_suite_is_compared_with_a_warning(command, exdata, tmp_path):
+    command("run --solver scipy:SLSQP --suite bbob-constrained --dimensions 2 --functions 1 --budget 50")
+    (tmp_path / "table.csv").write_text(command("summary exdata --format csv").out)
+    assert "ert_1e-6" in (tmp_path / "table.csv").read_text()
+    assert "differ" not in command("summary exdata --against table.csv").err
+    for source in "exdata", "table.csv":
+        assert "the suites differ" in command(f"summary {exdata}/acid --against {source}").err

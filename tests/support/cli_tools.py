@@ -1,5 +1,6 @@
 """Runs the real command line in processes of its own."""
 
+import ast
 import shlex
 import subprocess
 import sys
@@ -47,7 +48,9 @@ def python(code, folder=None, **settings):
 
 
 def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    """Without the CPU times, which differ from run to run."""
+    paths = (path for path in folder.rglob("*") if path.is_file() and path.name != "task.json")
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
 
 
 def wait_until(condition, seconds=120):
@@ -56,6 +59,17 @@ def wait_until(condition, seconds=120):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
     return result
+
+
+def cocopp_s_times(folder, targets):
+    """ERTs by function and dimension, as cocopp reads them. It writes beside its input."""
+    code = f"""{IMPORT_COCOPP}
+sets = cocopp.pproc.DataSetList({folder.name!r})
+targets = {list(map(float, targets))}
+print([((data.funcId, data.dim), [str(time) for time in data.detERT(targets)]) for data in sets])
+"""
+    rows = ast.literal_eval(python(code, folder.parent).splitlines()[-1])
+    return {key: [float(time) for time in times] for key, times in rows}
 
 
 def reference_data(name):
