@@ -79,8 +79,6 @@ class SolverSpec:
         if self.kind == "builtin":
             from ..solvers import coco_solver
 
-            if SUITES[suite].has_constraints:
-                raise ValueError(f"{self.source} can't take the constraints of {suite}")
             return LoadedSolver(coco_solver(self.source, options), "coco-acid")
         if self.kind == "scipy":
             from .scipy_solvers import scipy_solver

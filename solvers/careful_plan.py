@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .course import Course, Leg
 from .jit import Array
 from .judge import Judge
-from .plan import Course, Leg, Plan
+from .plan import Plan
 from .record import Standing
 from .restarts import Outcome, PolicyFactory
+from .restrictions.terms import Terms
 from .scales import ScaleSurvey, doubtful_variables, modest_steps
 from .searches.base import Batch, Stop
 from .space import Space
@@ -36,11 +38,16 @@ class Care(NamedTuple):
 
 class CarefulPlan(Plan):
     def __init__(
-        self, space: Space, make_policy: PolicyFactory, rng: np.random.Generator, care: Care
+        self,
+        space: Space,
+        make_policy: PolicyFactory,
+        rng: np.random.Generator,
+        care: Care,
+        terms: Terms | None,
     ) -> None:
-        super().__init__(space, make_policy, rng)
+        super().__init__(space, make_policy, rng, terms)
         self._care = care
-        self._judge = Judge(self.record, space, rng, care.tol_fun)
+        self._judge = Judge(self.record, space, rng, terms, care.tol_fun)
         self._survey: ScaleSurvey | None = None
         self._start_value: float | None = None
         self._courses: list[Course] = []  # the one that found the best point is first
@@ -61,19 +68,19 @@ class CarefulPlan(Plan):
 
     def next_leg(self, outcome: Outcome) -> Leg:
         if not self._courses:
-            return self._begin(self._survey.step_sizes) if self._survey else self._after_start()
+            return self._begin(self._survey.step_sizes) if self._survey else self._after_start(outcome)
         if self._judge.is_checking:
             return self._judge.continue_check(outcome) or self._restart()
         return super().next_leg(outcome)
 
-    def _after_start(self) -> Leg:
+    def _after_start(self, outcome: Outcome) -> Leg:
         space, value = self._space, self.record.best_value
         if space.dimension == 0:
             self.record.runs += 1
             self.last_stop = Stop.NO_STEP
             return self.first_leg()
         if np.array_equal(self.record.best_point, space.x0):
-            self._start_value = value
+            self._start_value = value = outcome.best_value if self._terms else value
             if self._care.surveys_scales and math.isfinite(value) and doubtful_variables(space).any():
                 self._survey = ScaleSurvey(space, value)
                 return Leg(self._survey, None)
@@ -84,15 +91,15 @@ class CarefulPlan(Plan):
         spaces = (
             [space] if (step_sizes == space.step_sizes).all() else [space.around(space.x0, step_sizes), space]
         )
-        self._courses = [Course(each, self._make_policy, self._rng, self._start_value) for each in spaces]
+        self._courses = [self._new_course(each, self._start_value) for each in spaces]
         return self._begin_run(self._courses[0])
 
     def _begin_run(self, course: Course) -> Leg:
-        self._course, self._best_before_run = course, self.record.best_value
+        self._best_before_run = self.record.best_value
         if self._care.tol_fun is None:
             best = self.record.best_value
             course.starts.tolerance = _SETTLED * abs(best) if math.isfinite(best) else 0.0
-        return course.begin_run()
+        return super()._begin_run(course)
 
     def _after_run(self, run: Outcome) -> Leg:
         course = self._course
@@ -112,6 +119,6 @@ class CarefulPlan(Plan):
         is_due = not self._is_thriving and self._return_evaluations <= _RETURN_SHARE * spent
         if is_due and self._judge.wants_more_search:
             space = self._space.around(record.best_point, self.step_sizes / 10 ** (self._zoom + 1))
-            return self._begin_run(Course(space, self._make_policy, self._rng, record.best_value))
+            return self._begin_run(self._new_course(space, record.best_value))
         leader, other = self._courses[0], self._courses[-1]
         return self._begin_run(other if leader.evaluations > _LEADER_SHARE * other.evaluations else leader)

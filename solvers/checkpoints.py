@@ -10,14 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from .course import Leg
 from .engine import Engine
 from .jit import SOURCE_DIGEST
-from .plan import Leg
+from .record import Record
+from .restrictions.constraints import Constraint
 from .searches.base import Batch
 from .settings import Settings
 
 FORMAT_VERSION = 1
-_COUNTS = ("evaluations", "steps", "runs", "nan_count")
+_COUNTS = ("evaluations", "steps", "runs", "nan_count", "skipped")
+_FEASIBILITY = ("maxcv", "runner_up", "is_feasible")
 
 
 def checkpoint(settings: Settings, engine: Engine, is_asked: bool) -> dict[str, Any]:
@@ -28,6 +31,7 @@ def checkpoint(settings: Settings, engine: Engine, is_asked: bool) -> dict[str, 
         "best_point": record.best_point.tolist(),
         "best_value": record.best_value,
         "counts": {name: getattr(record, name) for name in _COUNTS},
+        "feasibility": {name: getattr(record, name) for name in _FEASIBILITY},
         "asked": engine.points.tolist() if is_asked else None,
         "code": SOURCE_DIGEST,
         "inner_state": pickle.dumps(engine),
@@ -39,7 +43,8 @@ def restore(data: dict[str, Any]) -> tuple[Settings, Engine, bool]:
         raise pickle.UnpicklingError(
             f"this optimiser has format version {data['format_version']}; upgrade coco-acid to load it"
         )
-    settings = Settings(**data["settings"])
+    constraints = [Constraint(**fields) for fields in data["settings"].get("constraints", ())]
+    settings = Settings(**data["settings"] | {"constraints": constraints})
     engine = _inner_state(data)
     if engine is None:
         warnings.warn(
@@ -59,9 +64,14 @@ def _inner_state(data: dict[str, Any]) -> Engine | None:
 
 
 def _from_plain_data(settings: Settings, data: dict[str, Any]) -> Engine:
-    counts, value = data["counts"], data["best_value"]
-    rng = np.random.default_rng(counts["evaluations"])  # so that a pickle always goes on in the same way
-    plan = dataclasses.replace(settings, x0=data["best_point"]).plan(rng)
-    plan.record.improve(np.array(data["best_point"]), value)
-    vars(plan.record).update({name: counts[name] for name in _COUNTS})
-    return Engine(plan, data["asked"] and Leg(Batch(np.array(data["asked"])), None))
+    value = data["best_value"]
+    record = Record(
+        np.array(data["best_point"]),
+        value,
+        first_value=value,
+        **data["counts"],
+        **data.get("feasibility", {}),
+    )
+    rng = np.random.default_rng(record.evaluations)  # so that a pickle always goes on in the same way
+    first_leg = Leg(Batch(np.array(data["asked"])), None) if data["asked"] else None
+    return dataclasses.replace(settings, x0=data["best_point"]).engine(rng, record, first_leg)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from .jit import EPSILON, Array
+from .jit import EPSILON, Array, Mask
 
 MAX_DIMENSION = 5000  # a covariance matrix takes 200 MB here, and a search holds several
 MAX_COORDINATE = 1e150  # squares stay finite
@@ -131,3 +131,22 @@ def as_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array, Array, Array]:
             f"start with low <= x0 <= high, and {_BOUNDS_FORM}"
         )
     return inside, lower, upper
+
+
+def as_integrality(integrality: Any, lower: Array, upper: Array) -> tuple[Mask, Array, Array]:
+    """Which variables are integers, and the bounds with theirs drawn in to whole numbers."""
+    given = np.asarray(False if integrality is None else integrality)
+    if given.dtype.kind not in "biuf" or not np.isin(given, (0, 1)).all():
+        raise ValueError(f"integrality must hold true or false for each variable, not {integrality!r}")
+    if given.shape not in {(), (1,), lower.shape}:
+        raise ValueError(f"integrality has the shape {given.shape}, but there are {lower.size} variable(s)")
+    integers = np.broadcast_to(given, lower.shape).astype(bool)
+    whole_lower, whole_upper = (
+        np.where(integers, np.ceil(lower), lower),
+        np.where(integers, np.floor(upper), upper),
+    )
+    for i in np.flatnonzero(whole_lower > whole_upper):
+        raise ValueError(
+            f"x[{i}] is an integer, but no whole number lies in its bounds ({lower[i]:g}, {upper[i]:g})"
+        )
+    return integers, whole_lower + 0.0, whole_upper + 0.0

@@ -13,15 +13,26 @@ from .plan import Plan
 from .record import Ending, Status
 from .registry import CocoSetting, find_solver
 from .restarts import PolicyFactory
+from .restricted_engine import RestrictedEngine
+from .restrictions.constraints import Constraint, Measurement
+from .restrictions.terms import Terms
 from .space import Space
 
-_UNBOUNDED_SUITES = {"bbob", "bbob-largescale", "bbob-noisy"}  # their box only says where to look
+_UNBOUNDED_SUITES = {
+    "bbob",
+    "bbob-largescale",
+    "bbob-noisy",
+    "bbob-constrained",
+}  # their box only says where to look
 
 
 def coco_solver(
     method: str, options: Mapping[str, Any] | None = None
 ) -> Callable[[Any, float, Seed], OptimizeResult]:
-    """`solve(problem, budget, seed)`, which ends after `budget` evaluations or at the final target."""
+    """`solve(problem, budget, seed)`, which ends after `budget` evaluations or at the final target.
+
+    It keeps to the problem's integers and constraints. A call of those counts as an evaluation too.
+    """
     solver = find_solver(method)
     return partial(_solve, solver.configured(options), solver.coco_setting)
 
@@ -30,21 +41,24 @@ def _solve(
     make_policy: PolicyFactory, setting: CocoSetting, problem: Any, budget: float, seed: Seed = None
 ) -> OptimizeResult:
     budget = as_count("budget", budget, 1)
-    if getattr(problem, "number_of_objectives", 1) != 1 or getattr(problem, "number_of_constraints", 0):
-        raise ValueError("these solvers need a problem with one objective and no constraints but bounds")
-    rng = as_generator(seed)
-    engine = Engine(Plan(_space(problem, setting, rng), make_policy, rng))
-    record = engine.record
-    solved = bool(problem.final_target_hit)
-    runs = 0
-    while not solved and record.evaluations < budget:
+    if getattr(problem, "number_of_objectives", 1) != 1:
+        raise ValueError("these solvers need a problem with one objective")
+    has_constraints = bool(getattr(problem, "number_of_constraints", 0))
+    engine = _engine(problem, make_policy, setting, as_generator(seed), has_constraints)
+    record, runs = engine.record, 0
+    solved, most_points = bool(problem.final_target_hit), budget // 2 if has_constraints else budget
+    while not solved and record.evaluations < most_points and not record.is_exhausted:
         if record.runs > runs:
             runs = record.runs
             for observer in getattr(problem, "observers", ()):
                 observer.signal_restart(problem)
-        points, values = engine.points, []
-        for i in range(min(len(points), budget - record.evaluations)):
-            values.append(float(problem(points[i])))
+        points, values = engine.points, list[Any]()
+        for i in range(min(len(points), most_points - record.evaluations)):
+            if has_constraints:  # first, since COCO logs only when f is called
+                limited = np.array(problem.constraint(points[i]), dtype=np.float64)
+                values.append(Measurement(float(problem(points[i])), (limited,)))
+            else:
+                values.append(float(problem(points[i])))
             if solved := bool(problem.final_target_hit):
                 break
         engine.advance(values)
@@ -54,15 +68,30 @@ def _solve(
     return result
 
 
-def _space(problem: Any, setting: CocoSetting, rng: np.random.Generator) -> Space:
+def _engine(
+    problem: Any,
+    make_policy: PolicyFactory,
+    setting: CocoSetting,
+    rng: np.random.Generator,
+    has_constraints: bool,
+) -> Engine:
     lower, upper = np.array(problem.lower_bounds, float), np.array(problem.upper_bounds, float)
-    centre, half_width = (lower + upper) / 2, (upper - lower) / 2
+    integers = np.arange(lower.size) < getattr(problem, "number_of_integer_variables", 0)
+    centre, half_width = (lower + upper) / 2, (upper - lower + integers) / 2
     region = centre - setting.region * half_width, centre + setting.region * half_width
     suite = getattr(problem, "suite", "bbob")
-    bounded = (suite.decode() if isinstance(suite, bytes) else suite) not in _UNBOUNDED_SUITES
-    return Space(
-        centre if setting.starts_at_centre else rng.uniform(*region),
-        setting.step_size * half_width,
-        np.column_stack([lower, upper]) if bounded else None,
-        region,
+    bounded = (
+        suite.decode() if isinstance(suite, bytes) else suite
+    ) not in _UNBOUNDED_SUITES or integers.any()
+    start = centre if setting.starts_at_centre else rng.uniform(*region)
+    if has_constraints:  # a feasible start is part of such a problem
+        start = np.array(getattr(problem, "initial_solution", start), float)
+    start = np.where(integers, np.rint(start).clip(lower, upper), start)
+    bounds = np.column_stack([lower, upper]) if bounded else None
+    space = Space(start, setting.step_size * half_width, bounds, region, integers)
+    if not (has_constraints or integers.any()):
+        return Engine(Plan(space, make_policy, rng))
+    terms = Terms(
+        space, integers, [Constraint(0, [-np.inf], [0.0], [False])] * has_constraints, tolerance=0.0
     )
+    return RestrictedEngine(Plan(space, make_policy, rng, terms), terms, rng)

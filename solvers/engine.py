@@ -1,12 +1,14 @@
 """The one loop body behind every interface: best so far, non-finite values, and the change of searches."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .course import Leg
 from .jit import Array
-from .plan import Leg, Plan
+from .plan import Plan
 from .record import Ending
 from .restarts import Outcome
 from .searches.base import Stop, within_reach
@@ -25,7 +27,7 @@ class Engine:
         self.plan, self.record = plan, plan.record
         self._begin(first_leg or plan.first_leg())
 
-    def advance(self, values: list[float]) -> None:
+    def advance(self, values: list[Any]) -> None:
         """Take the values of `points`, and replace those with the next ones.
 
         Fewer values, from a step that was cut off, only count towards the result.

@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .audit import Audit, Site, Verdict
+from .course import Leg
 from .jit import EPSILON, Array
 from .noise import Gauge, random_direction
-from .plan import Leg
 from .record import NOT_CONVERGED, UNBOUNDED, Record, Standing
 from .restarts import Outcome
+from .restrictions.neighbours import Neighbours
+from .restrictions.sqp import SQP
+from .restrictions.terms import Terms
 from .searches.base import CONVERGED, Stop
 from .space import Space
 
@@ -20,6 +23,8 @@ _SAME_PLACE = 1e-6  # of a step
 _TOLERANCE_SLACK = 100.0  # a run that ends by `tol_fun` may have this much more to gain
 _ARITHMETIC = 1e3 * EPSILON  # of the values: what a long formula in float64 may lose
 _IMMATERIAL = 1e-20  # of the descent: noise that isn't worth a mention
+_NUDGE = 1e-2  # of each variable's size
+_BACK_AGAIN = 1e-6  # of the descent: how close a nudged descent must come to the best value
 _FIRST_SPACING = 1e-12  # of each variable's size, between the points that read the noise
 _WIDEST_SPACING = 0.1  # of its step
 
@@ -43,11 +48,19 @@ class _Ruling(NamedTuple):
 
 
 class Judge:
-    def __init__(self, record: Record, space: Space, rng: np.random.Generator, tol_fun: float | None) -> None:
-        self._record, self._space, self._rng = record, space, rng
+    def __init__(
+        self,
+        record: Record,
+        space: Space,
+        rng: np.random.Generator,
+        terms: Terms | None,
+        tol_fun: float | None,
+    ) -> None:
+        self._record, self._space, self._rng, self._terms = record, space, rng, terms
         self._tol_fun = tol_fun or 0.0
         self._ruling: _Ruling | None = None
         self._check: Leg | None = None
+        self._around: Space  # the point that is being checked
         self._site: Site
         self._ran_away = False
 
@@ -83,15 +96,30 @@ class Judge:
 
     def review(self, run: Outcome, has_gained: bool, step_sizes: Array) -> Leg | None:
         """Look at a run that has ended. If its point needs a check, return the first leg of that."""
-        best = self._record.best_value
         if has_gained:
             self._ran_away = run.stop is Stop.DIVERGED
         if run.stop not in _AT_REST or self._ran_away or not self._has_reached_best(run, step_sizes):
             return None
         if self._ruling and self.has_ruled and self._ruling.verdict is not Verdict.SLOPE:
             return None
-        point = self._record.best_point
-        space = self._space.around(point, np.maximum(step_sizes, self._long_steps(point)))
+        point, terms = self._record.best_point, self._terms
+        self._around = self._space.around(point, np.maximum(step_sizes, self._long_steps(point)))
+        if terms and terms.has_integers:
+            self._check = Leg(
+                Neighbours(point, self._around.all_step_sizes, terms, self._rng, is_thorough=True), None
+            )
+            return self._check
+        return self._check_continuous_variables()
+
+    def _check_continuous_variables(self) -> Leg:
+        space, terms, best = self._around.with_integers_fixed(), self._terms, self._record.best_value
+        if terms and terms.has_constraints:
+            # From a little way off, a descent leaves a saddle, and has to find its way back to a minimum.
+            point, steps = space.x0.copy(), space.all_step_sizes
+            sizes = self._site_in(space).sizes * space.step_sizes / space.step_size
+            point[space.free] += _NUDGE * sizes * random_direction(self._rng, space.dimension)
+            self._check = Leg(SQP(point, steps, terms, self._rng, self._tol_fun), None)
+            return self._check
         self._site = site = self._site_in(space)
         direction = site.sizes * random_direction(self._rng, space.dimension)
         widest = _WIDEST_SPACING * site.scale / float(site.sizes.max())
@@ -100,6 +128,8 @@ class Judge:
 
     def _has_reached_best(self, run: Outcome, step_sizes: Array) -> bool:
         best, point = self._record.best_value, self._record.best_point
+        if self._terms and self._terms.has_constraints:  # a run's merits don't compare with values
+            return math.isfinite(best)
         if not math.isfinite(run.best_value - best):
             return False
         if run.best_value - best <= _SAME_LEVEL * self._descent + _ARITHMETIC * abs(best) + self._tol_fun:
@@ -128,13 +158,37 @@ class Judge:
             audit = Audit(self._site, search.reading, self._descent, _TOLERANCE_SLACK * self._tol_fun)
             self._check = Leg(audit, space)
         elif isinstance(search, Audit):
-            doubt = _DOUBTS.get(search.verdict)
-            standing = Standing(not doubt, (doubt or "A run converged") + self._limit(search))
-            best = self._record.best_value
-            # A doubt must not outlive its cause, which may be a wild reading of the noise.
-            tolerance = min(search.tolerance, abs(best) / 10) if doubt else search.tolerance
-            self._ruling = _Ruling(search.verdict, standing, best, tolerance)
+            self._rule(search.verdict, search.tolerance, self._limit(search))
+        elif isinstance(search, Neighbours):
+            if self._around.with_integers_fixed().dimension:
+                self._around = self._space.around(self._record.best_point, self._around.step_sizes)
+                return self._check_continuous_variables()
+            self._rule(Verdict.PLATEAU if search.is_level else Verdict.MINIMUM, 0.0)
+        elif isinstance(search, SQP):
+            self._rule_on_descent(search, outcome)
         return self._check
+
+    def _rule_on_descent(self, search: SQP, outcome: Outcome) -> None:
+        assert self._terms
+        best, model, rows = self._record.best_value, search.model, self._terms.rows
+        self._ran_away |= outcome.stop is Stop.DIVERGED and outcome.best_value == best
+        # A feasible point may lie below the optimum by what the tolerances of the constraints allow.
+        allowed = float(np.abs(search.multipliers) @ rows.tolerances) if search.multipliers.size else 0.0
+        tolerance = max(
+            10 * model.noise, 2 * allowed, _TOLERANCE_SLACK * self._tol_fun, _IMMATERIAL * model.unit
+        )
+        is_back = model.centre.value - best <= max(tolerance, _BACK_AGAIN * min(self._descent, model.unit))
+        verdict = Verdict.MINIMUM if is_back and outcome.stop is Stop.NO_GAIN else Verdict.SLOPE
+        limit = " (rounding or noise limited the accuracy)" * (model.precision > 0)
+        self._rule(verdict if model.has_slope else Verdict.PLATEAU, tolerance, limit)
+
+    def _rule(self, verdict: Verdict, tolerance: float, limit: str = "") -> None:
+        doubt, best = _DOUBTS.get(verdict), self._record.best_value
+        # A doubt must not outlive its cause, which may be a wild reading of the noise.
+        tolerance = min(tolerance, abs(best) / 10) if doubt else tolerance
+        self._ruling = _Ruling(
+            verdict, Standing(not doubt, (doubt or "A run converged") + limit), best, tolerance
+        )
 
     def _limit(self, audit: Audit) -> str:
         value, deviation, is_rounding = audit.reading

@@ -4,17 +4,18 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from .checks import Seed, as_count, as_generator
+from .checks import Seed, as_count, as_generator, as_value
 from .engine import Engine
-from .evaluation import Workers, evaluator
-from .record import Ending, Record, Status
+from .evaluation import Objective, Reader, Workers, as_objective, evaluator
+from .record import EXHAUSTED, Ending, Record, Status
 from .registry import DEFAULT_SOLVER
+from .restrictions.constraints import Measurement, Simulation
 from .settings import Settings
 
 EVALUATIONS_PER_VARIABLE = 10_000
@@ -56,6 +57,9 @@ def minimize(
     options: Mapping[str, Any] | None = None,
     workers: Workers = 1,
     progress: bool = False,
+    constraints: Any = (),
+    constraint_tol: float | None = None,
+    integrality: ArrayLike | None = None,
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` from `x0`, restarting until the budget, the target or `max_restarts`.
 
@@ -77,20 +81,25 @@ def minimize(
         options: The solver's own parameters.
         workers: A number of processes (-1 for all cores) or a function like `map`.
         progress: Show a bar on standard error.
+        constraints: As in SciPy: dictionaries, `LinearConstraint` and `NonlinearConstraint`.
+        constraint_tol: The violation up to which a point is feasible. By default 1e-8, and less for a
+            constraint whose values are all far below 1.
+        integrality: True for each variable that must be a whole number.
 
     Returns:
-        x, fun, nfev, nit, success, status and message. Without a target, success means that a run
+        x, fun, nfev, nit, success, status, message and maxcv. Without a target, success means that a run
         converged at x, and that a check found a minimum there. An exception that ends the search,
         KeyboardInterrupt included, carries the same as its attribute `partial_result`.
     """
-    settings = Settings.checked(method, x0, sigma0, bounds, options)
+    settings = Settings.checked(method, x0, sigma0, bounds, options, integrality)
+    settings, functions = settings.constrained(constraints, constraint_tol)
     limits = Limits.checked(len(settings.x0), max_evals, target, max_restarts)
-    return search(fun, args, settings, limits, seed, callback, workers, progress)
+    return search(as_objective(fun, args), functions, settings, limits, seed, callback, workers, progress)
 
 
 def search(
-    fun: Callable[..., Any],
-    args: Any,
+    objective: Objective,
+    constraint_functions: list[Any],
     settings: Settings,
     limits: Limits,
     seed: Seed = None,
@@ -99,15 +108,18 @@ def search(
     progress: bool = False,
 ) -> OptimizeResult:
     budget, max_steps, max_runs, target = limits
-    engine = Engine(settings.plan(as_generator(seed)))
+    read: Reader = as_value
+    if settings.constraints:
+        objective, read = Simulation(settings.constraints, constraint_functions, objective), Measurement._make
+    engine = settings.engine(as_generator(seed))
     record = engine.record
     if all(low == high for low, high in settings.bounds):
         max_runs = 1
     good_enough = -math.inf if target is None else target
     notify = None if callback is None else _notifier(callback)
 
-    with evaluator(fun, args, workers) as evaluate, _progress_bar(progress, budget) as show:
-        values: list[float] = []
+    with evaluator(objective, read, workers) as evaluate, _progress_bar(progress, budget) as show:
+        values: list[Any] = []
         counted = 0
         try:
             while True:
@@ -122,6 +134,8 @@ def search(
                     ending = Ending(Status.CALLBACK, "the callback raised StopIteration")
                 elif record.best_value <= good_enough:
                     ending = Ending(Status.UNBOUNDED, "it returned -inf")
+                elif record.is_exhausted:
+                    ending = EXHAUSTED
                 elif record.evaluations >= budget:
                     ending = Ending(Status.BUDGET, f"the budget of {budget} evaluations is spent")
                 elif record.runs >= max_runs:
@@ -133,7 +147,8 @@ def search(
                 return engine.result(ending, target)
         except BaseException as error:
             if record.evaluations == counted and len(values) < len(engine.points):
-                engine.advance(values)
+                with suppress(ValueError):  # they may be what was wrong
+                    engine.advance(values)
                 record.evaluations += 1  # the call that failed
             _attach_result(error, engine, target)
             raise

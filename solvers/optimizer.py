@@ -12,7 +12,8 @@ from .checkpoints import checkpoint, restore
 from .checks import Seed, as_generator, as_value
 from .engine import Engine
 from .jit import Array
-from .record import Ending, Status
+from .record import EXHAUSTED, Ending, Status
+from .restrictions.constraints import Measurement, as_constraint_values
 from .settings import Settings
 
 old_pickles.provide_old_names()
@@ -33,12 +34,21 @@ class Optimizer:
         self._settings, self._engine, self._asked = restore(data)
 
     def ask(self) -> Array:
-        """The points to evaluate next, one per row. Asking again before `tell` gives the same ones."""
+        """The points to evaluate next, one per row. Asking again before `tell` gives the same ones.
+
+        There are none once every point of an integer grid has been evaluated.
+        """
         self._asked = True
         return self._engine.points.copy()
 
-    def tell(self, points: ArrayLike, values: Iterable[Any]) -> None:
-        """Take the values of the points from `ask`, in their order. A refused call changes nothing."""
+    def tell(
+        self, points: ArrayLike, values: Iterable[Any], constraints: Iterable[Any] | None = None
+    ) -> None:
+        """Take the values of the points from `ask`, in their order. A refused call changes nothing.
+
+        `constraints` has an entry for each point: what the nonlinear constraint returned there or, if
+        `create` was given several, a sequence of that for each.
+        """
         if not self._asked:
             raise ValueError("no points are waiting for values: call ask() once before each tell()")
         expected = self._engine.points
@@ -47,15 +57,36 @@ class Optimizer:
         numbers = [as_value(value) for value in values]
         if len(numbers) != len(expected):
             raise ValueError(f"tell() needs {len(expected)} value(s), one per point, but got {len(numbers)}")
-        if not np.array_equal(points, expected):
+        if len(expected) and not np.array_equal(points, expected):
             raise ValueError("tell() needs the points of the last ask(), unchanged and in the same order")
-        self._engine.advance(numbers)
+        self._engine.advance(self._measurements(numbers, constraints))
         self._asked = False
+
+    def _measurements(self, numbers: list[float], entries: Any) -> list[Any]:
+        nonlinear = [constraint for constraint in self._settings.constraints if constraint.matrix is None]
+        if not nonlinear:
+            if entries is not None:
+                raise ValueError(
+                    "tell() got constraint values, but create() was given no nonlinear constraint"
+                )
+            return numbers
+        rows = (
+            [[entry] if len(nonlinear) == 1 else entry for entry in entries] if np.iterable(entries) else []
+        )
+        if [np.iterable(row) and len(list(row)) for row in rows] != [len(nonlinear)] * len(numbers):
+            wanted = f"{len(nonlinear)} constraint(s) at each of {len(numbers)} point(s)"
+            raise ValueError(f"tell() needs the values of {wanted}")
+        return [
+            Measurement(number, tuple(map(as_constraint_values, nonlinear, row)))
+            for number, row in zip(numbers, rows, strict=True)
+        ]
 
     @property
     def result(self) -> OptimizeResult:
         """The best so far, with the fields that `minimize` returns."""
-        return self._engine.result(Ending(Status.RUNNING, "the search can go on"))
+        return self._engine.result(
+            EXHAUSTED if self._engine.record.is_exhausted else Ending(Status.RUNNING, "the search can go on")
+        )
 
 
 def create(
@@ -66,13 +97,19 @@ def create(
     bounds: Any = None,
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,
+    constraints: Any = (),
+    constraint_tol: float | None = None,
+    integrality: ArrayLike | None = None,
 ) -> Optimizer:
     """An ask/tell optimiser. The arguments are those of `minimize`.
+
+    The functions in `constraints` are never called, and may be None: their values go to `tell`.
 
     >>> optimizer = create("acid", [3.0, -2.0], seed=1)
     >>> while optimizer.result.fun > 1e-10:
     ...     points = optimizer.ask()
     ...     optimizer.tell(points, [x @ x for x in points])
     """
-    settings = Settings.checked(method, x0, sigma0, bounds, options)
-    return Optimizer(settings, Engine(settings.plan(as_generator(seed))))
+    settings = Settings.checked(method, x0, sigma0, bounds, options, integrality)
+    settings, _ = settings.constrained(constraints, constraint_tol)
+    return Optimizer(settings, settings.engine(as_generator(seed)))

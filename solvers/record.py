@@ -21,6 +21,7 @@ class Status(IntEnum):
     UNBOUNDED = 5
     RUNNING = 6
     ERROR = 7
+    INFEASIBLE = 8
     CALLBACK = 99
 
 
@@ -40,6 +41,7 @@ class Standing(NamedTuple):
 
 NOT_CONVERGED = Standing(False, "No run has converged at the best point")
 UNBOUNDED = Standing(False, "The function seems to be unbounded below")
+EXHAUSTED = Ending(Status.NO_RESTART, "every point has been evaluated")
 
 
 @dataclass
@@ -51,15 +53,28 @@ class Record:
     runs: int = 0  # that have ended
     nan_count: int = 0
     first_value: float = math.inf  # the first below infinity
+    # Under constraints, `best_value` is a feasible point's. Until there is one, `best_point` violates least.
+    maxcv: float = 0.0
+    runner_up: float | None = None  # the value at that point
+    is_feasible: bool = True
+    skipped: int = 0  # points at which f wasn't called
+    is_exhausted: bool = False  # every point that there is has been evaluated
 
     def improve(self, point: Array, value: float) -> None:
-        self.best_point, self.best_value = point.copy(), value
+        self.best_point, self.best_value, self.is_feasible = point.copy(), value, True
         if self.first_value == math.inf:
             self.first_value = value
 
     def result(self, standing: Standing, ending: Ending, target: float | None) -> OptimizeResult:
         value, status = self.best_value, ending.status
-        if value == math.inf:
+        if self.is_exhausted:
+            standing = Standing(True, "The best point is the best of all")
+        if not self.is_feasible:
+            value, status = math.nan if self.runner_up is None else self.runner_up, Status.INFEASIBLE
+            message = (
+                f"No feasible point was found (x violates least, by {self.maxcv:.3g}), and {ending.words}."
+            )
+        elif value == math.inf:
             status, message = Status.NO_VALUE, f"No finite function value was seen, and {ending.words}."
             value = math.nan if 0 < self.nan_count == self.evaluations else value
         elif target is not None and value <= target:
@@ -75,6 +90,8 @@ class Record:
         if ending.status is Status.ERROR:
             status = Status.ERROR
         result = OptimizeResult()
-        result.update(x=self.best_point.copy(), fun=value, nfev=self.evaluations, nit=self.steps)
-        result.update(success=status is Status.SUCCESS, status=int(status), message=message)
+        result.update(
+            x=self.best_point.copy(), fun=value, nfev=self.evaluations - self.skipped, nit=self.steps
+        )
+        result.update(success=status is Status.SUCCESS, status=int(status), message=message, maxcv=self.maxcv)
         return result

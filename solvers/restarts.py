@@ -10,6 +10,7 @@ import numpy as np
 from .history import KLOptions, SearchHistory, WatchedRun
 from .jit import Array
 from .options import SomeOptions
+from .restrictions.terms import Terms
 from .searches.base import CONVERGED, Search, Start, Stop
 from .searches.cma_parameters import CMAOptions, default_popsize, tutorial_parameters
 from .searches.cmaes import CMAES
@@ -27,6 +28,8 @@ class Outcome(NamedTuple):
 
 
 class Policy(ABC):
+    minds_terms = False  # True if it sees to constraints and integers itself
+
     @abstractmethod
     def next_search(self, previous: Outcome | None) -> Search:
         """The first search of a new run. `previous` is the whole of the run before."""
@@ -39,8 +42,8 @@ class Policy(ABC):
 class Starts:
     """x0 first, then uniform points of the start region."""
 
-    def __init__(self, space: Space, rng: np.random.Generator) -> None:
-        self.space = space
+    def __init__(self, space: Space, rng: np.random.Generator, terms: Terms | None = None) -> None:
+        self.space, self.terms = space, terms
         self.rng = rng
         self.widening = 1.0
         self.tolerance: float | None = None  # in place of the option `tol_fun`

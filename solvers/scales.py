@@ -23,7 +23,8 @@ _MAX_ROUNDS = 5
 
 def doubtful_variables(space: Space) -> np.typing.NDArray[np.bool_]:
     sizes = np.abs(space.x0[space.free])
-    return np.where(sizes > 0, space.step_sizes > _DOUBTFUL * sizes / 4, space.step_sizes > _VAST)
+    is_small = np.where(sizes > 0, space.step_sizes > _DOUBTFUL * sizes / 4, space.step_sizes > _VAST)
+    return is_small & ~space.is_integer
 
 
 def modest_steps(space: Space) -> Array:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from .checks import as_bounds, as_count, as_start
+from .evaluation import as_objective
 from .minimizer import Limits, search
 from .options import option_names
 from .registry import DEFAULT_SOLVER, find_solver
@@ -44,8 +45,6 @@ def _minimize_for_scipy(
     disp: bool = False,
     **options: Any,
 ) -> OptimizeResult:
-    if constraints is not None and not (isinstance(constraints, list | tuple) and len(constraints) == 0):
-        raise ValueError(f"{method} can't handle constraints, only bounds; add a penalty to the function")
     if any(derivative is not None for derivative in (jac, hess, hessp)):
         warnings.warn(f"{method} doesn't use derivatives (jac, hess, hessp)", RuntimeWarning, stacklevel=3)
     max_evals, target = options.pop("max_evals", maxfev), options.pop("target", None)
@@ -55,6 +54,7 @@ def _minimize_for_scipy(
     max_restarts = options.pop("max_restarts", 0 if tol is not None or would_never_end else None)
     sigma0, seed = options.pop("sigma0", None), options.pop("seed", None)
     workers, progress = options.pop("workers", 1), options.pop("progress", disp)
+    integrality, constraint_tol = options.pop("integrality", None), options.pop("constraint_tol", None)
     if unknown := sorted(set(options) - set(option_names(find_solver(method).defaults))):
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
     options = {name: value for name, value in options.items() if name not in unknown}
@@ -62,10 +62,13 @@ def _minimize_for_scipy(
         options.setdefault("tol_fun", tol)
 
     start = as_start(x0)
-    settings = Settings.checked(method, start.clip(*as_bounds(bounds, start.size)), sigma0, bounds, options)
+    settings = Settings.checked(
+        method, start.clip(*as_bounds(bounds, start.size)), sigma0, bounds, options, integrality
+    )
+    settings, functions = settings.constrained(constraints, constraint_tol)
     limits = Limits.checked(start.size, None if has_no_budget else max_evals, target, max_restarts)
     if has_no_budget:
         limits = limits._replace(evaluations=math.inf)
     if has_step_limit:
         limits = limits._replace(steps=as_count("maxiter", maxiter, 0))
-    return search(fun, args, settings, limits, seed, callback, workers, progress)
+    return search(as_objective(fun, args), functions, settings, limits, seed, callback, workers, progress)

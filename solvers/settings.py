@@ -1,15 +1,24 @@
 """What a caller of `minimize` or `create` has asked for, checked and as plain data."""
 
+import dataclasses
+import math
+import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .careful_plan import Care, CarefulPlan
-from .checks import as_start_and_bounds, as_step_sizes
+from .checks import as_integrality, as_start_and_bounds, as_step_sizes
+from .course import Leg
+from .engine import Engine
 from .options import override
+from .record import Record
 from .registry import find_solver
+from .restricted_engine import RestrictedEngine
+from .restrictions.constraints import Constraint, read_constraints
+from .restrictions.terms import Terms
 from .space import Space
 
 
@@ -20,23 +29,56 @@ class Settings:
     sigma0: list[float] | None
     bounds: list[list[float]]
     options: dict[str, Any]
+    integers: list[bool] | None = None
+    constraints: list[Constraint] = field(default_factory=list)
+    constraint_tol: float | None = None
 
     @classmethod
     def checked(
-        cls, method: str, x0: Any, sigma0: Any, bounds: Any, options: Mapping[str, Any] | None
+        cls,
+        method: str,
+        x0: Any,
+        sigma0: Any,
+        bounds: Any,
+        options: Mapping[str, Any] | None,
+        integrality: Any = None,
     ) -> "Settings":
         solver = find_solver(method)
         chosen = override(solver.name, solver.defaults, options)
         start, lower, upper = as_start_and_bounds(x0, bounds)
+        steps = None if sigma0 is None else as_step_sizes(sigma0, lower < upper).tolist()
+        integers, lower, upper = as_integrality(integrality, lower, upper)
         return cls(
             solver.name,
-            start.tolist(),
-            None if sigma0 is None else as_step_sizes(sigma0, lower < upper).tolist(),
+            np.where(integers, np.rint(start).clip(lower, upper) + 0.0, start).tolist(),
+            steps,
             np.column_stack([lower, upper]).tolist(),
             {name: getattr(chosen, name) for name in options or ()},
+            integers.tolist() if integers.any() else None,
         )
 
-    def plan(self, rng: np.random.Generator) -> CarefulPlan:
+    def constrained(self, constraints: Any, tolerance: Any) -> tuple["Settings", list[Any]]:
+        """These settings with constraints, and the functions of the nonlinear ones."""
+        if tolerance is not None and not (
+            isinstance(tolerance, numbers.Real) and 0 <= float(tolerance) < math.inf
+        ):
+            raise ValueError(f"constraint_tol must be a number of at least 0, not {tolerance!r}")
+        plain, functions = read_constraints(constraints, len(self.x0))
+        tolerance = None if tolerance is None else float(tolerance)
+        return dataclasses.replace(self, constraints=plain, constraint_tol=tolerance), functions
+
+    def engine(
+        self, rng: np.random.Generator, earlier: Record | None = None, first_leg: Leg | None = None
+    ) -> Engine:
+        """`earlier` is a record to go on with, and `first_leg` takes the place of evaluating x0."""
         make_policy = find_solver(self.method).configured(self.options)
-        care = Care(self.sigma0 is None, self.options.get("tol_fun"))
-        return CarefulPlan(Space(self.x0, self.sigma0, self.bounds), make_policy, rng, care)
+        integers = np.array(self.integers or [False] * len(self.x0))
+        space = Space(self.x0, self.sigma0, self.bounds, integers=integers)
+        is_restricted = self.constraints or self.integers
+        terms = Terms(space, integers, self.constraints, self.constraint_tol) if is_restricted else None
+        plan = CarefulPlan(
+            space, make_policy, rng, Care(self.sigma0 is None, self.options.get("tol_fun")), terms
+        )
+        if earlier:
+            vars(plan.record).update(vars(earlier))
+        return RestrictedEngine(plan, terms, rng, first_leg) if terms else Engine(plan, first_leg)

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from .checks import MAX_COORDINATE, as_start_and_bounds, as_step_sizes
-from .jit import Array, Indices, kernel
+from .jit import Array, Indices, Mask, kernel
 from .searches.base import within_reach
 
 _WIDEST_RANGE = 1e100  # wider bounds stand for "no bound" and say nothing about the scale
 _SHORTEST_STEP = 1 / MAX_COORDINATE
+_LEAST_INTEGER_STEP = 0.5
+_INTEGER_MARGIN = 1e-6  # rounding smooths an integer's fold anyway
 _NEARBY = 3.0  # steps; with steps of |x0|/4, restarts keep the signs of x0
 
 
@@ -30,11 +32,20 @@ class Space:
     """
 
     def __init__(
-        self, x0: Any, sigma0: Any = None, bounds: Any = None, region: tuple[Array, Array] | None = None
+        self,
+        x0: Any,
+        sigma0: Any = None,
+        bounds: Any = None,
+        region: tuple[Array, Array] | None = None,
+        integers: Mask | None = None,
     ) -> None:
         self.x0, lower, upper = as_start_and_bounds(x0, bounds)
         self.bounds = np.column_stack([lower, upper])
         free = lower + 1e-300 < upper  # a narrower range has no room for a step
+        self._integers = np.zeros(free.size, bool) if integers is None else integers
+        self.is_integer = is_integer = self._integers[free]
+        if is_integer.any():  # the ends get as wide a share of the axis as the other whole numbers
+            lower, upper = lower - self._integers / 2, upper + self._integers / 2
         self.free = np.flatnonzero(free)
         self.dimension = len(self.free)
         start = self.x0[free]
@@ -48,10 +59,11 @@ class Space:
             step_sizes = np.where(boxed, ranges / 4, open_steps(start))
         else:
             step_sizes = np.minimum(as_step_sizes(sigma0, free)[free], ranges / 2)
+        step_sizes = np.maximum(step_sizes, _LEAST_INTEGER_STEP * is_integer)
         self.step_sizes = step_sizes  # of the free variables, in the caller's units
         self.step_size = float(step_sizes.max()) if self.dimension else 1.0
         self._scales = step_sizes / self.step_size
-        self._margins = np.minimum(ranges / 20, step_sizes)
+        self._margins = np.where(is_integer, _INTEGER_MARGIN, np.minimum(ranges / 20, step_sizes))
         self.is_identity = bool(np.isinf(self.bounds).all() and (self._scales == 1).all())
 
         self._region = region or (
@@ -69,7 +81,26 @@ class Space:
         point = np.clip(point, -0.9 * MAX_COORDINATE, 0.9 * MAX_COORDINATE)
         centre, reach = point[self.free], _NEARBY * step_sizes
         region = np.maximum(self._lower, centre - reach), np.minimum(self._upper, centre + reach)
-        return Space(point, sigma0, self.bounds, region)
+        return Space(point, sigma0, self.bounds, region, self._integers)
+
+    def with_integers_fixed(self) -> "Space":
+        bounds = np.where(self._integers[:, np.newaxis], self.x0[:, np.newaxis], self.bounds)
+        return Space(self.x0, self.all_step_sizes, bounds) if self.is_integer.any() else self
+
+    @property
+    def all_step_sizes(self) -> Array:
+        """With 1 for each fixed variable."""
+        steps = np.ones(self.x0.size)
+        steps[self.free] = self.step_sizes
+        return steps
+
+    @property
+    def units(self) -> Array:
+        """The length of 1 on each integer's axis, as searches see it, and 0 for the other variables."""
+        return np.asarray(self.is_integer / self._scales)
+
+    def to_search(self, point: Array) -> Array:
+        return self._to_search(point[self.free])
 
     def random_start(self, rng: np.random.Generator, widening: float = 1.0) -> Array:
         low, high = self._region

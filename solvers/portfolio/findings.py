@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 from ..jit import Array
 from ..noise import Noise
+from ..restrictions.terms import Sample
 from ..searches.base import Search
 from .probe import Probe
 
@@ -33,6 +34,15 @@ class Lead:
 
 
 @dataclass
+class Spot:
+    """Where a search under constraints or with integers has ended, and what is left to try there."""
+
+    point: Array
+    needs_walk: bool = True
+    needs_polish: bool = True
+
+
+@dataclass
 class Findings:
     dimension: int
     noise: Noise = field(default_factory=Noise)
@@ -42,4 +52,8 @@ class Findings:
     best_value: float = math.inf
     opening_value: float = math.inf  # where the first descent ended
     probe: Probe | None = None  # tells whether the function is separable, and whether it is rugged
+    # Under constraints or with integers, in the caller's variables:
+    incumbent: Sample | None = None
+    multipliers: Array | None = None  # at the incumbent
+    spot: Spot | None = None
     has_smooth_basins: bool = False  # a descent has reached the bottom of one

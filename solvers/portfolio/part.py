@@ -54,7 +54,8 @@ class Workshop:
         strategy = CMAES(start, parameters, resolution.tolerance, None, factor)
         has_model = options.surrogate and dimension <= MAX_MODEL_DIMENSION
         model = QuadraticModel(dimension, popsize, self._allowance) if has_model else None
-        return SurrogateCMA(strategy, model, options.mirroring, rival, resolution)
+        units = self.starts.space.units if self.starts.space.is_integer.any() else None
+        return SurrogateCMA(strategy, model, options.mirroring, rival, resolution, units)
 
 
 class Part(ABC, Generic[SomeSearch]):
@@ -64,8 +65,7 @@ class Part(ABC, Generic[SomeSearch]):
 
     def __init__(self, workshop: Workshop) -> None:
         self.workshop, self.findings, self.starts = workshop, workshop.findings, workshop.starts
-        self.evaluations = self.runs = 0
-        self.best_value = math.inf
+        self.runs = 0
         self._search: SomeSearch
 
     def is_due(self) -> bool:
@@ -82,9 +82,7 @@ class Part(ABC, Generic[SomeSearch]):
         return self._search
 
     def finish(self, outcome: Outcome) -> None:
-        self.evaluations += outcome.evaluations
         self.runs += 1
-        self.best_value = min(self.best_value, outcome.best_value)
         self.learn(self._search, outcome)
         del self._search
 

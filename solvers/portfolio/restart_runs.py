@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from ..restarts import Outcome, largest_popsize
+from ..restrictions.merit import AugmentedLagrangian
 from ..searches.cma_parameters import default_popsize
+from .findings import Spot
 from .part import Part
 from .quasi_newton import QuasiNewton
 from .surrogate_cma import SurrogateCMA
@@ -43,10 +45,21 @@ class GlobalRuns(Part[SurrogateCMA]):
         if self.runs:
             point += _GLOBAL_SPREAD * (start.point - point)
         start = start._replace(point=point, step_size=_GLOBAL_STEP * start.step_size)
+        if self.starts.terms:
+            self._set_multipliers(self.starts.terms.merit)
         usual = default_popsize(space.dimension)
         popsize = min(self._growth * usual, largest_popsize(usual, space.dimension))
         return self.workshop.cma(start, popsize, self.workshop.rival)
 
+    def _set_multipliers(self, merit: AugmentedLagrangian) -> None:
+        """Those of the best point if SQP has found them; else they move from run to run."""
+        if self.findings.multipliers is not None and merit.is_ready:
+            merit.reset(self.findings.multipliers)
+        else:
+            merit.update()
+
     def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:
+        if self.starts.terms and (end := self.starts.terms.merit.best_point) is not None:
+            self.findings.spot = Spot(end)
         if outcome.best_value < math.inf:
             self._growth *= 3 if self.runs == 1 else 2

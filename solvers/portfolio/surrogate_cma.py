@@ -15,6 +15,7 @@ from .model import QuadraticModel
 from .resolution import Resolution
 
 _TRUSTED_AGREEMENT = 0.9
+_LEAST_DEVIATION = 0.15  # of an integer
 _LONGEST_REST = 8  # generations
 _HOPE = 10.0  # times the recent spread of its values: how much a run is trusted to gain yet
 _SETTLED_TOLERANCES, _SETTLED_NOISES = 100.0, 2.0  # the spread of values at which a run has converged
@@ -22,7 +23,11 @@ _ARITHMETIC = 1e3 * EPSILON  # of the value: a spread that rounding alone may ca
 
 
 class SurrogateCMA(Search):
-    """After lq-CMA-ES. The run also ends once it has levelled out above `rival`, the best value so far."""
+    """After lq-CMA-ES. The run also ends once it has levelled out above `rival`, the best value so far.
+
+    `units` has the length of 1 on each integer's axis. The deviations there keep a floor, and the model sees
+    the whole numbers that the function does.
+    """
 
     def __init__(
         self,
@@ -31,9 +36,11 @@ class SurrogateCMA(Search):
         mirrored: bool,
         rival: float,
         resolution: Resolution,
+        units: Array | None = None,
     ) -> None:
         self._strategy, self._model, self._mirrored = strategy, model, mirrored
         self._rival, self._resolution = rival, resolution
+        self._units = units
         popsize, dimension = strategy.points.shape
         self._window = 5 + 10 * dimension // popsize
         self._recent: deque[tuple[float, float]] = deque(maxlen=self._window)  # best and median values
@@ -44,7 +51,7 @@ class SurrogateCMA(Search):
         with np.errstate(all="ignore"):  # a model that overflows fails its fit
             self._values[self._batch] = values
             if self._model:
-                self._model.add(self.points, values)
+                self._model.add(self._rounded(self.points), values)
                 if self._is_screening and not self._complete_generation(self._model):
                     return 0
             if stop := self._verdict() or self._strategy.tell(self._values):
@@ -55,6 +62,8 @@ class SurrogateCMA(Search):
     def _begin_generation(self) -> None:
         strategy, model = self._strategy, self._model
         popsize = len(strategy.points)
+        if self._units is not None:
+            strategy.keep_wide(_LEAST_DEVIATION * self._units)
         if self._mirrored:
             mirror_orthogonally(strategy.normals)
         self._values = np.full(popsize, math.nan)
@@ -64,10 +73,16 @@ class SurrogateCMA(Search):
         if model and self._is_screening and model.fit(self._frame):
             self._inject(model.minimiser(self._frame))
             strategy.place_points()
-            self._offer(np.argsort(model.predict(strategy.points))[: 1 + popsize // 50])
+            self._offer(np.argsort(model.predict(self._rounded(strategy.points)))[: 1 + popsize // 50])
         else:
             strategy.place_points()
             self._offer(np.arange(popsize))
+
+    def _rounded(self, points: Array) -> Array:
+        if self._units is None:
+            return points
+        units = np.where(self._units > 0, self._units, 1.0)
+        return np.where(self._units > 0, np.rint(points / units) * units, points)
 
     def _offer(self, batch: np.typing.NDArray[np.intp]) -> None:
         self._batch, self.points = batch, self._strategy.points[batch]
@@ -90,7 +105,7 @@ class SurrogateCMA(Search):
         seen = self._values[~np.isnan(self._values)]
         # The model knows nothing of points without a value, so it must not stand in for them.
         if np.isfinite(seen).all() and model.fit(self._frame):
-            predicted = model.predict(self._strategy.points)
+            predicted = model.predict(self._rounded(self._strategy.points))
             latest = int(max(15, min(1.2 * done, 0.75 * popsize, 200)))
             if np.isfinite(predicted).all() and model.agreement(latest) >= _TRUSTED_AGREEMENT:
                 self._values, self._misses = predicted - predicted.min() + seen.min(), 0

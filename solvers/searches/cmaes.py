@@ -65,6 +65,13 @@ class CMAES(Search):
         """The mean logarithm of the distribution's principal standard deviations."""
         return math.log(self.step_size) + self._log_shape
 
+    def keep_wide(self, least_deviations: Array) -> None:
+        """Add variance to each coordinate that has too little. `place_points` must follow."""
+        deficits = np.square(least_deviations / self.step_size) - self.covariance.diagonal()
+        if (deficits > 0).any():
+            self.covariance[np.diag_indices(deficits.size)] += np.maximum(deficits, 0)
+            self._log_shape = _refactor(self.covariance, self.factor)
+
     def place_points(self) -> None:
         """Compute `points` from `normals`."""
         _sample(self.normals, self.factor, self.mean, self.step_size, self._steps, self.points)

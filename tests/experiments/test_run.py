@@ -159,7 +159,7 @@ def test_odd_paths_and_names(run, tmp_path):
         ("bbob-largescale", "acid scipy:BFGS --dimensions 20 --functions 5"),
         ("bbob-noisy", "ipop scipy:Powell --dimensions 2 --functions 101,108,130"),
         ("bbob-mixint", "ipop scipy:Powell --dimensions 5 --functions 1,8"),
-        ("bbob-constrained", "scipy:COBYLA scipy:SLSQP --dimensions 2 --functions 1,20,54"),
+        ("bbob-constrained", "scipy:COBYLA portfolio --dimensions 2 --functions 1,20,54"),
     ],
 )
 def test_other_suites_read_as_in_cocopp(run, tmp_path, suite, selection):

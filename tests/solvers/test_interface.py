@@ -232,11 +232,9 @@ def test_the_start_is_rounded_into_the_bounds_or_is_their_centre(x0, bounds, sta
     assert create("ipop", x0, bounds=bounds).ask().tolist() == [start]
 
 
-def test_scipy_basinhopping_and_constraints():
+def test_scipy_basinhopping():
     local = {"method": scipy_method("acid"), "tol": 1e-10}
     assert optimize.basinhopping(optimize.rosen, [3, 3], niter=2, minimizer_kwargs=local, seed=0).fun < 1e-8
-    with pytest.raises(ValueError, match="constraints"):
-        optimize.minimize(sphere, [1], method=scipy_method("acid"), constraints={"type": "eq", "fun": sphere})
 
 
 @pytest.mark.parametrize(("suite_name", "stays_inside"), [("bbob", False), ("bbob-boxed", True)])

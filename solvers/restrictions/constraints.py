@@ -1,0 +1,134 @@
+"""Turns SciPy's three forms of a constraint into functions and plain limits, and calls those functions."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from ..checks import as_value
+from ..evaluation import call_with
+from ..jit import Array
+
+Function = Callable[[Array], Any]
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """lower <= values <= upper, as plain data. A list of one entry holds for any number of values."""
+
+    place: int  # in the caller's list
+    lower: list[float]
+    upper: list[float]
+    keep_feasible: list[bool]
+    matrix: list[list[float]] | None = None  # of a linear one
+
+    def __str__(self) -> str:
+        return f"constraints[{self.place}]"
+
+    def is_broken_by(self, values: Array) -> bool:
+        """Whether f must not be called. As in SciPy, `keep_feasible` means nothing for an equality."""
+        holds = (self.lower <= values) & (values <= self.upper)
+        return bool((~holds & self.keep_feasible & np.less(self.lower, self.upper)).any())
+
+
+class Measurement(NamedTuple):
+    value: float | None  # None if f wasn't called
+    constraints: tuple[Array, ...]  # of the nonlinear ones
+
+
+def read_constraints(given: Any, size: int) -> tuple[list[Constraint], list[Any]]:
+    """The constraints, and the functions of the nonlinear ones."""
+    if given is None:
+        return [], []
+    items = list(given) if np.iterable(given) and not isinstance(given, Mapping | str) else [given]
+    pairs = [_read_one(place, item, size) for place, item in enumerate(items)]
+    return [constraint for constraint, _ in pairs], [
+        f for constraint, f in pairs if constraint.matrix is None
+    ]
+
+
+def _read_one(place: int, item: Any, size: int) -> tuple[Constraint, Any]:
+    name = f"constraints[{place}]"
+    if isinstance(item, Mapping):
+        kind = str(item.get("type")).lower()
+        if kind not in {"eq", "ineq"}:
+            raise ValueError(f"{name} needs the type 'eq' or 'ineq', not {item.get('type')!r}")
+        function, args = item.get("fun"), item.get("args", ())
+        args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        function = partial(call_with, function, args) if args and callable(function) else function
+        return Constraint(place, [0.0], [0.0 if kind == "eq" else math.inf], [False]), function
+    if not isinstance(item, LinearConstraint | NonlinearConstraint | Bounds):
+        raise TypeError(
+            f"{name} must be a dictionary, a LinearConstraint or a NonlinearConstraint, not {item!r}"
+        )
+    try:
+        lower, upper, keep = np.broadcast_arrays(*np.atleast_1d(item.lb, item.ub, item.keep_feasible))
+        constraint = Constraint(place, [*map(float, lower)], [*map(float, upper)], [*map(bool, keep)])
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name}: lb, ub and keep_feasible must be numbers, or vectors of one length"
+        ) from None
+    for low, high in zip(constraint.lower, constraint.upper, strict=True):
+        if not low <= high or low == math.inf or high == -math.inf:
+            raise ValueError(f"{name} has the limits ({low:g}, {high:g}), between which no number lies")
+    if isinstance(item, NonlinearConstraint):
+        return constraint, item.fun
+    given: Any = np.eye(size) if isinstance(item, Bounds) else item.A
+    matrix = np.array(given.toarray() if hasattr(given, "toarray") else given, dtype=np.float64)
+    if matrix.shape[1:] != (size,) or len(constraint.lower) not in {1, len(matrix)}:
+        raise ValueError(f"{name} has a matrix of shape {matrix.shape}, which doesn't fit {size} variable(s)")
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"{name} has a matrix that isn't finite")
+    return dataclasses.replace(constraint, matrix=matrix.tolist()), None
+
+
+def as_constraint_values(constraint: Constraint, returned: Any) -> Array:
+    if returned is None:
+        raise TypeError(f"{constraint} returned None instead of numbers; is a return statement missing?")
+    try:
+        if np.iscomplexobj(returned) or isinstance(returned, str):
+            raise TypeError
+        values = np.array(returned, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        raise TypeError(f"{constraint} must return real numbers, not {returned!r}") from None
+    if values.ndim > 1 and values.size not in values.shape:
+        raise ValueError(
+            f"{constraint} must return a number or a vector, not an array of shape {values.shape}"
+        )
+    if len(constraint.lower) not in {1, values.size} and not is_failure(values):
+        raise ValueError(
+            f"{constraint} returned {values.size} value(s), but has limits for {len(constraint.lower)}"
+        )
+    return values.ravel()
+
+
+def is_failure(values: Array) -> bool:
+    """One NaN stands for a vector of any length."""
+    return values.size == 1 and math.isnan(values.item())
+
+
+class Simulation:
+    """Calls each constraint and then f, once each and in one process."""
+
+    def __init__(
+        self, constraints: Sequence[Constraint], functions: Sequence[Any], objective: Function
+    ) -> None:
+        nonlinear = [constraint for constraint in constraints if constraint.matrix is None]
+        self._nonlinear = list(zip(nonlinear, functions, strict=True))
+        self._kept = [(c, np.array(c.matrix)) for c in constraints if c.matrix and any(c.keep_feasible)]
+        self._objective = objective
+        for constraint, function in self._nonlinear:
+            if not callable(function):
+                raise TypeError(f"{constraint} needs a function, not {function!r}")
+
+    def __call__(self, x: Array) -> Measurement:
+        is_barred, results = any(constraint.is_broken_by(matrix @ x) for constraint, matrix in self._kept), []
+        for constraint, function in self._nonlinear:
+            results.append(as_constraint_values(constraint, function(x.copy())))
+            is_barred = is_barred or (any(constraint.keep_feasible) and constraint.is_broken_by(results[-1]))
+        return Measurement(None if is_barred else as_value(self._objective(x)), tuple(results))

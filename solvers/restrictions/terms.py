@@ -1,0 +1,58 @@
+"""The terms on which a restricted problem is searched, and the interface of searches that use them."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import Array, Mask
+from ..searches.base import Search
+from ..space import Space
+from .constraints import Constraint
+from .merit import AugmentedLagrangian
+from .region import Region
+from .rows import Rows
+
+
+class Terms:
+    def __init__(
+        self, space: Space, integers: Mask, constraints: Sequence[Constraint], tolerance: float | None
+    ) -> None:
+        steps = space.all_step_sizes
+        self.rows = Rows(constraints, space.x0, steps, tolerance)
+        self.region = Region(space.bounds, integers, self.rows, steps)
+        self.merit = AugmentedLagrangian(self.rows)
+        self.has_constraints = bool(constraints)
+        self.has_integers = bool(self.region.integers.any())
+
+
+class Sample(NamedTuple):
+    """A point in the caller's variables, and all that is known of it."""
+
+    point: Array
+    value: float  # infinite if there is none
+    row_values: Array
+    violation: float  # zero if it is feasible
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.value
+
+
+class InformedSearch(Search):
+    """Works in the caller's variables, and is told the constraints' values instead of a merit."""
+
+    best: Sample | None = None
+
+    def tell(self, values: Array) -> int:
+        raise TypeError("an informed search needs the whole samples")
+
+    def inform(self, samples: list[Sample]) -> int:
+        """Take the points as they were evaluated, which may be repaired ones. Return a `Stop`, or 0."""
+        self.best = min([*filter(None, [self.best]), *samples], key=lambda sample: sample.rank)
+        with np.errstate(all="ignore"):
+            return self._on_samples(samples)
+
+    @abstractmethod
+    def _on_samples(self, samples: list[Sample]) -> int: ...
