@@ -79,8 +79,10 @@ class CarefulPlan(Plan):
             self.record.runs += 1
             self.last_stop = Stop.NO_STEP
             return self.first_leg()
+        if self._terms and self._terms.has_constraints:  # x0 may have been repaired, and may be infeasible
+            space, value = space.around(self.record.best_point, space.step_sizes), outcome.best_value
         if np.array_equal(self.record.best_point, space.x0):
-            self._start_value = value = outcome.best_value if self._terms else value
+            self._start_value = value
             if self._care.surveys_scales and math.isfinite(value) and doubtful_variables(space).any():
                 self._survey = ScaleSurvey(space, value)
                 return Leg(self._survey, None)

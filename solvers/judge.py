@@ -23,6 +23,7 @@ _SAME_PLACE = 1e-6  # of a step
 _TOLERANCE_SLACK = 100.0  # a run that ends by `tol_fun` may have this much more to gain
 _ARITHMETIC = 1e3 * EPSILON  # of the values: what a long formula in float64 may lose
 _IMMATERIAL = 1e-20  # of the descent: noise that isn't worth a mention
+_SMALL = 1e-2  # of its step: a variable's size
 _NUDGE = 1e-2  # of each variable's size
 _BACK_AGAIN = 1e-6  # of the descent: how close a nudged descent must come to the best value
 _FIRST_SPACING = 1e-12  # of each variable's size, between the points that read the noise
@@ -62,6 +63,8 @@ class Judge:
         self._check: Leg | None = None
         self._around: Space  # the point that is being checked
         self._site: Site
+        self._last_scales: Array | None = None  # for a second descent, if the step sizes may be far too long
+        self._value_before = math.inf
         self._ran_away = False
 
     @property
@@ -114,16 +117,25 @@ class Judge:
     def _check_continuous_variables(self) -> Leg:
         space, terms, best = self._around.with_integers_fixed(), self._terms, self._record.best_value
         if terms and terms.has_constraints:
-            # From a little way off, a descent leaves a saddle, and has to find its way back to a minimum.
-            point, steps = space.x0.copy(), space.all_step_sizes
-            sizes = self._site_in(space).sizes * space.step_sizes / space.step_size
-            point[space.free] += _NUDGE * sizes * random_direction(self._rng, space.dimension)
-            self._check = Leg(SQP(point, steps, terms, self._rng, self._tol_fun), None)
-            return self._check
+            sizes = space.all_step_sizes
+            sizes[space.free] *= self._site_in(space).sizes / space.step_size
+            is_doubtful = (sizes < _SMALL * space.all_step_sizes).any()
+            self._last_scales = sizes if is_doubtful else None
+            return self._descend(space.all_step_sizes, sizes)
         self._site = site = self._site_in(space)
         direction = site.sizes * random_direction(self._rng, space.dimension)
         widest = _WIDEST_SPACING * site.scale / float(site.sizes.max())
         self._check = Leg(Gauge(site.point, best, direction, _FIRST_SPACING, widest, is_hasty=False), space)
+        return self._check
+
+    def _descend(self, step_sizes: Array, sizes: Array) -> Leg:
+        """From a little way off, a descent leaves a saddle, and has to find its way back to a minimum."""
+        assert self._terms
+        nudge = _NUDGE * sizes * random_direction(self._rng, sizes.size) * self._terms.region.continuous
+        self._value_before = self._record.best_value
+        self._check = Leg(
+            SQP(self._record.best_point + nudge, step_sizes, self._terms, self._rng, self._tol_fun), None
+        )
         return self._check
 
     def _has_reached_best(self, run: Outcome, step_sizes: Array) -> bool:
@@ -165,6 +177,10 @@ class Judge:
                 return self._check_continuous_variables()
             self._rule(Verdict.PLATEAU if search.is_level else Verdict.MINIMUM, 0.0)
         elif isinstance(search, SQP):
+            scales, self._last_scales = self._last_scales, None
+            has_gained = self._value_before - self._record.best_value > _BACK_AGAIN * self._descent
+            if scales is not None and (outcome.stop is Stop.NO_GAIN or not has_gained):
+                return self._descend(scales, scales)
             self._rule_on_descent(search, outcome)
         return self._check
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+import numpy as np
+
 from ..jit import Array
 from ..noise import Noise
 from ..restrictions.terms import Sample
@@ -54,6 +56,6 @@ class Findings:
     probe: Probe | None = None  # tells whether the function is separable, and whether it is rugged
     # Under constraints or with integers, in the caller's variables:
     incumbent: Sample | None = None
-    multipliers: Array | None = None  # at the incumbent
+    multipliers: Array = field(default_factory=lambda: np.empty(0))  # at the incumbent, if they are known
     spot: Spot | None = None
     has_smooth_basins: bool = False  # a descent has reached the bottom of one

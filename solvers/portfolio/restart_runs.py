@@ -53,7 +53,7 @@ class GlobalRuns(Part[SurrogateCMA]):
 
     def _set_multipliers(self, merit: AugmentedLagrangian) -> None:
         """Those of the best point if SQP has found them; else they move from run to run."""
-        if self.findings.multipliers is not None and merit.is_ready:
+        if self.findings.multipliers.size and merit.is_ready:
             merit.reset(self.findings.multipliers)
         else:
             merit.update()

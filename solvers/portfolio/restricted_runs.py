@@ -55,7 +55,7 @@ class _Informed(Part[SomeInformed]):
         if findings.incumbent is None or found.rank < findings.incumbent.rank:
             findings.incumbent = found
             if isinstance(search, SQP):
-                findings.multipliers = search.multipliers if outcome.stop is Stop.NO_GAIN else None
+                findings.multipliers = search.multipliers if outcome.stop is Stop.NO_GAIN else np.empty(0)
         findings.has_smooth_basins |= outcome.stop in CONVERGED
 
 

@@ -32,7 +32,7 @@ class Polytope(NamedTuple):
 
 
 def stencil(steps: Array, polytope: Polytope, is_central: bool) -> Array:
-    """These steps, or their opposites too; or others that span what the polytope allows, if it's in the way."""
+    """These steps, or their opposites too; or, if the polytope is in the way, others that span it."""
     both = np.vstack([steps, -steps])
     fits = polytope.holds(both).reshape(2, -1)
     if not is_central and fits.any(axis=0).all():

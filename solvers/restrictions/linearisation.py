@@ -36,7 +36,7 @@ class Linearisation:
         self.unit = 0.0  # until f has shown a slope
         self.precision = 0
         self.has_slope = self._is_measured = False
-        self._retries = 0
+        self._retries, self._finest_change = 0, math.inf
 
     def points(self, steps: Array) -> Array:
         points = np.tile(self.centre.point, (len(steps), 1))
@@ -62,12 +62,15 @@ class Linearisation:
         return np.asarray(np.abs(self.centre.point[self._free] / self._scales))
 
     @property
-    def noise(self) -> float:
-        """Of f, in its own units."""
+    def _size(self) -> float:
+        """Of f, and of what the rounding of x does to it."""
         value = abs(self.centre.value) if self.has_value else 0.0
-        return _NOISE_RATES[self.precision] * (
-            value + self.unit * float(np.abs(self.gradient) @ self._distances)
-        )
+        return value + self.unit * float(np.abs(self.gradient) @ self._distances)
+
+    @property
+    def noise(self) -> float:
+        """Of f: what is assumed, but no more than the finest change that the last differences showed."""
+        return max(EPSILON * self._size, min(_NOISE_RATES[self.precision] * self._size, self._finest_change))
 
     def row_noises(self, values: Array) -> Array:
         sizes = np.abs(self.jacobian) @ self._distances + np.abs(np.nan_to_num(values, posinf=0, neginf=0))
@@ -90,7 +93,9 @@ class Linearisation:
         root, distances = math.sqrt(rate), self._distances @ np.abs(hessian.axes)
         lengths = np.full(self.size, _FIRST * root)
         if hessian.is_learned:
-            lengths = np.minimum(2 * np.sqrt(self.noise / self.unit / hessian.curvatures), _LONGEST * root)
+            lengths = np.minimum(
+                2 * np.sqrt(rate * self._size / self.unit / hessian.curvatures), _LONGEST * root
+            )
         grain = np.minimum(_ROUNDING_OF_X * rate * distances, _LONGEST * root * np.maximum(1, distances))
         lengths = np.maximum(np.maximum(lengths, grain), max(self.blur, _SHORTEST * root))
         steps = (hessian.axes * lengths).T * (-1) ** self._retries
@@ -125,6 +130,8 @@ class Linearisation:
         if min(row_rank, rank if self.has_value else full_rank) < full_rank and self._retries < _MAX_RETRIES:
             self._retries += 1  # some had no value, so try the other side
             return False
+        gaps = np.diff(np.unique([centre.value, *values[:, 0]]))
+        self._finest_change = float(gaps[np.isfinite(gaps)].min(initial=math.inf))
         self.has_slope |= bool((values[:, 0] != centre.value).any())
         self.unit = self.unit or math.hypot(*gradient)
         self.gradient, self._retries, self._is_measured = gradient / (self.unit or 1.0), 0, True

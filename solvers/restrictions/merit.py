@@ -66,7 +66,7 @@ class AugmentedLagrangian:
                     terms = (self._pulls(table) ** 2 - self._multipliers**2) / (2 * self._penalties)
                     merits = values + self.value_scale * (terms.sum(axis=1) + distances)
                 barred = _BARRED * self._rows.excesses(table)[:, self._rows.is_kept].sum(axis=1)
-            merits = np.where(np.isnan(values) & (barred > 0), barred, merits)
+            merits = np.where(np.isnan(values) & (barred > 0) & self.is_ready, barred, merits)
         merits = np.where(np.isnan(merits), np.inf, merits)
         if merits[best := merits.argmin()] < self._best_merit:
             self.best_point, self._best_merit, self._best_row = points[best].copy(), merits[best], table[best]

@@ -14,11 +14,11 @@ from .terms import InformedSearch, Sample, Terms
 _REACH = 0.8  # times √d: the first step's limit
 _RADIUS_GROWTH = 3.0  # times the last step
 _NOISES = 10.0  # the least gain that counts
-_NEARLY_NOTHING = 100.0  # times that: a promise whose failure is no stall
+_NEARLY_NOTHING = 30.0  # times that: a promise whose failure is no stall
 _CRAWL = 0.3  # of the planned step
 _CRAWLS = 4  # shorter ones than that, after which the Hessian is forgotten
 _MAX_RESETS = 3
-_MAX_IDLE = 5  # iterations without a gain, while still infeasible
+_MAX_IDLE = 5  # iterations without a gain
 _HOPE = 10.0  # times its recent gains: how much a run is trusted to gain yet
 _RUNAWAY = 1e20
 
@@ -137,7 +137,7 @@ class SQP(InformedSearch):
         self._idle = self._idle + 1 if gain <= self._resolution else 0
         if length > _RUNAWAY:
             return Stop.DIVERGED
-        if self._idle > 1 and not sample.violation:
+        if self._idle > 1 and not sample.violation and line.promise <= _NEARLY_NOTHING * self._resolution:
             return Stop.NO_GAIN
         if self._resets > _MAX_RESETS or self._idle > _MAX_IDLE or self._iterations > 100 + 10 * model.size:
             return Stop.STALLED

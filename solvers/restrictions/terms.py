@@ -14,14 +14,27 @@ from .merit import AugmentedLagrangian
 from .region import Region
 from .rows import Rows
 
+_SMALL = 0.04  # of its step: a start that may tell its variable's scale
+_AS_GOOD_AS_ZERO = 1e-15
+
 
 class Terms:
     def __init__(
         self, space: Space, integers: Mask, constraints: Sequence[Constraint], tolerance: float | None
     ) -> None:
-        steps = space.all_step_sizes
-        self.rows = Rows(constraints, space.x0, steps, tolerance)
-        self.region = Region(space.bounds, integers, self.rows, steps)
+        steps, sizes = space.all_step_sizes, np.abs(space.x0)
+        is_small = (sizes > _AS_GOOD_AS_ZERO) & (sizes < _SMALL * steps) & ~integers
+        self.rows = Rows(constraints, space.x0, np.where(is_small, sizes, steps), tolerance)
+        # A small variable that weighs as much in a linear row as the others is small by nature.
+        weights = np.abs(self.rows.matrix)
+        with np.errstate(all="ignore"):
+            reach = np.fmin.reduce(
+                (weights @ np.where(sizes > _AS_GOOD_AS_ZERO, sizes, steps))[:, np.newaxis] / weights,
+                initial=np.inf,
+            )
+        self.region = Region(
+            space.bounds, integers, self.rows, np.where(is_small, np.minimum(reach, steps), steps)
+        )
         self.merit = AugmentedLagrangian(self.rows)
         self.has_constraints = bool(constraints)
         self.has_integers = bool(self.region.integers.any())

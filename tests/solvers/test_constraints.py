@@ -168,6 +168,18 @@ def test_no_false_success_on_convex_problems(rounded, seed, dimension, condition
     assert result.success or budget < 3000 or condition > 1e3
 
 
+@each_kind_of_solver
+@pytest.mark.parametrize("offset", [0, 1e10])
+def test_tiny_variables_and_large_offsets_under_a_linear_constraint(method, offset):
+    units = np.array([1e-9, 1, 1e5])
+    budget = LinearConstraint(1 / units, ub=3)  # which leaves (0, 1, 2) as the nearest point to (1, 2, 3)
+    result = solve(
+        lambda x: offset + sphere(x / units - [1, 2, 3]), 2 * units, budget, method=method, max_restarts=2
+    )
+    assert result.success or offset
+    assert not result.success or result.x / units == pytest.approx([0, 1, 2], abs=0.02 if offset else 1e-5)
+
+
 def test_a_kink_under_a_constraint():
     result = solve(
         lambda x: np.abs(x - [2, 0.5, 0]).sum(), [0, 0, 1], DISC, max_restarts=None, max_evals=10_000
