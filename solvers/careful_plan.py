@@ -3,7 +3,7 @@
 1. x0 is evaluated, and the scales of doubtful variables are surveyed.
 2. The solver runs at those scales. If they aren't the defaults, it also gets runs at the defaults, so that a
    wrong survey only costs time, and a wide box is still searched.
-3. When a run converges at the best point, the judge checks that point.
+3. When a run converges at the best point, the judge has that point checked.
 4. While no run has converged there, some runs return to it, with ever smaller steps.
 """
 

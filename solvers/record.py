@@ -1,6 +1,7 @@
 """What a search has found so far, and what that amounts to."""
 
 import math
+import sys
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -59,6 +60,10 @@ class Record:
     is_feasible: bool = True
     skipped: int = 0  # points at which f wasn't called
     is_exhausted: bool = False  # every point that there is has been evaluated
+
+    @property
+    def descent(self) -> float:
+        return min(self.first_value - self.best_value, sys.float_info.max)
 
     def improve(self, point: Array, value: float) -> None:
         self.best_point, self.best_value, self.is_feasible = point.copy(), value, True

@@ -133,7 +133,9 @@ class RestrictedEngine(Engine):
             drawn = region.repair(centre + shifts, moves_integers=False)[0]
             if fresh := {key: point for point in drawn if (key := point.tobytes()) not in self._memory}:
                 return np.array(list(fresh.values()))
-        if region.grid_size == math.inf:  # linear constraints leave a single point
+        if region.grid_size == math.inf:  # linear constraints fix the continuous variables
+            if region.integers.any():  # a repeat, since nothing proves that all have been seen
+                return drawn[:1]
             self.record.is_exhausted = True
             return self._repaired[:0]
         axes = [np.arange(low, high + 1) + 0.0 for low, high in zip(region.lower, region.upper, strict=True)]

@@ -18,7 +18,10 @@ def examples(page):
     return "\n".join(blocks)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/results.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", "docs/library.md", "docs/real-functions.md", "docs/constraints.md", "docs/results.md"],
+)
 def test_examples_run(page, exdata, monkeypatch):
     monkeypatch.chdir(exdata.parent)
     exec(examples(page), {})
