@@ -77,12 +77,23 @@ def test_the_model_recovers_a_quadratic_in_any_frame():
     assert model.agreement(15) == 1
 
 
-def test_the_local_model_interpolates_and_its_quadratics_touch_it():
+def test_the_local_model_recovers_a_quadratic():
+    rng, model = np.random.default_rng(0), LocalModel(3)
+    positions, gradient, root = (
+        rng.uniform(-1, 1, (40, 3)),
+        rng.standard_normal(3),
+        rng.standard_normal((3, 3)),
+    )
+    rises = positions @ gradient + np.square(positions @ root).sum(axis=1) / 2
+    assert model.fit(positions, rises, np.zeros(40), 0.0)
+    np.testing.assert_allclose(model.gradient, gradient, atol=1e-3)
+    np.testing.assert_allclose(model.hessian, root @ root.T, atol=1e-3)
+
+
+def test_the_local_model_s_quadratics_touch_it():
     positions = np.random.default_rng(0).uniform(-1, 1, (25, 3))
-    rises = np.array([optimize.rosen(x) - 2 for x in positions])
     model, step = LocalModel(3), np.array([0.3, -0.2, 0.5])
-    assert model.fit(positions, rises, np.zeros(25), 0.0)
-    np.testing.assert_allclose([model.rise(x) for x in positions], rises, rtol=0.01)
+    assert model.fit(positions, np.array([optimize.rosen(x) - 2 for x in positions]), np.zeros(25), 0.0)
     gradient, hessian = model.quadratic_at(step)
     np.testing.assert_allclose(gradient + hessian @ step, optimize.approx_fprime(step, model.rise), rtol=1e-4)
 
