@@ -27,7 +27,7 @@ _MAX_STRETCH = 100.0  # of a direction, in one round
 _TRIALS = 1.0, 0.25, 3.0  # times Newton's step; the last suits a quartic
 _FAR_SHARES = 1.0, 0.97, 0.5, 0.1  # of the reach; several, since bounds fold an axis back
 _MAX_SHRINKS = 4
-_QUIET_ROUNDS = 4  # without a gain; kinks and singular minima never look conjugate
+_QUIET_ROUNDS = 4  # without a gain, where noise may mislead one, or at kinks, which never look conjugate
 _MAX_ROUNDS = 10
 _MAX_PAIRED = 100  # variables; above that, a point for each pair of them costs more than most runs
 
@@ -200,7 +200,7 @@ class Audit(Search):
 
     @property
     def _is_last_if_quiet(self) -> bool:
-        needed = (2 if self._is_blurred else 1) if self._is_conjugate else _QUIET_ROUNDS
+        needed = 1 if self._is_conjugate and not self._is_blurred else _QUIET_ROUNDS
         return self._quiet_rounds + 1 >= needed
 
     def _on_trials(self, rises: Array) -> int:

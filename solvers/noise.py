@@ -68,6 +68,7 @@ class Gauge(Search):
     The idea is that of Moré and Wild, "Estimating computational noise" (2011). The points begin `spacing`
     apart and spread, up to `widest`, while their values are equal. If `is_hasty`, it ends as soon as the
     values are seen to be precise: by a tiny change over a tiny step, or by two points on a straight line.
+    If `is_strict`, it reads again where the points may have spread so far that a bend passes for noise.
     """
 
     def __init__(
@@ -78,12 +79,14 @@ class Gauge(Search):
         spacing: float,
         widest: float,
         is_hasty: bool,
+        is_strict: bool = False,
     ) -> None:
         self.reading = Reading(value, 0.0)
         self._point, self._value, self._direction = point, value, direction
         self._spacing = max(spacing, 10 * EPSILON * float(np.abs(point / direction).max()))
         self._widest, self._is_hasty = widest, is_hasty
-        self._saw_ties = False
+        self._saw_ties = self._has_narrowed = False
+        self._is_strict = is_strict
         self._values = [value]
         self._is_glancing = is_hasty
         self._offer(3)
@@ -110,7 +113,7 @@ class Gauge(Search):
         positions, rises = _POSITIONS[: rises.size][is_valid], rises[is_valid]
         span = float(np.abs(rises).max())
         if span == 0:
-            if self._spacing >= self._widest:
+            if self._spacing >= self._widest or self._has_narrowed:
                 return Stop.CUT_SHORT
             self._saw_ties, self._values = True, [self._value]
             self._spacing = min(_WIDENING * self._spacing, self._widest)
@@ -119,6 +122,12 @@ class Gauge(Search):
         may_bend = not self._is_hasty or self._spacing > _STRAIGHT * self._widest
         level, deviation = _fit(positions, rises / span, 2 if may_bend and rises.size > 4 else 1)
         if not is_first_pair:
+            is_too_wide = self._saw_ties and np.unique(rises).size == rises.size
+            if is_too_wide and self._is_strict and not self._has_narrowed:
+                self.reading = Reading(self._value + level * span, deviation * span, is_rounding=True)
+                self._has_narrowed, self._values = True, [self._value]
+                self._spacing /= math.sqrt(_WIDENING)
+                return self._offer(_POSITIONS.size)
             has_ties = self._saw_ties or np.unique(rises).size < rises.size
             self.reading = Reading(self._value + level * span, deviation * span, has_ties)
             return Stop.CUT_SHORT

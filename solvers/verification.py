@@ -20,6 +20,7 @@ from .space import Space
 _TOLERANCE_SLACK = 100.0  # a run that ends by `tol_fun` may have this much more to gain
 ARITHMETIC = 1e3 * EPSILON  # of the values: what a long formula in float64 may lose
 _IMMATERIAL = 1e-20  # of the descent: noise that isn't worth a mention
+_MAX_REPEATS = 4
 _SMALL = 1e-2  # of its step: a variable's size
 _NUDGE = 1e-2  # of each variable's size
 _BACK_AGAIN = 1e-6  # of the descent: how close a nudged descent must come to the best value
@@ -49,7 +50,7 @@ class Verification:
         self._record, self._space, self._rng, self._terms, self._tol_fun = record, space, rng, terms, tol_fun
         self._site: Site
         self._last_scales: Array | None = None  # for a second descent, if the step sizes may be far too long
-        self._value_before = math.inf
+        self._value_before, self._repeats = math.inf, 0
         point = record.best_point
         self._around = space.around(point, np.maximum(step_sizes, self._long_steps(point)))
         if terms and terms.has_integers:
@@ -68,7 +69,9 @@ class Verification:
         self._site = site = self._site_in(space)
         direction = site.sizes * random_direction(self._rng, space.dimension)
         widest = _WIDEST_SPACING * site.scale / float(site.sizes.max())
-        self.leg = Leg(Gauge(site.point, best, direction, _FIRST_SPACING, widest, is_hasty=False), space)
+        self.leg = Leg(
+            Gauge(site.point, best, direction, _FIRST_SPACING, widest, is_hasty=False, is_strict=True), space
+        )
         return self.leg
 
     def _descend(self, step_sizes: Array, sizes: Array) -> Leg:
@@ -102,6 +105,14 @@ class Verification:
             audit = Audit(self._site, search.reading, self._record.descent, _TOLERANCE_SLACK * self._tol_fun)
             self.leg = Leg(audit, space)
         elif isinstance(search, Audit):
+            best, gauged = self._record.best_value, search.reading.value
+            is_outdated = gauged - best > search.tolerance and abs(best) < abs(gauged) / 2
+            if is_outdated and search.verdict is Verdict.MINIMUM:  # the noise may have fallen with the value
+                self._repeats += 1
+                if self._repeats > _MAX_REPEATS:
+                    return None
+                self._around = self._space.around(self._record.best_point, self._around.step_sizes)
+                return self._check_continuous_variables()
             self.finding = Finding(search.verdict, search.tolerance, self._limit(search))
         elif isinstance(search, Neighbours):
             if self._around.with_integers_fixed().dimension:

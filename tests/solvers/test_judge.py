@@ -43,6 +43,22 @@ def test_no_false_success(methods):
     assert sum(successes) > 20  # never to succeed would pass too
 
 
+@pytest.mark.parametrize(
+    ("problem", "method", "restarts"),
+    [
+        (SmoothProblem("exponential", "4 digits", "none", 3, 1e6, 0, 1e-200, 6, 3107), "acid-ms", 0),
+        (SmoothProblem("valley", "4 digits", "one-sided", 3, 1e4, 0, 1e12, 18, 3620), "acid", None),
+    ],
+    ids=["a sharp bend passes for noise", "the noise falls during the check"],
+)
+def test_an_overrated_noise_excuses_nothing(problem, method, restarts):
+    function, x0, bounds, is_minimum = problem.build()
+    result = minimize(
+        function, x0, method=method, bounds=bounds, max_evals=5000, max_restarts=restarts, seed=problem.seed
+    )
+    assert is_minimum(result.x) or not result.success
+
+
 @pytest.mark.parametrize("method", MAIN_SOLVERS)
 @pytest.mark.parametrize(
     "function",
