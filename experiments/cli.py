@@ -71,6 +71,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--pdf", action="store_true", help="add the PDF figures for cocopp's LaTeX files")
     add("--open", action="store_true", help="open the report in a browser")
 
+    add = command("plot", "draw the progress of a search from its log")
+    add("log", metavar="LOG.csv", help="written by minimize(..., log=...); the search may still be running")
+    add("--output", metavar="FILE", help="a .png, .svg or .pdf file (default: beside the log, as .png)")
+
     add = command("reproduce", "rerun a paper's experiments and check its claims")
     add("paper", type=str.lower, choices=PAPERS, metavar="PAPER", help=", ".join(PAPERS))
     add("--quick", action="store_true", help="a smaller version, within two minutes")

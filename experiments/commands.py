@@ -142,6 +142,25 @@ def report(arguments: Namespace) -> None:
         webbrowser.open(page.resolve().as_uri())
 
 
+def plot(arguments: Namespace) -> None:
+    from ..solvers import plot_log
+
+    log = Path(arguments.log).expanduser()
+    try:
+        output = Path(arguments.output).expanduser() if arguments.output else log.with_suffix(".png")
+        output = output if output.suffix else output.with_suffix(".png")
+        if output.resolve() == log.resolve():
+            raise ValueError(f"the picture would overwrite the log {log}; name another --output")
+        figure = plot_log(log)
+        output.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(output, dpi=110)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    except (FileNotFoundError, IsADirectoryError) as error:
+        raise UsageError(f"{error.filename}: {error.strerror}") from None
+    print(f"The picture is {output}")
+
+
 def reproduce(arguments: Namespace) -> None:
     from .papers.reproduction import reproduce
 

@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. Submodules may change between r
 """
 
 from .coco import coco_solver
+from .logs.picture import plot_log
 from .minimizer import minimize
 from .optimizer import Optimizer, create
 from .registry import solver_names
@@ -16,6 +17,7 @@ __all__ = [
     "coco_solver",
     "create",
     "minimize",
+    "plot_log",
     "scipy_method",
     "solver_names",
 ]

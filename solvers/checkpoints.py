@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 
 from .course import Leg
-from .engine import Engine
 from .jit import SOURCE_DIGEST
 from .record import Record
 from .restrictions.constraints import Constraint
 from .searches.base import Batch
 from .settings import Settings
+from .stepper import Stepper
 
 FORMAT_VERSION = 1
 _COUNTS = ("evaluations", "steps", "runs", "nan_count", "skipped")
 _FEASIBILITY = ("maxcv", "runner_up", "is_feasible")
 
 
-def checkpoint(settings: Settings, engine: Engine, is_asked: bool) -> dict[str, Any]:
+def checkpoint(settings: Settings, engine: Stepper, is_asked: bool) -> dict[str, Any]:
     record = engine.record
     return {
         "format_version": FORMAT_VERSION,
@@ -38,7 +38,7 @@ def checkpoint(settings: Settings, engine: Engine, is_asked: bool) -> dict[str, 
     }
 
 
-def restore(data: dict[str, Any]) -> tuple[Settings, Engine, bool]:
+def restore(data: dict[str, Any]) -> tuple[Settings, Stepper, bool]:
     if data["format_version"] > FORMAT_VERSION:
         raise pickle.UnpicklingError(
             f"this optimiser has format version {data['format_version']}; upgrade coco-acid to load it"
@@ -56,14 +56,14 @@ def restore(data: dict[str, Any]) -> tuple[Settings, Engine, bool]:
     return settings, engine, data["asked"] is not None
 
 
-def _inner_state(data: dict[str, Any]) -> Engine | None:
+def _inner_state(data: dict[str, Any]) -> Stepper | None:
     try:
         return pickle.loads(data["inner_state"]) if data["code"] == SOURCE_DIGEST else None
     except Exception:  # NumPy's own pickles may have changed, and they can fail in any way
         return None
 
 
-def _from_plain_data(settings: Settings, data: dict[str, Any]) -> Engine:
+def _from_plain_data(settings: Settings, data: dict[str, Any]) -> Stepper:
     value = data["best_value"]
     record = Record(
         np.array(data["best_point"]),
@@ -74,4 +74,4 @@ def _from_plain_data(settings: Settings, data: dict[str, Any]) -> Engine:
     )
     rng = np.random.default_rng(record.evaluations)  # so that a pickle always goes on in the same way
     first_leg = Leg(Batch(np.array(data["asked"])), None) if data["asked"] else None
-    return dataclasses.replace(settings, x0=data["best_point"]).engine(rng, record, first_leg)
+    return dataclasses.replace(settings, x0=data["best_point"]).engine(rng, None, record, first_leg)

@@ -11,6 +11,7 @@ from .jit import EPSILON, Array, Mask
 
 MAX_DIMENSION = 5000  # a covariance matrix takes 200 MB here, and a search holds several
 MAX_COORDINATE = 1e150  # squares stay finite
+_LARGEST_BATCH, _MOST_BATCH_FLOATS = 10_000, 10_000_000
 _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 
 _BOUNDS_FORM = (
@@ -150,3 +151,18 @@ def as_integrality(integrality: Any, lower: Array, upper: Array) -> tuple[Mask, 
             f"x[{i}] is an integer, but no whole number lies in its bounds ({lower[i]:g}, {upper[i]:g})"
         )
     return integers, whole_lower + 0.0, whole_upper + 0.0
+
+
+def as_switch(name: str, value: Any) -> bool:
+    if not isinstance(value, numbers.Integral | np.bool_) or value not in {0, 1}:
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def as_batch_size(batch_size: Any, size: int) -> int | None:
+    if batch_size is None:
+        return None
+    count, most = as_count("batch_size", batch_size, 1), min(_LARGEST_BATCH, _MOST_BATCH_FLOATS // size)
+    if count > most:
+        raise ValueError(f"batch_size {count} is above the limit of {most:,} for {size} variable(s)")
+    return count

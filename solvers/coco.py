@@ -94,4 +94,4 @@ def _engine(
     terms = Terms(
         space, integers, [Constraint(0, [-np.inf], [0.0], [False])] * has_constraints, tolerance=0.0
     )
-    return RestrictedEngine(Plan(space, make_policy, rng, terms), terms, rng)
+    return RestrictedEngine(Plan(space, make_policy, rng, terms))

@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from .restarts import Outcome, PolicyFactory, Starts
-from .restrictions.terms import InformedSearch, Terms
+from .restrictions.terms import InformedSearch
 from .searches.base import Search, Stop
 from .space import Space
 
@@ -20,15 +18,8 @@ class Leg(NamedTuple):
 class Course:
     """A run is one search, or several that follow each other up."""
 
-    def __init__(
-        self,
-        space: Space,
-        make_policy: PolicyFactory,
-        rng: np.random.Generator,
-        terms: Terms | None,
-        start_value: float | None = None,
-    ) -> None:
-        self.starts = Starts(space, rng, terms)
+    def __init__(self, starts: Starts, make_policy: PolicyFactory, start_value: float | None = None) -> None:
+        self.starts = starts
         self._start_value = start_value
         self.evaluations = 0
         self.last_run: Outcome | None = None

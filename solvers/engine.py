@@ -4,22 +4,22 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from .course import Leg
 from .jit import Array
 from .plan import Plan
-from .record import Ending
+from .record import Standing
 from .restarts import Outcome
 from .searches.base import Stop, within_reach
+from .stepper import Stepper
 
 _MAX_FALSE_STARTS = 100
 
 
-class Engine:
-    """Evaluate `points`, without changing them, and pass the values to `advance`. Nothing is checked."""
+class Engine(Stepper):
+    """Runs the searches that its plan names, one after another."""
 
-    points: Array
+    leg: Leg
     _leg_best: float
     _needs_no_mapping: bool
 
@@ -28,10 +28,6 @@ class Engine:
         self._begin(first_leg or plan.first_leg())
 
     def advance(self, values: list[Any]) -> None:
-        """Take the values of `points`, and replace those with the next ones.
-
-        Fewer values, from a step that was cut off, only count towards the result.
-        """
         record = self.record
         for value in values:
             if value < self._leg_best:
@@ -56,8 +52,8 @@ class Engine:
                 return
         self._begin(self._next_leg(stop))
 
-    def result(self, ending: Ending, target: float | None = None) -> OptimizeResult:
-        return self.record.result(self.plan.standing(), ending, target)
+    def standing(self) -> Standing:
+        return self.plan.standing()
 
     def _placed(self) -> Array | None:
         """The search's points in the caller's variables, or None if any has run away."""
@@ -69,14 +65,17 @@ class Engine:
     def _next_leg(self, stop: int) -> Leg:
         evaluations = self.record.evaluations - self._evaluations_before_leg
         end = self.points[0].copy() if evaluations else None
-        return self.plan.next_leg(Outcome(Stop(stop or Stop.DIVERGED), evaluations, self._leg_best, end))
+        steps = self.record.steps - self._steps_before_leg
+        return self.plan.next_leg(
+            Outcome(Stop(stop or Stop.DIVERGED), evaluations, self._leg_best, end, steps)
+        )
 
     def _begin(self, leg: Leg) -> None:
         for _ in range(_MAX_FALSE_STARTS):
-            self._search, self._space, start_value = search, space, _ = leg
+            self._search, self._space, start_value = search, space, _ = self.leg = leg
             self._needs_no_mapping = search.checks_reach and (space is None or space.is_identity)
             self._leg_best, self._evaluations_before_leg = math.inf, self.record.evaluations
-            stop = 0
+            stop, self._steps_before_leg = 0, self.record.steps
             if space and start_value is not None and np.array_equal(search.points, [space.start]):
                 self._leg_best, stop = start_value, search.tell_list([start_value])
             if not stop and (points := self._placed()) is not None:

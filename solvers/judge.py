@@ -29,12 +29,8 @@ _DOUBTS = {
 
 
 class _Ruling(NamedTuple):
-    """It holds for the point with this value, and for others that are lower by at most `tolerance`."""
-
     verdict: Verdict
     standing: Standing
-    value: float
-    tolerance: float
 
 
 class Judge:
@@ -60,7 +56,10 @@ class Judge:
     def has_ruled(self) -> bool:
         """Whether the best point is still the one that was last looked at."""
         ruling = self._ruling
-        return ruling is not None and ruling.value - self._record.best_value <= ruling.tolerance
+        return (
+            ruling is not None
+            and ruling.standing.value - self._record.best_value <= ruling.standing.tolerance
+        )
 
     @property
     def wants_more_search(self) -> bool:
@@ -116,6 +115,6 @@ class Judge:
         # A doubt must not outlive its cause, which may be a wild reading of the noise.
         tolerance = min(tolerance, abs(best) / 10) if doubt else tolerance
         self._ruling = _Ruling(
-            verdict, Standing(not doubt, (doubt or "A run converged") + limit), best, tolerance
+            verdict, Standing(not doubt, (doubt or "A run converged") + limit, best, tolerance)
         )
         return None

@@ -10,11 +10,12 @@ from scipy.optimize import OptimizeResult
 from . import old_pickles
 from .checkpoints import checkpoint, restore
 from .checks import Seed, as_generator, as_value
-from .engine import Engine
 from .jit import Array
+from .known import read_known
 from .record import EXHAUSTED, Ending, Status
-from .restrictions.constraints import Measurement, as_constraint_values
+from .restrictions.constraints import as_measurements
 from .settings import Settings
+from .stepper import Stepper
 
 old_pickles.provide_old_names()
 
@@ -22,7 +23,7 @@ old_pickles.provide_old_names()
 class Optimizer:
     """A solver that restarts for as long as it is asked. Made by `create`; may be pickled at any time."""
 
-    def __init__(self, settings: Settings, engine: Engine) -> None:
+    def __init__(self, settings: Settings, engine: Stepper) -> None:
         self._settings, self._engine = settings, engine
         self._asked = False
 
@@ -59,27 +60,8 @@ class Optimizer:
             raise ValueError(f"tell() needs {len(expected)} value(s), one per point, but got {len(numbers)}")
         if len(expected) and not np.array_equal(points, expected):
             raise ValueError("tell() needs the points of the last ask(), unchanged and in the same order")
-        self._engine.advance(self._measurements(numbers, constraints))
+        self._engine.advance(as_measurements("tell()", self._settings.constraints, numbers, constraints))
         self._asked = False
-
-    def _measurements(self, numbers: list[float], entries: Any) -> list[Any]:
-        nonlinear = [constraint for constraint in self._settings.constraints if constraint.matrix is None]
-        if not nonlinear:
-            if entries is not None:
-                raise ValueError(
-                    "tell() got constraint values, but create() was given no nonlinear constraint"
-                )
-            return numbers
-        rows = (
-            [[entry] if len(nonlinear) == 1 else entry for entry in entries] if np.iterable(entries) else []
-        )
-        if [np.iterable(row) and len(list(row)) for row in rows] != [len(nonlinear)] * len(numbers):
-            wanted = f"{len(nonlinear)} constraint(s) at each of {len(numbers)} point(s)"
-            raise ValueError(f"tell() needs the values of {wanted}")
-        return [
-            Measurement(number, tuple(map(as_constraint_values, nonlinear, row)))
-            for number, row in zip(numbers, rows, strict=True)
-        ]
 
     @property
     def result(self) -> OptimizeResult:
@@ -100,6 +82,8 @@ def create(
     constraints: Any = (),
     constraint_tol: float | None = None,
     integrality: ArrayLike | None = None,
+    batch_size: int | None = None,
+    known: Any = None,
 ) -> Optimizer:
     """An ask/tell optimiser. The arguments are those of `minimize`.
 
@@ -110,6 +94,7 @@ def create(
     ...     points = optimizer.ask()
     ...     optimizer.tell(points, [x @ x for x in points])
     """
-    settings = Settings.checked(method, x0, sigma0, bounds, options, integrality)
+    settings = Settings.checked(method, x0, sigma0, bounds, options, integrality, batch_size)
     settings, _ = settings.constrained(constraints, constraint_tol)
-    return Optimizer(settings, settings.engine(as_generator(seed)))
+    evaluations = None if known is None else read_known(known, len(settings.x0), settings.constraints)
+    return Optimizer(settings, settings.engine(as_generator(seed), evaluations))

@@ -6,9 +6,8 @@ import numpy as np
 
 from .course import Course, Leg
 from .record import NOT_CONVERGED, Record, Standing
-from .restarts import Outcome, PolicyFactory
+from .restarts import Outcome, PolicyFactory, Starts
 from .restrictions.terms import Terms
-from .searches.base import Stop
 from .sequel import Sequel
 from .space import Space
 
@@ -20,8 +19,7 @@ class Plan:
         self, space: Space, make_policy: PolicyFactory, rng: np.random.Generator, terms: Terms | None = None
     ) -> None:
         self.record = Record(space.x0.copy())
-        self.last_stop = Stop.RUNNING
-        self._space, self._make_policy, self._rng, self._terms = space, make_policy, rng, terms
+        self._space, self.make_policy, self.rng, self.terms = space, make_policy, rng, terms
         self._course: Course
         self._sequel: Sequel | None = None
 
@@ -43,17 +41,20 @@ class Plan:
             if leg := current.continue_run(outcome, has_values):
                 return leg
             assert current.last_run
-            self._last_run, self.last_stop = current.last_run, current.last_run.stop
+            self._last_run, record.last_stop = current.last_run, current.last_run.stop
             leg = sequel.after_run(current.last_run) if sequel else None
         return leg or self._after_run(self._last_run)
 
     def _new_course(self, space: Space, start_value: float | None = None) -> Course:
-        return Course(space, self._make_policy, self._rng, self._terms, start_value)
+        return Course(self._starts(space), self.make_policy, start_value)
+
+    def _starts(self, space: Space) -> Starts:
+        return Starts(space, self.rng, self.terms)
 
     def _begin_run(self, course: Course) -> Leg:
         self._course = course
-        if self._terms and not course.policy.minds_terms:
-            self._sequel = Sequel(course, self._terms, self._new_course)
+        if self.terms and not course.policy.minds_terms:
+            self._sequel = Sequel(course, self.terms, self._new_course)
             return self._sequel.begin_run()
         return course.begin_run()
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from scipy.optimize import OptimizeResult
 
 from .jit import Array
+from .searches.base import Stop
 
 
 class Status(IntEnum):
@@ -23,6 +24,7 @@ class Status(IntEnum):
     RUNNING = 6
     ERROR = 7
     INFEASIBLE = 8
+    TIME_LIMIT = 9
     CALLBACK = 99
 
 
@@ -38,6 +40,11 @@ class Standing(NamedTuple):
 
     has_converged: bool
     words: str
+    value: float = math.nan  # it holds for the point with this value,
+    tolerance: float = math.inf  # and for others that are lower by at most this
+
+    def at(self, value: float) -> "Standing":
+        return NOT_CONVERGED if self.value - value > self.tolerance else self
 
 
 NOT_CONVERGED = Standing(False, "No run has converged at the best point")
@@ -60,10 +67,15 @@ class Record:
     is_feasible: bool = True
     skipped: int = 0  # points at which f wasn't called
     is_exhausted: bool = False  # every point that there is has been evaluated
+    last_stop: Stop = Stop.RUNNING  # of the last run that has ended
+    margin: float = 0.0  # by which the true value may exceed `best_value`, if that is a mean
 
     @property
     def descent(self) -> float:
         return min(self.first_value - self.best_value, sys.float_info.max)
+
+    def has_reached(self, target: float) -> bool:
+        return self.best_value == -math.inf or self.best_value + self.margin <= target
 
     def improve(self, point: Array, value: float) -> None:
         self.best_point, self.best_value, self.is_feasible = point.copy(), value, True
@@ -82,11 +94,13 @@ class Record:
         elif value == math.inf:
             status, message = Status.NO_VALUE, f"No finite function value was seen, and {ending.words}."
             value = math.nan if 0 < self.nan_count == self.evaluations else value
-        elif target is not None and value <= target:
+        elif target is not None and self.has_reached(target):
             status, message = Status.SUCCESS, "The target was reached."
+        elif target is not None and value <= target:
+            message = f"The noise leaves it open whether the target was reached: {ending.words}."
         elif target is not None:
             message = f"The target was missed: {ending.words}."
-        elif value == -math.inf or standing == UNBOUNDED:
+        elif value == -math.inf or standing.words == UNBOUNDED.words:
             status, message = Status.UNBOUNDED, f"{UNBOUNDED.words}, and {ending.words}."
         else:
             message = f"{standing.words}, and {ending.words}."

@@ -11,7 +11,7 @@ from .history import KLOptions, SearchHistory, WatchedRun
 from .jit import Array
 from .options import SomeOptions
 from .restrictions.terms import Terms
-from .searches.base import CONVERGED, Search, Start, Stop
+from .searches.base import CONVERGED, Search, Start, Stop, whole_batches
 from .searches.cma_parameters import CMAOptions, default_popsize, tutorial_parameters
 from .searches.cmaes import CMAES
 from .space import Space
@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     evaluations: int
     best_value: float
     end: Array | None = None  # one of the last points, in the caller's variables
+    steps: int = 0
 
 
 class Policy(ABC):
@@ -47,7 +48,9 @@ class Starts:
         self.rng = rng
         self.widening = 1.0
         self.tolerance: float | None = None  # in place of the option `tol_fun`
-        self._used_x0 = False
+        self.width = 1  # the points that the caller evaluates at once
+        self.samples: list[tuple[Array, float]] = []  # known evaluations, best first
+        self.has_used_x0 = False
 
     def widen(self) -> None:
         """Look further out, as long as no finite value has been found."""
@@ -57,11 +60,12 @@ class Starts:
         return options if self.tolerance is None else dataclasses.replace(options, tol_fun=self.tolerance)
 
     def at(self, point: Array) -> Start:
-        return Start(point.copy(), self.space.step_size, self.space.low, self.space.high, self.rng)
+        space = self.space
+        return Start(point.copy(), space.step_size, space.low, space.high, self.rng, self.width)
 
     def draw(self) -> Start:
-        point = self.space.random_start(self.rng, self.widening) if self._used_x0 else self.space.start
-        self._used_x0 = True
+        point = self.space.random_start(self.rng, self.widening) if self.has_used_x0 else self.space.start
+        self.has_used_x0 = True
         return self.at(point)
 
 
@@ -109,8 +113,8 @@ class Population(NamedTuple):
 class IPOP:
     """The population doubles with each restart."""
 
-    def __init__(self, popsize: int | None, dimension: int, rng: np.random.Generator) -> None:
-        self._first = self._size = popsize or default_popsize(dimension)
+    def __init__(self, popsize: int | None, dimension: int, rng: np.random.Generator, width: int = 1) -> None:
+        self._first = self._size = popsize or whole_batches(default_popsize(dimension), width)
         self._largest = largest_popsize(self._first, dimension)
         self._rng = rng
 
@@ -123,8 +127,8 @@ class IPOP:
 class FixedPopulation(IPOP):
     """Always the square of the default size (Yamaguchi 2017, section 2.6)."""
 
-    def __init__(self, popsize: int | None, dimension: int, rng: np.random.Generator) -> None:
-        super().__init__(popsize or default_popsize(dimension) ** 2, dimension, rng)
+    def __init__(self, popsize: int | None, dimension: int, rng: np.random.Generator, width: int = 1) -> None:
+        super().__init__(popsize or default_popsize(dimension) ** 2, dimension, rng, width)
 
     def after(self, previous: Outcome | None) -> Population:
         return Population(self._first)
@@ -159,7 +163,7 @@ class CMARestarts(Policy):
     def __init__(
         self, schedule: type[IPOP], options: CMAOptions, starts: Starts, history_sets_step: bool = True
     ) -> None:
-        self._schedule = schedule(options.popsize, starts.space.dimension, starts.rng)
+        self._schedule = schedule(options.popsize, starts.space.dimension, starts.rng, starts.width)
         self._options = options
         self._starts = starts
         self._history_sets_step = history_sets_step
@@ -169,7 +173,8 @@ class CMARestarts(Policy):
         # A run without a finite value says nothing about the population.
         population = self._schedule.after(previous if previous and previous.best_value < np.inf else None)
         start, options = self._starts.draw(), self._starts.adapted(self._options)
-        parameters = tutorial_parameters(start.point.size, population.size, options.active)
+        popsize = population.size if options.popsize else whole_batches(population.size, start.width)
+        parameters = tutorial_parameters(start.point.size, popsize, options.active)
         step_size = start.step_size * population.step_factor
         if self._history:
             self._history.end_run()

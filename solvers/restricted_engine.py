@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,7 @@ from .course import Leg
 from .engine import Engine
 from .jit import Array
 from .plan import Plan
-from .restrictions.constraints import Measurement
-from .restrictions.memory import Memory
+from .restrictions.constraints import as_measurement
 from .restrictions.terms import InformedSearch, Sample, Terms
 from .searches.base import Stop
 
@@ -27,25 +25,22 @@ class RestrictedEngine(Engine):
     `points` are the rest, and are empty once every point of a grid has been evaluated.
     """
 
-    def __init__(
-        self, plan: Plan, terms: Terms, rng: np.random.Generator, first_leg: Leg | None = None
-    ) -> None:
-        self.terms, self._rng = terms, rng
-        self._memory = Memory()
+    terms: Terms
+
+    def __init__(self, plan: Plan, first_leg: Leg | None = None) -> None:
+        assert plan.terms
+        self.terms, self._rng, self._memory = plan.terms, plan.rng, plan.terms.memory
         self._idle_steps = self._idle_points = 0
         self._is_detour = False  # `points` are not the search's
         super().__init__(plan, first_leg)
         self._seek_unknown_points()
 
     def advance(self, values: list[Any]) -> None:
-        """Take a value, or a `Measurement` under constraints, for each of `points`."""
-        measurements = [
-            value if isinstance(value, Measurement) else Measurement(value, ()) for value in values
-        ]
+        measurements = [*map(as_measurement, values)]
         points = self.points[: len(measurements)]
         if not measurements:
             return
-        self._note(points, measurements)
+        self.note(points, measurements)
         if len(measurements) < len(self.points):
             return
         self.record.steps += 1
@@ -57,40 +52,19 @@ class RestrictedEngine(Engine):
             self._tell()
         self._seek_unknown_points()
 
-    def _arrays(self, points: Array, measurements: Sequence[Measurement]) -> tuple[Array, Array]:
-        values = [math.nan if value is None else value for value, _ in measurements]
-        return np.array(values), self.terms.rows.table(points, measurements)
-
-    def _note(self, points: Array, measurements: list[Measurement]) -> None:
-        record, rows = self.record, self.terms.rows
-        values, table = self._arrays(points, measurements)
-        record.evaluations += len(values)
-        skipped = sum(value is None for value, _ in measurements)
-        record.skipped += skipped
-        record.nan_count += int(np.isnan(values).sum()) - skipped
-        violations, ordered = rows.violations(table), np.where(np.isnan(values), np.inf, values)
-        best = np.lexsort((ordered, violations))[0]
-        maxcv = float(rows.excesses(table[best]).max(initial=0.0))
-        if violations[best] == 0 and ordered[best] < record.best_value:
-            record.improve(points[best], float(values[best]))
-            record.maxcv = maxcv
-        elif record.best_value == math.inf and (record.runner_up is None or maxcv < record.maxcv):
-            record.best_point, record.maxcv = points[best].copy(), maxcv
-            record.runner_up, record.is_feasible = float(values[best]), bool(violations[best] == 0)
-
     def _begin(self, leg: Leg) -> None:
         super()._begin(leg._replace(start_value=None))
         self._take_up(self.points)
 
     def _take_up(self, points: Array) -> None:
-        moves_integers = not isinstance(self._search, InformedSearch)
+        moves_integers = not isinstance(self.leg.search, InformedSearch)
         self._repaired, self._distances = self.terms.region.repair(points, moves_integers)
         self._keys = [point.tobytes() for point in self._repaired]
         self._known = {key: found for key in self._keys if (found := self._memory.recall(key)) is not None}
 
     def _tell(self) -> None:
-        points, search = self._repaired, self._search
-        values, table = self._arrays(points, [self._known[key] for key in self._keys])
+        points, search = self._repaired, self.leg.search
+        values, table = self.terms.arrays(points, [self._known[key] for key in self._keys])
         if isinstance(search, InformedSearch):
             violations = self.terms.rows.violations(table).tolist()
             values = np.where(np.isnan(values), np.inf, values).tolist()
@@ -143,3 +117,7 @@ class RestrictedEngine(Engine):
             point for point in map(np.array, itertools.product(*axes)) if point.tobytes() not in self._memory
         )
         return np.array(list(itertools.islice(unseen, max(_FRESH_POINTS, len(self._memory) // 20))))
+
+
+def engine_for(plan: Plan, first_leg: Leg | None = None) -> Engine:
+    return RestrictedEngine(plan, first_leg) if plan.terms else Engine(plan, first_leg)

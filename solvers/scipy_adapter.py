@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from .call import Call
 from .checks import as_bounds, as_count, as_start
 from .evaluation import as_objective
-from .minimizer import Limits, search
+from .loop import Limits
 from .options import option_names
 from .registry import DEFAULT_SOLVER, find_solver
 from .settings import Settings
@@ -48,13 +49,16 @@ def _minimize_for_scipy(
     if any(derivative is not None for derivative in (jac, hess, hessp)):
         warnings.warn(f"{method} doesn't use derivatives (jac, hess, hessp)", RuntimeWarning, stacklevel=3)
     max_evals, target = options.pop("max_evals", maxfev), options.pop("target", None)
+    max_time = options.pop("max_time", None)
     has_no_budget = isinstance(max_evals, float | np.floating) and max_evals == math.inf
     has_step_limit = maxiter is not None and maxiter != math.inf
-    would_never_end = has_no_budget and not has_step_limit and target is None
+    would_never_end = has_no_budget and not has_step_limit and target is None and max_time is None
     max_restarts = options.pop("max_restarts", 0 if tol is not None or would_never_end else None)
-    sigma0, seed = options.pop("sigma0", None), options.pop("seed", None)
-    workers, progress = options.pop("workers", 1), options.pop("progress", disp)
-    integrality, constraint_tol = options.pop("integrality", None), options.pop("constraint_tol", None)
+    sigma0, constraint_tol = options.pop("sigma0", None), options.pop("constraint_tol", None)
+    for_call: dict[str, Any] = {"progress": disp} | _taken(
+        options, "seed", "workers", "progress", "vectorized", "log", "known"
+    )
+    for_settings = _taken(options, "integrality", "batch_size", "noisy")
     if unknown := sorted(set(options) - set(option_names(find_solver(method).defaults))):
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
     options = {name: value for name, value in options.items() if name not in unknown}
@@ -63,12 +67,16 @@ def _minimize_for_scipy(
 
     start = as_start(x0)
     settings = Settings.checked(
-        method, start.clip(*as_bounds(bounds, start.size)), sigma0, bounds, options, integrality
+        method, start.clip(*as_bounds(bounds, start.size)), sigma0, bounds, options, **for_settings
     )
     settings, functions = settings.constrained(constraints, constraint_tol)
-    limits = Limits.checked(start.size, None if has_no_budget else max_evals, target, max_restarts)
+    limits = Limits.checked(start.size, None if has_no_budget else max_evals, target, max_restarts, max_time)
     if has_no_budget:
         limits = limits._replace(evaluations=math.inf)
     if has_step_limit:
         limits = limits._replace(steps=as_count("maxiter", maxiter, 0))
-    return search(as_objective(fun, args), functions, settings, limits, seed, callback, workers, progress)
+    return Call(callback=callback, **for_call).run(as_objective(fun, args), functions, settings, limits)
+
+
+def _taken(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: options.pop(name) for name in names if name in options}

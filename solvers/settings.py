@@ -3,23 +3,26 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .batch_engine import BatchEngine
 from .careful_plan import Care, CarefulPlan
-from .checks import as_integrality, as_start_and_bounds, as_step_sizes
+from .checks import as_batch_size, as_integrality, as_start_and_bounds, as_step_sizes, as_switch
 from .course import Leg
-from .engine import Engine
+from .known import Evaluation, Known
+from .noisy_engine import NoisyEngine
 from .options import override
 from .record import Record
 from .registry import find_solver
-from .restricted_engine import RestrictedEngine
+from .restricted_engine import engine_for
 from .restrictions.constraints import Constraint, read_constraints
 from .restrictions.terms import Terms
 from .space import Space
+from .stepper import Stepper
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Settings:
     integers: list[bool] | None = None
     constraints: list[Constraint] = field(default_factory=list)
     constraint_tol: float | None = None
+    batch_size: int | None = None
+    noisy: bool = False
 
     @classmethod
     def checked(
@@ -42,6 +47,8 @@ class Settings:
         bounds: Any,
         options: Mapping[str, Any] | None,
         integrality: Any = None,
+        batch_size: Any = None,
+        noisy: Any = False,
     ) -> "Settings":
         solver = find_solver(method)
         chosen = override(solver.name, solver.defaults, options)
@@ -55,6 +62,8 @@ class Settings:
             np.column_stack([lower, upper]).tolist(),
             {name: getattr(chosen, name) for name in options or ()},
             integers.tolist() if integers.any() else None,
+            batch_size=as_batch_size(batch_size, start.size),
+            noisy=as_switch("noisy", noisy),
         )
 
     def constrained(self, constraints: Any, tolerance: Any) -> tuple["Settings", list[Any]]:
@@ -68,17 +77,24 @@ class Settings:
         return dataclasses.replace(self, constraints=plain, constraint_tol=tolerance), functions
 
     def engine(
-        self, rng: np.random.Generator, earlier: Record | None = None, first_leg: Leg | None = None
-    ) -> Engine:
-        """`earlier` is a record to go on with, and `first_leg` takes the place of evaluating x0."""
+        self,
+        rng: np.random.Generator,
+        evaluations: Iterable[Evaluation] | None = None,
+        earlier: Record | None = None,
+        first_leg: Leg | None = None,
+    ) -> Stepper:
+        """`evaluations` are known ones, `earlier` is a record to go on with, and `first_leg` replaces x0."""
         make_policy = find_solver(self.method).configured(self.options)
         integers = np.array(self.integers or [False] * len(self.x0))
-        space = Space(self.x0, self.sigma0, self.bounds, integers=integers)
-        is_restricted = self.constraints or self.integers
-        terms = Terms(space, integers, self.constraints, self.constraint_tol) if is_restricted else None
-        plan = CarefulPlan(
-            space, make_policy, rng, Care(self.sigma0 is None, self.options.get("tol_fun")), terms
-        )
+        space, terms = Space(self.x0, self.sigma0, self.bounds, integers=integers), None
+        if self.constraints or self.integers:
+            terms = Terms(space, integers, self.constraints, self.constraint_tol)
+            terms.memory.is_on = not self.noisy
+        known = None if evaluations is None else Known(evaluations, space, integers, terms)
+        care = Care(self.sigma0 is None, self.options.get("tol_fun"), self.batch_size or 1, self.noisy)
+        plan = CarefulPlan(space, make_policy, rng, care, terms, known)
         if earlier:
             vars(plan.record).update(vars(earlier))
-        return RestrictedEngine(plan, terms, rng, first_leg) if terms else Engine(plan, first_leg)
+        core = engine_for(plan, first_leg)
+        engine = BatchEngine(core, self.batch_size) if self.batch_size else core
+        return NoisyEngine(engine, core, self.batch_size) if self.noisy else engine

@@ -83,6 +83,11 @@ class Space:
         region = np.maximum(self._lower, centre - reach), np.minimum(self._upper, centre + reach)
         return Space(point, sigma0, self.bounds, region, self._integers)
 
+    def moved_to(self, point: Array, has_default_steps: bool) -> "Space":
+        """As if `point` had been x0."""
+        sigma0 = None if has_default_steps else self.all_step_sizes
+        return Space(point, sigma0, self.bounds, integers=self._integers)
+
     def with_integers_fixed(self) -> "Space":
         bounds = np.where(self._integers[:, np.newaxis], self.x0[:, np.newaxis], self.bounds)
         return Space(self.x0, self.all_step_sizes, bounds) if self.is_integer.any() else self

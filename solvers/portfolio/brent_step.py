@@ -12,7 +12,6 @@ _POINTS_PER_AXIS = 400
 _PATIENCE_PER_AXIS = 100
 _EXPLORE_EVERY = 3
 _ARITHMETIC = 300 * EPSILON  # of the value: what the excesses lose, since they are kept as differences
-_LARGEST_EXCESS = 1e300
 _MARGIN = 1e-4  # of an axis's mean excess: what STEP counts as an improvement
 
 
@@ -23,6 +22,8 @@ class BrentSTEP(Search):
     Otherwise, and at every third step, it halves the interval in which a new best needs the least
     curvature (STEP), axis by axis.
     """
+
+    LARGEST_EXCESS = 1e300
 
     def __init__(self, start: Start, value: float, resolution: Resolution) -> None:
         dimension, self._precision = start.point.size, resolution
@@ -51,18 +52,30 @@ class BrentSTEP(Search):
         self.points = self.point[np.newaxis].copy()
         self.points[0, axis] = position
 
+    def _record(self, axis: int, position: float, excess: float) -> bool:
+        """Returns whether the axis has room for more."""
+        self._counts[axis] += 1
+        _insert(*self._line(axis), position, excess)
+        self._vertices[axis], self._promises[axis] = _best_vertex(*self._line(axis))
+        return bool(self._counts[axis] < _POINTS_PER_AXIS)
+
+    def _has_lost_patience(self, evaluations: int) -> bool:
+        self._patience.tolerance = self._resolution()
+        return self._patience.runs_out(self.value, evaluations)
+
+    @staticmethod
+    def _explore(positions: Array, excesses: Array) -> float:
+        return _easiest_midpoint(positions, excesses, _MARGIN)
+
     def tell(self, values: Array) -> int:
         axis, value = self._axis, float(values[0])
-        if not abs(value - self.value) < _LARGEST_EXCESS:
+        if not abs(value - self.value) < self.LARGEST_EXCESS:
             return Stop.DEGENERATE
-        self._counts[axis] += 1
-        _insert(*self._line(axis), self.points[0, axis], value - self.value)
+        has_room = self._record(axis, self.points[0, axis], value - self.value)
         if value < self.value:
             self.point, self.value = self.points[0], value
-        self._patience.tolerance = self._resolution()
-        if self._counts[axis] == _POINTS_PER_AXIS or self._patience.runs_out(self.value, 1):
+        if not has_room or self._has_lost_patience(1):
             return Stop.STALLED
-        self._vertices[axis], self._promises[axis] = _best_vertex(*self._line(axis))
         self._offer(*(self._ends.pop() if self._ends else self._choose()))
         return 0
 
@@ -72,7 +85,7 @@ class BrentSTEP(Search):
         if self._promises[axis] > self._resolution() and self._steps % _EXPLORE_EVERY:
             return axis, self._vertices[axis]
         self._turn = (self._turn + 1) % self.point.size
-        return self._turn, _easiest_midpoint(*self._line(self._turn), _MARGIN)
+        return self._turn, self._explore(*self._line(self._turn))
 
 
 @kernel

@@ -16,6 +16,7 @@ from .probe import Probe
 from .quasi_newton import QuasiNewton
 from .surrogate_cma import SurrogateCMA
 from .trust_region import TrustRegion
+from .wide_searches import WideBrentSTEP, WideQuasiNewton, WideTrustRegion
 
 _FIRST_SPACING = 1e-7  # of the step size, between the points that read the noise
 _STALL_SPACING = 1e-4  # of the last steps; much wider, and a kink would pass for noise
@@ -24,6 +25,7 @@ _SURPRISE = 10.0  # noise that differs so much from what a descent assumed gives
 _MAX_DESCENTS = 4
 _MAX_TRUST_REGION_DIMENSION = 12
 _STINT = 5  # steps of the trust region, per variable
+_LEAST_STINT = 4
 _CLOSING_IN = 0.1  # a stint's gain, over that of the one before
 _PROBE_AFTER = 10  # evaluations per variable
 _ITERATIONS_ON_TRIAL = 5
@@ -74,8 +76,10 @@ class FirstStep(Part[QuasiNewton]):
 
     def search(self) -> QuasiNewton:
         start = self.starts.at(self.lead.point)
-        search = QuasiNewton(start, self.lead.value, self.workshop.resolution, _OPTIMISM)
-        search.pause_at, search.samples = 1, [(self.lead.point, self.lead.value)]
+        search = (WideQuasiNewton if start.width > 1 else QuasiNewton)(
+            start, self.lead.value, self.workshop.resolution, _OPTIMISM
+        )
+        search.pause_at, search.samples = 1, [(self.lead.point, self.lead.value), *self.starts.samples[1:]]
         return search
 
     def learn(self, search: QuasiNewton, outcome: Outcome) -> None:
@@ -115,7 +119,9 @@ class AxisSearch(Part[BrentSTEP]):
         return self.workshop.options.line_search and not self.runs and bool(probe and probe.is_separable)
 
     def search(self) -> BrentSTEP:
-        return BrentSTEP(self.starts.at(self.lead.point), self.lead.value, self.workshop.resolution)
+        return (WideBrentSTEP if self.starts.width > 1 else BrentSTEP)(
+            self.starts.at(self.lead.point), self.lead.value, self.workshop.resolution
+        )
 
     def learn(self, search: BrentSTEP, outcome: Outcome) -> None:
         """It keeps to the start region and the optimum may lie outside, so a descent follows."""
@@ -161,8 +167,10 @@ class ModelDescent(_Descent[TrustRegion]):
         search = lead.paused
         if not isinstance(search, TrustRegion):
             start = self.starts.at(lead.point)
-            search = TrustRegion(start, lead.value, self.workshop.resolution, lead.step, lead.samples)
-        search.pause_at += _STINT * self.findings.dimension
+            search = (WideTrustRegion if start.width > 1 else TrustRegion)(
+                start, lead.value, self.workshop.resolution, lead.step, lead.samples
+            )
+        search.pause_at += max(_LEAST_STINT, _STINT * self.findings.dimension // self.starts.width)
         return search
 
     def learn(self, search: TrustRegion, outcome: Outcome) -> None:
@@ -184,7 +192,9 @@ class GradientDescent(_Descent[QuasiNewton]):
         search = lead.paused
         if not isinstance(search, QuasiNewton):
             start, resolution = self.starts.at(lead.point), self.workshop.resolution
-            search = QuasiNewton(start, lead.value, resolution, _OPTIMISM)
+            search = (WideQuasiNewton if start.width > 1 else QuasiNewton)(
+                start, lead.value, resolution, _OPTIMISM
+            )
         search.pause_at = 0 if self.runs else _ITERATIONS_ON_TRIAL
         return search
 

@@ -3,7 +3,6 @@
 import bisect
 import math
 
-_MAX_TRIALS = 10
 _SHRINK_AT_MOST = 0.05
 _GROW_AT_MOST = 10.0
 
@@ -28,16 +27,21 @@ class LineSearch:
         self._worthwhile = worthwhile
         self.best_step, self.best_value = 0.0, value
 
-    def next_step(self, step: float, value: float) -> float | None:
-        """Take a trial's value. Return the next step to try, or None to settle for `best_step`."""
-        steps, values = self._steps, self._values
-        position = bisect.bisect(steps, step)
-        steps.insert(position, step)
-        values.insert(position, value)
-        if value < self.best_value:
-            self.best_step, self.best_value = step, value
-        if len(steps) > _MAX_TRIALS:
-            return None
+    def __len__(self) -> int:
+        """The points on the line, with its start."""
+        return len(self._steps)
+
+    def add(self, step: float, value: float) -> None:
+        position = bisect.bisect(self._steps, step)
+        if step != self._steps[position - 1]:
+            self._steps.insert(position, step)
+            self._values.insert(position, value)
+            if value < self.best_value:
+                self.best_step, self.best_value = step, value
+
+    def proposal(self) -> float | None:
+        """The next step to try, or None to settle for `best_step`."""
+        steps = self._steps
         best = steps.index(self.best_step)
         proposal = self._backtrack() if best == 0 else self._refine(best)
         return (

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from ..jit import Array
 from ..options import Options
 from ..restarts import Outcome, Starts
-from ..searches.base import Search, Start
+from ..searches.base import Search, Start, whole_batches
 from ..searches.cma_parameters import tutorial_parameters
 from ..searches.cmaes import CMAES
 from .findings import Findings, Lead, Progress
@@ -50,12 +50,14 @@ class Workshop:
 
     def cma(self, start: Start, popsize: int, rival: float, factor: Array | None = None) -> SurrogateCMA:
         options, dimension, resolution = self.options, self.findings.dimension, self.resolution
-        parameters = tutorial_parameters(dimension, popsize, active=True)
+        parameters = tutorial_parameters(
+            dimension, popsize := whole_batches(popsize, start.width), active=True
+        )
         strategy = CMAES(start, parameters, resolution.tolerance, None, factor)
         has_model = options.surrogate and dimension <= MAX_MODEL_DIMENSION
         model = QuadraticModel(dimension, popsize, self._allowance) if has_model else None
         units = self.starts.space.units if self.starts.space.is_integer.any() else None
-        return SurrogateCMA(strategy, model, options.mirroring, rival, resolution, units)
+        return SurrogateCMA(strategy, model, options.mirroring, rival, resolution, units, start.width)
 
 
 class Part(ABC, Generic[SomeSearch]):

@@ -32,7 +32,7 @@ class Probe(Search):
             return bool(slopes and np.median(slopes) * distance > np.mean(self._values - value))
 
     def _place(self) -> None:
-        point, _, low, high, rng = self._start
+        point, _, low, high, rng, _ = self._start
         far = rng.uniform(low, high)
         half = rng.permutation(point.size) % 2 == 0
         self.points = np.array([np.where(half, far, point), np.where(half, point, far), far])

@@ -26,6 +26,7 @@ _LEAST_COSINE = 1e-10  # between a step and the gradient's change; below it the 
 _LEVELLED_OUT = 1e-9  # of all gains: what the last two come to at the bottom of a smooth basin
 _HOPE = 10.0  # times its recent gains: how much a run is trusted to gain yet
 _WORTHWHILE = 0.05  # a line search's trial must promise this share of what an evaluation has gained so far
+_MAX_TRIALS = 10
 _RUNAWAY = 1e20
 
 
@@ -54,6 +55,7 @@ class QuasiNewton(Search):
         self.pause_at = 0
         self.last_move = 0.0
         self._resolution, self._optimism, self._rival = resolution, optimism, rival
+        self._width = start.width
         self._max_iterations = 60 + 10 * dimension
         self._reach = start.step_size * math.sqrt(dimension)
         self._line: LineSearch | None = None
@@ -85,14 +87,15 @@ class QuasiNewton(Search):
         if self.samples is not None:
             self.samples += zip(self.points, values.tolist(), strict=True)
         with np.errstate(all="ignore"):  # overflow ends the run below, or in the engine
-            return (
-                self._on_trial(self._line, float(values[0])) if self._line else self._on_differences(values)
-            )
+            return self._on_trials(self._line, values) if self._line else self._on_differences(values)
 
     def _least_gain(self) -> float:
         return self._resolution.at(self.value, 10)
 
     def _place_differences(self) -> None:
+        self.points = self.point + self._shifts()
+
+    def _shifts(self) -> Array:
         """Long enough to rise above the noise of f and the rounding of x, and no longer."""
         offset = self._first_offset
         if self._has_curvature:
@@ -109,7 +112,7 @@ class QuasiNewton(Search):
             rounding = grain * (np.abs(rows) @ np.abs(self.point)) / ((rows**2).sum(axis=1) * sizes)
             self._offsets = np.fmax(offset, rounding)
             shifts = self._offsets[:, np.newaxis] * self.basis
-            self.points = self.point + (np.vstack([shifts, -shifts]) if self._is_central else shifts)
+            return np.vstack([shifts, -shifts]) if self._is_central else shifts
 
     def _on_differences(self, values: Array) -> int:
         if len(values) > self.point.size and not self._is_central:
@@ -126,13 +129,16 @@ class QuasiNewton(Search):
             unit = math.ldexp(1.0, math.frexp(largest / self._first_offset)[1] // 2)
             self.basis, self._offsets = self.basis / unit, self._offsets * unit
             self._first_offset *= unit
+        return self._on_gradient(self._slopes(rises))
+
+    def _slopes(self, rises: Array) -> Array:
         if self._is_central:
             ahead, behind = rises.reshape(2, -1)
-            gradient = (ahead - behind) / (2 * self._offsets)
-        else:
-            gradient = rises / self._offsets
-            if self._has_curvature:
-                gradient -= self._offsets / 2  # the bias of a forward difference at curvature 1
+            return np.asarray((ahead - behind) / (2 * self._offsets))
+        bias = self._offsets / 2 if self._has_curvature else 0.0  # of a forward difference at curvature 1
+        return rises / self._offsets - bias
+
+    def _on_gradient(self, gradient: Array) -> int:
         if self.gains and np.isfinite(gradient).all():
             if len(self.gains) < self.pause_at:
                 self.slopes.append(float(math.hypot(*np.linalg.lstsq(self.basis, gradient)[0])))
@@ -169,10 +175,12 @@ class QuasiNewton(Search):
         self.points = (self.point - trial * (self._gradient @ self.basis))[np.newaxis]
         return 0 if trial > 0 else Stop.DEGENERATE
 
-    def _on_trial(self, line: LineSearch, value: float) -> int:
-        trial = line.next_step(self._trial, value)
-        if trial is not None:
-            return self._try(trial)
+    def _on_trials(self, line: LineSearch, values: Array) -> int:
+        line.add(self._trial, float(values[0]))
+        trial = line.proposal() if len(line) <= _MAX_TRIALS else None
+        return self._end_line(line) if trial is None else self._try(trial)
+
+    def _end_line(self, line: LineSearch) -> int:
         self._line = None
         if line.best_step == 0:
             is_stationary = self._has_curvature and self._gradient @ self._gradient <= self._least_gain()

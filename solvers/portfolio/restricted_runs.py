@@ -63,8 +63,11 @@ class FirstSpot(_Informed[InformedSearch]):
     """The local run from x0."""
 
     def search(self) -> InformedSearch:
-        self.starts.draw()  # which would give x0 to a later run
-        return (self.walk if self.terms.has_integers else self.descent)(self.starts.space.x0)
+        space = self.starts.space
+        placed = space.to_caller(self.starts.draw().point[np.newaxis])
+        return (self.walk if self.terms.has_integers else self.descent)(
+            space.x0 if placed is None else placed[0]
+        )
 
 
 class Walk(_Informed[Neighbours]):

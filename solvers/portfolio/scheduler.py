@@ -76,6 +76,7 @@ class Portfolio(Policy):
         self._part: AnyPart = FirstSpot(workshop) if terms else Evaluation(workshop)
         self._local_account, self._global_account = _Account(), _Account()
         self._account = self._local_account if terms else _Account()  # which pays for the current run
+        self._width = starts.width
         self._has_constraints = bool(terms and terms.has_constraints)
 
     def next_search(self, previous: Outcome | None) -> Search:
@@ -102,7 +103,9 @@ class Portfolio(Policy):
     def _book(self, outcome: Outcome) -> None:
         is_merit = self._has_constraints and self._part is self._global  # and so no feasible value
         for account in self._account, self._findings:
-            account.evaluations += outcome.evaluations
+            account.evaluations += max(
+                outcome.evaluations, outcome.steps * self._width
+            )  # a step takes a batch
             account.best_value = min(account.best_value, math.inf if is_merit else outcome.best_value)
 
     def _local_run_is_due(self) -> bool:

@@ -37,10 +37,11 @@ class SurrogateCMA(Search):
         rival: float,
         resolution: Resolution,
         units: Array | None = None,
+        width: int = 1,
     ) -> None:
         self._strategy, self._model, self._mirrored = strategy, model, mirrored
         self._rival, self._resolution = rival, resolution
-        self._units = units
+        self._units, self._width = units, width
         popsize, dimension = strategy.points.shape
         self._window = 5 + 10 * dimension // popsize
         self._recent: deque[tuple[float, float]] = deque(maxlen=self._window)  # best and median values
@@ -73,7 +74,11 @@ class SurrogateCMA(Search):
         if model and self._is_screening and model.fit(self._frame):
             self._inject(model.minimiser(self._frame))
             strategy.place_points()
-            self._offer(np.argsort(model.predict(self._rounded(strategy.points)))[: 1 + popsize // 50])
+            self._offer(
+                np.argsort(model.predict(self._rounded(strategy.points)))[
+                    : self._width * (1 + popsize // (50 * self._width))
+                ]
+            )
         else:
             strategy.place_points()
             self._offer(np.arange(popsize))

@@ -22,6 +22,7 @@ _SHORT_STEP_POWER = 1.6  # a short step that fails shrinks the region below its 
 _SHRINK_AT_MOST = 0.2
 _KEEP = 0.7  # of the radius, after any step that gained
 _SHAPE_RATE = 0.15  # over d
+_MAX_SHAPE_RATE = 0.3  # in a step of many evaluations
 _SHAPE_CONDITION = 12.0  # the most that one step's curvatures are believed to differ
 _UNKNOWN_SLOPE = 0.2  # the variance above which a slope is measured before the region takes the blame
 _OUTLIER = 250.0  # times the largest rise so far: a value that no polynomial should bend to
@@ -42,6 +43,8 @@ class TrustRegion(Search):
 
     After `pause_at` steps `tell` returns `CUT_SHORT`, and the search may be resumed.
     """
+
+    _pace = 1  # evaluations a step
 
     def __init__(
         self,
@@ -103,7 +106,7 @@ class TrustRegion(Search):
         else:
             self._has_failed, factor = True, max(_SHRINK * length**_SHORT_STEP_POWER, _SHRINK_AT_MOST)
         if self._steps > self.point.size:
-            factor **= min(1.0, _DAMPING / self.point.size)
+            factor **= min(1.0, self._pace * _DAMPING / self.point.size)
         if factor < 1 and self._shape:
             variation = np.abs(self._shape[0]).mean() + math.sqrt(self._model.gradient @ self._model.gradient)
             noise = self._resolution.noise.at(self.value) / self._unit
@@ -117,7 +120,9 @@ class TrustRegion(Search):
             curvatures, axes = self._shape
             sizes = np.abs(curvatures)
             logs = np.log(np.maximum(sizes, sizes.max() / _SHAPE_CONDITION))
-            stretches *= np.exp(_SHAPE_RATE / dimension * (logs.mean() - logs))
+            stretches *= np.exp(
+                min(_MAX_SHAPE_RATE, self._pace * _SHAPE_RATE / dimension) * (logs.mean() - logs)
+            )
         stretch = (axes * stretches) @ axes.T
         self._basis, self._inverse = stretch @ self._basis, self._inverse @ (axes / stretches) @ axes.T
         self._model.transform(stretch, factor**-2)
@@ -131,18 +136,18 @@ class TrustRegion(Search):
             self.point, self.value = self._points[best], float(self._values[best])
             self.last_move = math.sqrt(move @ move)
         resolution, radius = self._resolution.at(self.value, 1), float(np.abs(self._basis).max())
-        self._idle, self._steps = self._idle + 1, self._steps + 1
+        self._idle, self._steps = self._idle + (1 + self._pace) // 2, self._steps + 1
         if self._reference - self.value > resolution:
             self._idle, self._reference = 0, self.value
         if not radius < _RUNAWAY * self._step_size:
             return Stop.DIVERGED
         is_level = self._promise is not None and self._promise < 10 * resolution
         is_tiny = radius < max(10 * EPSILON * np.abs(self.point).max(), _FINEST * self._step_size)
-        if is_level and self._idle > 2 and self._length < _INSIDE:
+        if is_level and self._idle > 1 + self._pace and self._length < _INSIDE:
             return Stop.NO_GAIN
         if self._idle > 10 + _PATIENCE * self.point.size or is_tiny:
             return Stop.NO_GAIN if is_level else Stop.STALLED
-        return 0 if self._steps < _MAX_STEPS * self.point.size else Stop.STALLED
+        return 0 if self._steps * math.sqrt(self._pace) < _MAX_STEPS * self.point.size else Stop.STALLED
 
     def _propose(self) -> int:
         if len(self._values) == 1:  # no neighbour had a value

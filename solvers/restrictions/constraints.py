@@ -1,8 +1,8 @@
-"""Turns SciPy's three forms of a constraint into functions and plain limits, and calls those functions."""
+"""Turns SciPy's three forms of a constraint into functions and plain limits, and checks what they return."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,11 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from ..checks import as_value
 from ..evaluation import call_with
 from ..jit import Array
-
-Function = Callable[[Array], Any]
 
 
 @dataclass(frozen=True)
@@ -112,23 +109,24 @@ def is_failure(values: Array) -> bool:
     return values.size == 1 and math.isnan(values.item())
 
 
-class Simulation:
-    """Calls each constraint and then f, once each and in one process."""
+def as_measurement(value: Any) -> Measurement:
+    return value if isinstance(value, Measurement) else Measurement(value, ())
 
-    def __init__(
-        self, constraints: Sequence[Constraint], functions: Sequence[Any], objective: Function
-    ) -> None:
-        nonlinear = [constraint for constraint in constraints if constraint.matrix is None]
-        self._nonlinear = list(zip(nonlinear, functions, strict=True))
-        self._kept = [(c, np.array(c.matrix)) for c in constraints if c.matrix and any(c.keep_feasible)]
-        self._objective = objective
-        for constraint, function in self._nonlinear:
-            if not callable(function):
-                raise TypeError(f"{constraint} needs a function, not {function!r}")
 
-    def __call__(self, x: Array) -> Measurement:
-        is_barred, results = any(constraint.is_broken_by(matrix @ x) for constraint, matrix in self._kept), []
-        for constraint, function in self._nonlinear:
-            results.append(as_constraint_values(constraint, function(x.copy())))
-            is_barred = is_barred or (any(constraint.keep_feasible) and constraint.is_broken_by(results[-1]))
-        return Measurement(None if is_barred else as_value(self._objective(x)), tuple(results))
+def as_measurements(
+    caller: str, constraints: Sequence[Constraint], values: list[float], entries: Any
+) -> list[Any]:
+    """Each point's entry is what the nonlinear constraint returned, or a sequence if there are several."""
+    nonlinear = [constraint for constraint in constraints if constraint.matrix is None]
+    if not nonlinear:
+        if entries is not None:
+            raise ValueError(f"{caller} got constraint values, but the problem has no nonlinear constraint")
+        return values
+    rows = [[entry] if len(nonlinear) == 1 else entry for entry in entries] if np.iterable(entries) else []
+    if [np.iterable(row) and len(list(row)) for row in rows] != [len(nonlinear)] * len(values):
+        wanted = f"{len(nonlinear)} constraint(s) at each of {len(values)} point(s)"
+        raise ValueError(f"{caller} needs the values of {wanted}")
+    return [
+        Measurement(value, tuple(map(as_constraint_values, nonlinear, row)))
+        for value, row in zip(values, rows, strict=True)
+    ]

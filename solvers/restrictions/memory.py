@@ -13,6 +13,7 @@ class Memory:
     """Beyond about 128 MiB, it forgets the points that were asked for longest ago."""
 
     def __init__(self) -> None:
+        self.is_on = True  # not for a noisy function, whose second call says something new
         self._entries: OrderedDict[bytes, Measurement] = OrderedDict()
 
     def __len__(self) -> int:
@@ -27,6 +28,8 @@ class Memory:
         return measurement
 
     def keep(self, key: bytes, measurement: Measurement) -> None:
+        if not self.is_on:
+            return
         self._entries[key] = measurement
         size = (
             _OVERHEAD + len(key) + sum(_ARRAY_OVERHEAD + values.nbytes for values in measurement.constraints)

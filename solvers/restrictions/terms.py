@@ -1,15 +1,18 @@
 """The terms on which a restricted problem is searched, and the interface of searches that use them."""
 
+import copy
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..jit import Array, Mask
 from ..searches.base import Search
 from ..space import Space
-from .constraints import Constraint
+from .constraints import Constraint, Measurement, as_measurement
+from .memory import Memory
 from .merit import AugmentedLagrangian
 from .region import Region
 from .rows import Rows
@@ -36,8 +39,25 @@ class Terms:
             space.bounds, integers, self.rows, np.where(is_small, np.minimum(reach, steps), steps)
         )
         self.merit = AugmentedLagrangian(self.rows)
+        self.memory = Memory()
         self.has_constraints = bool(constraints)
         self.has_integers = bool(self.region.integers.any())
+
+    def for_side_run(self) -> "Terms":
+        """With multipliers of its own."""
+        terms = copy.copy(self)
+        terms.merit = copy.deepcopy(self.merit, {id(self.rows): self.rows})
+        return terms
+
+    def arrays(self, points: Array, measurements: Sequence[Measurement]) -> tuple[Array, Array]:
+        """The values, NaN where f wasn't called, and those of the rows."""
+        values = [math.nan if value is None else value for value, _ in measurements]
+        return np.array(values), self.rows.table(points, measurements)
+
+    def maxcv(self, point: Array, measured: Sequence[Any]) -> float:
+        """The worst of repeated calls at one point."""
+        table = self.rows.table(np.tile(point, (len(measured), 1)), [*map(as_measurement, measured)])
+        return float(self.rows.excesses(table).max(initial=0.0))
 
 
 class Sample(NamedTuple):

@@ -53,6 +53,12 @@ class Start(NamedTuple):
     low: Array  # the start region, which doesn't confine the search
     high: Array
     rng: np.random.Generator
+    width: int = 1  # the points that the caller evaluates at once
+
+
+def whole_batches(popsize: int, width: int) -> int:
+    """The nearest population that fills its last batch."""
+    return width * max(round(popsize / width), math.ceil(min(popsize, 4) / width))
 
 
 class Search(ABC):

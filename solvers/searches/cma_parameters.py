@@ -7,6 +7,7 @@ import numpy as np
 
 from ..jit import Array
 from ..options import Options
+from .base import whole_batches
 
 _MAX_POPULATION_FLOATS = 100_000_000
 
@@ -14,6 +15,9 @@ _MAX_POPULATION_FLOATS = 100_000_000
 @dataclass(frozen=True)
 class PopulationOptions(Options):
     popsize: int | None = None  # λ; each search has its own default
+
+    def popsize_or(self, default: int, width: int) -> int:
+        return self.popsize or whole_batches(default, width)
 
 
 @dataclass(frozen=True)

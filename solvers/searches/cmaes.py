@@ -114,7 +114,9 @@ class CMAES(Search):
 def kern_strategy(start: Start, options: PopulationOptions, learns_covariance: bool) -> CMAES:
     """The CMA-ES of Kern 2004 or, with c_cov = 0, its CSA-ES."""
     dimension = start.point.size
-    parameters = kern_parameters(dimension, options.popsize or default_popsize(dimension), learns_covariance)
+    parameters = kern_parameters(
+        dimension, options.popsize_or(default_popsize(dimension), start.width), learns_covariance
+    )
     return CMAES(start, parameters, options.tol_fun)
 
 

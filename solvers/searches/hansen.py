@@ -171,18 +171,18 @@ class _Run(Search):
 
 
 def cauchy_es(start: Start, options: PopulationOptions) -> Search:
-    search = CauchyES(start, options.popsize or 10)
+    search = CauchyES(start, options.popsize_or(10, start.width))
     if isinstance(options, EncodedOptions):
         return _Run(AdaptiveEncoding(search, alpha_c=options.alpha_c), options.tol_fun)
     return _Run(search, options.tol_fun)
 
 
 def eda(start: Start, options: PopulationOptions, encoded: bool) -> Search:
-    popsize = options.popsize or min(60 * start.point.size + 40, 10_000)
+    popsize = options.popsize_or(min(60 * start.point.size + 40, 10_000), start.width)
     search = EncodedEDA(SimpleEDA(start, popsize)) if encoded else CommonEDA(start, popsize)
     return _Run(search, options.tol_fun)
 
 
 def encoded_csa_es(start: Start, options: EncodedOptions) -> Search:
-    search = CSAES(start, options.popsize or default_popsize(start.point.size))
+    search = CSAES(start, options.popsize_or(default_popsize(start.point.size), start.width))
     return _Run(EncodedCSAES(search, options.alpha_c), options.tol_fun)

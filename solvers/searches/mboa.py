@@ -28,7 +28,7 @@ _VARIABLE, _LEFT, _BEGIN, _END = range(4)
 
 class MBOA(PopulationSearch):
     def __init__(self, start: Start, options: PopulationOptions) -> None:
-        popsize = options.popsize or 100
+        popsize = options.popsize_or(100, 2 * start.width)  # half of it is renewed a step
         patience = Patience(popsize * (100 + 10 * start.point.size), options.tol_fun)
         super().__init__(start, popsize, patience)
         self._half = popsize // 2  # τ = 0.5, and as many offspring

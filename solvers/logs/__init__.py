@@ -1,0 +1,1 @@
+"""The log of a search: a CSV file with a row for each evaluation."""
