@@ -136,9 +136,7 @@ class CarefulPlan(Plan):
         )
         self._courses = [self._new_course(each, self._start_value) for each in spaces]
         if self._known and self.care.surveys_scales and (spread := self._known.spread(spaces[0])) < _NARROW:
-            return self._begin_run(
-                self._new_course(space.around(space.x0, spread * step_sizes), self._start_value)
-            )
+            return self._begin_run(self._new_course(spaces[0].narrowed(spread), self._start_value))
         return self._begin_run(self._courses[0])
 
     def _begin_run(self, course: Course) -> Leg:

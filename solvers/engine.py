@@ -31,7 +31,7 @@ class Engine(Stepper):
         record = self.record
         for value in values:
             if value < self._leg_best:
-                self._leg_best = value
+                self._leg_best, self._leg_best_point = value, self._search.points[values.index(value)].copy()
                 if value < record.best_value:
                     record.improve(self.points[values.index(value)], value)
             elif value != value:
@@ -67,7 +67,9 @@ class Engine(Stepper):
         end = self.points[0].copy() if evaluations else None
         steps = self.record.steps - self._steps_before_leg
         return self.plan.next_leg(
-            Outcome(Stop(stop or Stop.DIVERGED), evaluations, self._leg_best, end, steps)
+            Outcome(
+                Stop(stop or Stop.DIVERGED), evaluations, self._leg_best, end, steps, self._leg_best_point
+            )
         )
 
     def _begin(self, leg: Leg) -> None:
@@ -75,6 +77,7 @@ class Engine(Stepper):
             self._search, self._space, start_value = search, space, _ = self.leg = leg
             self._needs_no_mapping = search.checks_reach and (space is None or space.is_identity)
             self._leg_best, self._evaluations_before_leg = math.inf, self.record.evaluations
+            self._leg_best_point = space.start if space else None
             stop, self._steps_before_leg = 0, self.record.steps
             if space and start_value is not None and np.array_equal(search.points, [space.start]):
                 self._leg_best, stop = start_value, search.tell_list([start_value])

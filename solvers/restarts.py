@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     best_value: float
     end: Array | None = None  # one of the last points, in the caller's variables
     steps: int = 0
+    best_point: Array | None = None  # as the search sees it
 
 
 class Policy(ABC):

@@ -88,6 +88,10 @@ class Space:
         sigma0 = None if has_default_steps else self.all_step_sizes
         return Space(point, sigma0, self.bounds, integers=self._integers)
 
+    def narrowed(self, factor: float) -> "Space":
+        """With shorter steps, but the same region for restarts."""
+        return Space(self.x0, factor * self.all_step_sizes, self.bounds, self._region, self._integers)
+
     def with_integers_fixed(self) -> "Space":
         bounds = np.where(self._integers[:, np.newaxis], self.x0[:, np.newaxis], self.bounds)
         return Space(self.x0, self.all_step_sizes, bounds) if self.is_integer.any() else self

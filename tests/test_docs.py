@@ -11,6 +11,8 @@ from coco_acid.postprocess import summarize
 from coco_acid.solvers import minimizer, optimizer, solver_names
 from coco_acid.solvers.registry import find_solver
 
+PAGES_WITH_EXAMPLES = "library", "real-functions", "constraints", "simulations", "results"
+
 
 def examples(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
@@ -20,7 +22,7 @@ def examples(page):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/library.md", "docs/real-functions.md", "docs/constraints.md", "docs/results.md"],
+    ["README.md", *(f"docs/{name}.md" for name in PAGES_WITH_EXAMPLES)],
 )
 def test_examples_run(page, exdata, monkeypatch):
     monkeypatch.chdir(exdata.parent)

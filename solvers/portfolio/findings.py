@@ -45,6 +45,19 @@ class Spot:
 
 
 @dataclass
+class Camp:
+    """Where the best run under noise has stagnated."""
+
+    mean: Array
+    factor: Array
+    step_size: float
+    popsize: int
+    level: float  # its median value
+    calm: float
+    is_gaining: bool
+
+
+@dataclass
 class Findings:
     dimension: int
     noise: Noise = field(default_factory=Noise)
@@ -52,6 +65,9 @@ class Findings:
     evaluations: int = 0
     descents: int = 0  # that have ended
     best_value: float = math.inf
+    best_point: Array | None = None
+    is_stochastic: bool = False  # a point has given two values
+    camp: Camp | None = None
     opening_value: float = math.inf  # where the first descent ended
     probe: Probe | None = None  # tells whether the function is separable, and whether it is rugged
     # Under constraints or with integers, in the caller's variables:

@@ -11,6 +11,7 @@ from ..searches.base import Batch, Stop
 from ..searches.cma_parameters import default_popsize
 from .brent_step import BrentSTEP
 from .findings import Lead, Progress
+from .noisy_runs import pitch_camp
 from .part import Part, SomeSearch
 from .probe import Probe
 from .quasi_newton import QuasiNewton
@@ -23,6 +24,7 @@ _STALL_SPACING = 1e-4  # of the last steps; much wider, and a kink would pass fo
 _WIDEST_SPACING = 0.1
 _SURPRISE = 10.0  # noise that differs so much from what a descent assumed gives it another try
 _MAX_DESCENTS = 4
+_NOISY_DESCENTS = 4
 _MAX_TRUST_REGION_DIMENSION = 12
 _STINT = 5  # steps of the trust region, per variable
 _LEAST_STINT = 4
@@ -64,7 +66,13 @@ class Gauging(Part[Gauge]):
         lead.is_gauged = True
         matters = was_coarse or self.findings.noise.is_coarse_at(lead.value)
         is_as_assumed = assumed / _SURPRISE <= noise.at(lead.value) <= assumed * _SURPRISE
-        if matters and not is_as_assumed and 0 < self.findings.descents < _MAX_DESCENTS:
+        if (
+            matters
+            and not is_as_assumed
+            and 0
+            < self.findings.descents
+            < (_NOISY_DESCENTS if self.findings.is_stochastic else _MAX_DESCENTS)
+        ):
             lead.progress = Progress.DESCENDING
 
 
@@ -235,3 +243,4 @@ class WarmRun(Part[SurrogateCMA]):
 
     def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:
         self.lead.progress = Progress.SPENT
+        pitch_camp(self.findings, search, outcome)

@@ -13,6 +13,7 @@ from ..searches.cma_parameters import tutorial_parameters
 from ..searches.cmaes import CMAES
 from .findings import Findings, Lead, Progress
 from .model import MAX_MODEL_DIMENSION, FitAllowance, QuadraticModel
+from .noisy_cma import NoisyCMA
 from .resolution import Resolution
 from .surrogate_cma import SurrogateCMA
 
@@ -46,7 +47,12 @@ class Workshop:
     @property
     def rival(self) -> float:
         """The value above which a run that levels out is cut off."""
-        return self.findings.best_value if self.options.cut_off else math.inf
+        findings = self.findings
+        if not self.options.cut_off:
+            return math.inf
+        if findings.is_stochastic:  # the best value is mere luck
+            return findings.camp.level if findings.camp else math.inf
+        return findings.best_value
 
     def cma(self, start: Start, popsize: int, rival: float, factor: Array | None = None) -> SurrogateCMA:
         options, dimension, resolution = self.options, self.findings.dimension, self.resolution
@@ -57,7 +63,8 @@ class Workshop:
         has_model = options.surrogate and dimension <= MAX_MODEL_DIMENSION
         model = QuadraticModel(dimension, popsize, self._allowance) if has_model else None
         units = self.starts.space.units if self.starts.space.is_integer.any() else None
-        return SurrogateCMA(strategy, model, options.mirroring, rival, resolution, units, start.width)
+        kind = NoisyCMA if self.findings.is_stochastic else SurrogateCMA
+        return kind(strategy, model, options.mirroring, rival, resolution, units, start.width)
 
 
 class Part(ABC, Generic[SomeSearch]):

@@ -8,6 +8,7 @@ from ..restarts import Outcome, largest_popsize
 from ..restrictions.merit import AugmentedLagrangian
 from ..searches.cma_parameters import default_popsize
 from .findings import Spot
+from .noisy_runs import pitch_camp
 from .part import Part
 from .quasi_newton import QuasiNewton
 from .surrogate_cma import SurrogateCMA
@@ -61,5 +62,6 @@ class GlobalRuns(Part[SurrogateCMA]):
     def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:
         if self.starts.terms and (end := self.starts.terms.merit.best_point) is not None:
             self.findings.spot = Spot(end)
+        pitch_camp(self.findings, search, outcome)
         if outcome.best_value < math.inf:
             self._growth *= 3 if self.runs == 1 else 2

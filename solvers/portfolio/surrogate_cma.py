@@ -39,7 +39,7 @@ class SurrogateCMA(Search):
         units: Array | None = None,
         width: int = 1,
     ) -> None:
-        self._strategy, self._model, self._mirrored = strategy, model, mirrored
+        self.strategy, self._model, self._mirrored = strategy, model, mirrored
         self._rival, self._resolution = rival, resolution
         self._units, self._width = units, width
         popsize, dimension = strategy.points.shape
@@ -55,18 +55,18 @@ class SurrogateCMA(Search):
                 self._model.add(self._rounded(self.points), values)
                 if self._is_screening and not self._complete_generation(self._model):
                     return 0
-            if stop := self._verdict() or self._strategy.tell(self._values):
+            if stop := self._verdict() or self.strategy.tell(self._values):
                 return stop
             self._begin_generation()
             return 0
 
     def _begin_generation(self) -> None:
-        strategy, model = self._strategy, self._model
+        strategy, model = self.strategy, self._model
         popsize = len(strategy.points)
         if self._units is not None:
             strategy.keep_wide(_LEAST_DEVIATION * self._units)
-        if self._mirrored:
-            mirror_orthogonally(strategy.normals)
+        self._arrange()
+        self._is_measured = True  # no value of the generation is the model's
         self._values = np.full(popsize, math.nan)
         self._frame = Gaussian(strategy.mean.copy(), strategy.step_size * strategy.factor)
         self._rest -= 1
@@ -83,6 +83,10 @@ class SurrogateCMA(Search):
             strategy.place_points()
             self._offer(np.arange(popsize))
 
+    def _arrange(self) -> None:
+        if self._mirrored:
+            mirror_orthogonally(self.strategy.normals)
+
     def _rounded(self, points: Array) -> Array:
         if self._units is None:
             return points
@@ -90,13 +94,13 @@ class SurrogateCMA(Search):
         return np.where(self._units > 0, np.rint(points / units) * units, points)
 
     def _offer(self, batch: np.typing.NDArray[np.intp]) -> None:
-        self._batch, self.points = batch, self._strategy.points[batch]
+        self._batch, self.points = batch, self.strategy.points[batch]
 
     def _inject(self, normal: Array | None) -> None:
         """Put the model's minimum among the offspring, but no further out than a sample might be."""
         if normal is not None and 0 < (length := math.sqrt(normal @ normal)) < math.inf:
             longest = math.sqrt(normal.size) + 2 * normal.size / (normal.size + 2)
-            self._strategy.normals[0] = normal * min(1.0, longest / length)
+            self.strategy.normals[0] = normal * min(1.0, longest / length)
 
     def _complete_generation(self, model: QuadraticModel) -> bool:
         """Rank the generation by the model if that has proved right; if not, offer more points."""
@@ -110,10 +114,11 @@ class SurrogateCMA(Search):
         seen = self._values[~np.isnan(self._values)]
         # The model knows nothing of points without a value, so it must not stand in for them.
         if np.isfinite(seen).all() and model.fit(self._frame):
-            predicted = model.predict(self._rounded(self._strategy.points))
+            predicted = model.predict(self._rounded(self.strategy.points))
             latest = int(max(15, min(1.2 * done, 0.75 * popsize, 200)))
             if np.isfinite(predicted).all() and model.agreement(latest) >= _TRUSTED_AGREEMENT:
                 self._values, self._misses = predicted - predicted.min() + seen.min(), 0
+                self._is_measured = False
                 return True
             waiting = waiting[np.argsort(predicted[waiting])]
         self._offer(waiting[:done])

@@ -1,0 +1,69 @@
+"""`noisy=True`: an estimate in place of the luckiest draw."""
+
+import math
+
+import numpy as np
+import pytest
+from objectives import Recorder, sphere
+
+from coco_acid.solvers import minimize
+
+NOISES = {
+    "additive": lambda value, rng: value + 0.1 * rng.standard_normal(),
+    "relative": lambda value, rng: (1 + value) * (1 + 0.1 * rng.standard_normal()),
+    "heavy-tailed": lambda value, rng: value + 0.1 * rng.standard_cauchy(),
+}
+
+
+def blurred(noise, seed):
+    rng = np.random.default_rng(seed)
+    return lambda x: NOISES[noise](sphere(x), rng)
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_the_estimate_is_truly_better_than_the_luckiest_draw(noise):
+    def true_value(noisy):
+        calls = [minimize(blurred(noise, s), [1] * 4, noisy=noisy, max_evals=3000, seed=s) for s in range(7)]
+        return np.median([sphere(result.x) for result in calls])
+
+    assert 3 * true_value(True) < true_value(False)
+
+
+@pytest.mark.parametrize("batch_size", [None, 8])
+@pytest.mark.parametrize("method", ["portfolio", "ipop", "acid"])
+def test_fun_is_the_mean_of_calls_at_x(method, batch_size):
+    f = Recorder(blurred("additive", 0))
+    result = minimize(f, [1, 1], method=method, noisy=True, batch_size=batch_size, max_evals=2000, seed=0)
+    at_x = np.array(f.values)[(np.array(f.points) == result.x).all(axis=1)]
+    assert (len(f.values), result.success) == (2000, False)
+    assert len(at_x) >= 4
+    assert result.fun == pytest.approx(at_x.mean(), abs=0.03)
+    assert result.fun > min(f.values) + 0.1
+
+
+def test_luck_reaches_no_target():
+    for seed in range(5):
+        call = {"noisy": True, "max_evals": 2000, "seed": seed}
+        assert not minimize(blurred("additive", seed), [1, 1], target=-0.03, **call).success
+        assert minimize(blurred("additive", seed), [1, 1], target=0.3, **call).success
+
+
+def test_an_exact_function_still_succeeds():
+    result = minimize(lambda x: sphere(x - 1), [0, 0], noisy=True, max_restarts=0, seed=0)
+    assert result.success
+    assert result.fun < 1e-15
+
+
+def test_failed_calls_and_constraints():
+    f, rng = blurred("additive", 0), np.random.default_rng(1)
+    limit = {"type": "ineq", "fun": lambda x: x[0] - 1}
+    result = minimize(
+        lambda x: math.nan if rng.random() < 0.1 else f(x),
+        [3, 3],
+        constraints=limit,
+        noisy=True,
+        seed=0,
+        max_evals=3000,
+    )
+    assert result.x[0] >= 1 - 1e-8
+    assert sphere(result.x) < 1.2
