@@ -7,6 +7,7 @@ import numpy as np
 from .jit import Array, Indices, kernel
 
 MAX_CONDITION = 1e14
+_STRETCH = 32
 
 
 @kernel
@@ -33,15 +34,24 @@ def assign(target: Array, source: Array) -> None:
 @kernel
 def ranking(values: Array) -> Indices:
     """Indices from best to worst; ties keep their order."""
-    if values.size > 64:
-        return np.argsort(values, kind="mergesort")
-    order = np.empty(values.size, np.intp)  # insertion sort, several times faster on so few
-    for k in range(values.size):
+    size = values.size
+    order = np.empty(size, np.intp)
+    for k in range(size):  # insertion sort within short stretches, which is fastest on so few
         place = k
-        while place > 0 and values[order[place - 1]] > values[k]:
+        while place % _STRETCH > 0 and values[order[place - 1]] > values[k]:
             order[place] = order[place - 1]
             place -= 1
         order[place] = k
+    width, merged = _STRETCH, np.empty(size if size > _STRETCH else 0, np.intp)
+    while width < size:  # NumPy's merge sort would take Numba seconds to compile
+        for start in range(0, size, 2 * width):
+            middle, end = min(start + width, size), min(start + 2 * width, size)
+            left, right = start, middle
+            for place in range(start, end):
+                takes_left = right == end or (left < middle and values[order[left]] <= values[order[right]])
+                merged[place] = order[left if takes_left else right]
+                left, right = left + takes_left, right + (not takes_left)
+        order, merged, width = merged, order, 2 * width
     return order
 
 
@@ -84,6 +94,15 @@ def solve_lower(factor: Array, vector: Array) -> None:
     """Replace the vector by factor⁻¹·vector."""
     for i in range(vector.size):
         vector[i] = (vector[i] - dot(factor[i], vector, i)) / factor[i, i]
+
+
+@kernel
+def solve_lower_transposed(factor: Array, vector: Array) -> None:
+    """Replace the vector by factor⁻ᵀ·vector."""
+    for i in range(vector.size - 1, -1, -1):
+        vector[i] /= factor[i, i]
+        for j in range(i):
+            vector[j] -= factor[i, j] * vector[i]
 
 
 @kernel

@@ -62,7 +62,7 @@ class Starts:
 
     def at(self, point: Array) -> Start:
         space = self.space
-        return Start(point.copy(), space.step_size, space.low, space.high, self.rng, self.width)
+        return Start(point.copy(), space.step_size, space.low, space.high, self.rng, self.width, space.walls)
 
     def draw(self) -> Start:
         point = self.space.random_start(self.rng, self.widening) if self.has_used_x0 else self.space.start

@@ -26,7 +26,7 @@ def open_steps(start: Array) -> Array:
 
 class Space:
     """Bounds, fixed variables and scales. `start`, `step_size`, `low` and `high` are as searches see them,
-    and so is `interior`, the box in which nothing is folded.
+    and so are `interior`, the box in which nothing is folded, and `walls`, where the mirrors stand.
 
     Restarts begin between `low` and `high`: in `region` if it is given, else in the bounds or near x0.
     """
@@ -71,6 +71,8 @@ class Space:
             np.where(boxed, self._upper, np.minimum(self._upper, start + 2 * step_sizes)),
         )
         self.interior = np.array([self._lower + self._margins, self._upper - self._margins]) / self._scales
+        walls = np.array([self._lower - self._margins, self._upper + self._margins]) / self._scales
+        self.walls = walls if np.isfinite(walls).any() else None
         self.start = self._to_search(start)
         self.low, self.high = map(self._to_search, self._region)
 

@@ -1,17 +1,21 @@
 """A linear, diagonal or full quadratic model of recent evaluations, as in lq-CMA-ES."""
 
+import math
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..history import Gaussian
 from ..jit import Array, kernel
+from ..linalg import assign, cholesky, dot, ranking, solve_lower, solve_lower_transposed
 
 MAX_MODEL_DIMENSION = 100
 _MAX_FULL_DIMENSION = 24  # a full fit costs d⁶
 _POINTS_PER_COEFFICIENT = 1.1
 _SHARE_FITTED = 0.75
 _BEST_WEIGHT = 5.0  # against 1 for the worst point fitted
+_RIDGE = 1e-11  # for too few points
 _FIRST_FITS = 75  # per variable
+_INCOME = 2.0  # fits for as many evaluations as the model has coefficients
 
 
 def _model_sizes(dimension: int) -> list[int]:
@@ -24,14 +28,7 @@ class FitAllowance:
 
     def __init__(self, dimension: int) -> None:
         self.fits = float(_FIRST_FITS * dimension)
-        self._income = 2 / _model_sizes(dimension)[-1]
-
-    def earn(self, evaluations: int) -> None:
-        self.fits += evaluations * self._income
-
-
-def _whiten(points: Array, frame: Gaussian) -> Array:
-    return np.asarray(blas.dtrsm(1.0, frame.factor, (points - frame.mean).T, lower=1).T)
+        self.income = _INCOME / _model_sizes(dimension)[-1]  # per evaluation
 
 
 class QuadraticModel:
@@ -39,90 +36,138 @@ class QuadraticModel:
 
     def __init__(self, dimension: int, popsize: int, allowance: FitAllowance) -> None:
         self.allowance = allowance
-        self.is_current = False
+        self._is_current = False
         self._sizes = _model_sizes(dimension)
-        self._capacity = max(popsize, 2 * self._sizes[-1])
-        self._points, self._values = np.empty((0, dimension)), np.empty(0)  # oldest first
-        self._frame = Gaussian(np.zeros(dimension), np.eye(dimension))
+        capacity = max(popsize, 2 * self._sizes[-1])
+        self._points, self._values = np.zeros((capacity, dimension)), np.zeros(capacity)  # a ring
+        self._added = 0
+        self._mean, self._factor = np.zeros(dimension), np.eye(dimension)
         self._coefficients = np.zeros(dimension + 1)
 
     def add(self, points: Array, values: Array) -> None:
-        """Of one batch, the best points are kept longest."""
-        order = np.argsort(-values)
-        order = order[np.isfinite(values[order])]
-        self._points = np.concatenate([self._points, points[order]])[-self._capacity :]
-        self._values = np.concatenate([self._values, values[order]])[-self._capacity :]
-        self.allowance.earn(len(values))
-        self.is_current = False
+        self._added = _add(points, values, self._points, self._values, self._added)
+        self.allowance.fits += len(values) * self.allowance.income
+        self._is_current = False
 
-    def fit(self, frame: Gaussian) -> bool:
+    def fit(self, mean: Array, step_size: float, factor: Array) -> bool:
         """Fit the richest model that the data support, to their better part. False if there is none."""
-        count = len(self._values)
-        if self.is_current or count < 3:
-            return self.is_current
+        count = min(self._added, len(self._values))
+        if self._is_current or count < 3:
+            return self._is_current
         self.allowance.fits -= 1
-        size = max((s for s in self._sizes if count >= _POINTS_PER_COEFFICIENT * s), default=self._sizes[0])
-        best = np.argsort(self._values)[: int(max(_SHARE_FITTED * count, _POINTS_PER_COEFFICIENT * size + 1))]
-        weights = _BEST_WEIGHT - np.arange(best.size) * ((_BEST_WEIGHT - 1) / best.size)
-        design = _features(_whiten(self._points[best], frame), weights, size)
-        gram = blas.dsyrk(1.0, design.T, lower=1)
-        gram.flat[:: size + 1] *= 1 + 1e-11  # a ridge, for too few points
-        moments = (weights * (self._values[best] - self._values[best[0]])) @ design
-        _, self._coefficients, failed = lapack.dposv(gram, moments, lower=1, overwrite_a=1)
-        self._frame = frame
-        self.is_current = not failed and bool(np.isfinite(self._coefficients).all())
-        return self.is_current
+        size = self._sizes[0]
+        for larger in self._sizes:
+            size = larger if count >= _POINTS_PER_COEFFICIENT * larger else size
+        used = min(count, int(max(_SHARE_FITTED * count, _POINTS_PER_COEFFICIENT * size + 1)))
+        self._mean, self._factor = mean.copy(), step_size * factor
+        design, moments = np.empty((used, size)), np.zeros(size)
+        _fill_design(self._points, self._values[:count], self._mean, self._factor, design, moments)
+        gram = blas.dsyrk(1.0, design.T, 0.0, None, 0, 1)
+        _add_ridge(gram.T)
+        _, self._coefficients, failed = lapack.dposv(gram, moments, 1, 1, 1)
+        self._is_current = not failed and math.isfinite(self._coefficients[0])
+        return self._is_current
 
     def predict(self, points: Array) -> Array:
         """Values up to a constant."""
-        features = _features(_whiten(points, self._frame), np.ones(len(points)), self._coefficients.size)
-        return features @ self._coefficients
+        return _predict(points, self._mean, self._factor, self._coefficients)
 
     def agreement(self, count: int) -> float:
         """Kendall's τ between the model and the latest values."""
-        return _kendall_tau(self.predict(self._points[-count:]), self._values[-count:])
+        rows = np.arange(self._added - min(count, self._added, len(self._values)), self._added)
+        points, values = self._points.take(rows, 0, None, "wrap"), self._values.take(rows, 0, None, "wrap")
+        return kendall_tau(self.predict(points), values)
 
-    def minimiser(self, frame: Gaussian) -> Array | None:
-        """The model's minimum in the coordinates of `frame`, or None if it has none."""
-        dimension = frame.mean.size
-        slopes, curvatures = self._coefficients[1 : dimension + 1], self._coefficients[dimension + 1 :]
-        if not curvatures.size:
-            return None
-        hessian = np.diag(2 * curvatures[:dimension])
-        if curvatures.size > dimension:
-            hessian[np.tri(dimension, k=-1, dtype=bool)] = curvatures[dimension:]
-        _, step, failed = lapack.dposv(hessian, -slopes, lower=1)
-        return (
-            None if failed else _whiten((self._frame.mean + self._frame.factor @ step)[np.newaxis], frame)[0]
-        )
+    def minimiser(self) -> Array | None:
+        point = self._mean.copy()
+        return point if _move_to_minimum(point, self._factor, self._coefficients) else None
 
 
 @kernel
-def _features(normals: Array, weights: Array, size: int) -> Array:
-    """Rows of 1, z, z² and the products z_i·z_j (j < i), as far as `size` reaches, times the weights."""
-    dimension = normals.shape[1]
-    features = np.empty((len(normals), size))
-    for k in range(len(normals)):
-        z, row, weight = normals[k], features[k], weights[k]
-        row[0] = weight
-        column = 2 * dimension + 1
-        for i in range(dimension):
-            row[1 + i] = scaled = weight * z[i]
-            if size > dimension + 1:
-                row[1 + dimension + i] = scaled * z[i]
-            if size > 2 * dimension + 1:
-                for j in range(i):
-                    row[column + j] = scaled * z[j]
-                column += i
-    return features
+def _add(points: Array, values: Array, ring_points: Array, ring_values: Array, added: int) -> int:
+    """Of one batch, the best points are kept longest."""
+    order = ranking(values)
+    for rank in range(values.size):
+        k = order[values.size - 1 - rank]
+        if math.isfinite(values[k]):
+            assign(ring_points[added % ring_values.size], points[k])
+            ring_values[added % ring_values.size] = values[k]
+            added += 1
+    return added
 
 
 @kernel
-def _kendall_tau(first: Array, second: Array) -> float:
+def _features(point: Array, mean: Array, factor: Array, weight: float, z: Array, row: Array) -> None:
+    """1, z, z² and the products z_i·z_j (j < i), as far as the row reaches, times the weight."""
+    dimension = z.size
+    for i in range(dimension):
+        z[i] = point[i] - mean[i]
+    solve_lower(factor, z)
+    row[0] = weight
+    column = 2 * dimension + 1
+    for i in range(dimension):
+        row[1 + i] = scaled = weight * z[i]
+        if row.size > dimension + 1:
+            row[1 + dimension + i] = scaled * z[i]
+        if row.size > 2 * dimension + 1:
+            products = row[column:]
+            for j in range(i):
+                products[j] = scaled * z[j]
+            column += i
+
+
+@kernel
+def _fill_design(points: Array, values: Array, mean: Array, factor: Array, design: Array, moments: Array) -> None:
+    order, z = ranking(values), np.empty(mean.size)
+    for rank in range(len(design)):
+        weight, row = _BEST_WEIGHT - rank * (_BEST_WEIGHT - 1) / len(design), design[rank]
+        _features(points[order[rank]], mean, factor, weight, z, row)
+        rise = weight * (values[order[rank]] - values[order[0]])
+        for j in range(row.size):
+            moments[j] += rise * row[j]
+
+
+@kernel
+def _add_ridge(gram: Array) -> None:
+    for i in range(len(gram)):
+        gram[i, i] *= 1 + _RIDGE
+
+
+@kernel
+def _predict(points: Array, mean: Array, factor: Array, coefficients: Array) -> Array:
+    values, z, row = np.empty(len(points)), np.empty(mean.size), np.empty(coefficients.size)
+    for k in range(len(points)):
+        _features(points[k], mean, factor, 1.0, z, row)
+        values[k] = dot(row, coefficients, row.size)
+    return values
+
+
+@kernel
+def _move_to_minimum(point: Array, factor: Array, coefficients: Array) -> bool:
+    dimension = point.size
+    if coefficients.size <= dimension + 1:
+        return False
+    hessian, step, column = np.zeros((dimension, dimension)), np.empty(dimension), 2 * dimension + 1
+    for i in range(dimension):
+        step[i], hessian[i, i] = -coefficients[1 + i], 2 * coefficients[1 + dimension + i]
+        for j in range(i if column < coefficients.size else 0):
+            hessian[i, j] = coefficients[column + j]
+        column += i
+    if not cholesky(hessian, hessian):
+        return False
+    solve_lower(hessian, step)
+    solve_lower_transposed(hessian, step)
+    for i in range(dimension):
+        point[i] += dot(factor[i], step, i + 1)
+    return True
+
+
+@kernel
+def kendall_tau(first: Array, second: Array) -> float:
     """SciPy's takes a hundred times as long on so few values."""
     balance = 0
     for i in range(first.size):
         for j in range(i):
-            product = np.sign(first[i] - first[j]) * np.sign(second[i] - second[j])
-            balance += int(product > 0) - int(product < 0)
+            sign = int(first[i] > first[j]) - int(first[i] < first[j])
+            balance += sign * (int(second[i] > second[j]) - int(second[i] < second[j]))
     return balance / max(1.0, first.size * (first.size - 1) / 2)

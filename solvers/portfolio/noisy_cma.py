@@ -39,28 +39,28 @@ class NoisyCMA(SurrogateCMA):
     @property
     def level(self) -> tuple[float, float]:
         """The recent median value, and how much the values spread below it."""
-        bests, medians = np.array(self._recent or [(math.inf, math.inf)]).T
+        bests, medians = self.strategy.trend.latest(self._window, max(1,self.strategy.generation))
         level = float(np.median(medians))
         return level, level - float(np.median(bests))
 
-    def _verdict(self) -> int:
+    def _verdict(self, values) -> int:
         if self._is_measured:
-            self._watch_twins()
-        if (stop := super()._verdict()) and stop != Stop.OUTDONE:
+            self._watch_twins(values)
+        if (stop := super()._verdict(values)) and stop != Stop.OUTDONE:
             return stop
         medians, (popsize, dimension) = self._medians, self.strategy.points.shape
-        medians.append(self._recent[-1][1])
+        medians.append(float(self.strategy.trend.latest(1, self.strategy.generation)[1,0]))
         span = int(max(_SPAN + _SPAN_PER_VARIABLE * dimension / popsize, _SPAN_SHARE * len(medians)))
         if len(medians) < span or len(medians) % (span // 5):
             return 0
         before, after = np.median(medians[-span : -2 * span // 3]), np.median(medians[-span // 3 :])
         level, spread = self.level
-        if level - self._rival > _HOPE * max(spread, before - after):
+        if level - self.rival > _HOPE * max(spread, before - after):
             return Stop.OUTDONE
         return Stop.STAGNATED if not before - after > _PROGRESS * spread else 0
 
-    def _watch_twins(self) -> None:
-        strategy, values, twins = self.strategy, self._values, self._twins
+    def _watch_twins(self, values) -> None:
+        strategy, values, twins = self.strategy, values, self._twins
         popsize, dimension = strategy.points.shape
         ranks = np.sort(values).searchsorted(values[-2 * twins :])
         distance = 3 * float(np.maximum(np.abs(ranks[:twins] - ranks[twins:]) - 1, 0).mean()) / (popsize - 2)

@@ -15,7 +15,7 @@ from .findings import Findings, Lead, Progress
 from .model import MAX_MODEL_DIMENSION, FitAllowance, QuadraticModel
 from .noisy_cma import NoisyCMA
 from .resolution import Resolution
-from .surrogate_cma import SurrogateCMA
+from .surrogate_cma import SurrogateCMA, Terrain
 
 SomeSearch = TypeVar("SomeSearch", bound=Search)
 
@@ -62,9 +62,12 @@ class Workshop:
         strategy = CMAES(start, parameters, resolution.tolerance, None, factor)
         has_model = options.surrogate and dimension <= MAX_MODEL_DIMENSION
         model = QuadraticModel(dimension, popsize, self._allowance) if has_model else None
-        units = self.starts.space.units if self.starts.space.is_integer.any() else None
+        space = self.starts.space
+        terrain = Terrain(
+            space.walls, space.units if space.is_integer.any() else None, start.width
+        )
         kind = NoisyCMA if self.findings.is_stochastic else SurrogateCMA
-        return kind(strategy, model, options.mirroring, rival, resolution, units, start.width)
+        return kind(strategy, model, options.mirroring, rival, resolution, terrain)
 
 
 class Part(ABC, Generic[SomeSearch]):

@@ -32,8 +32,8 @@ class Probe(Search):
             return bool(slopes and np.median(slopes) * distance > np.mean(self._values - value))
 
     def _place(self) -> None:
-        point, _, low, high, rng, _ = self._start
-        far = rng.uniform(low, high)
+        point, rng = self._start.point, self._start.rng
+        far = rng.uniform(self._start.low, self._start.high)
         half = rng.permutation(point.size) % 2 == 0
         self.points = np.array([np.where(half, far, point), np.where(half, point, far), far])
 

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from ..jit import Array
+from ..jit import Array, kernel
+from ..linalg import dot
 from ..searches.base import Search, Start, Stop
 from .line_search import LineSearch
 from .resolution import Resolution
@@ -59,16 +60,20 @@ class QuasiNewton(Search):
         self._max_iterations = 60 + 10 * dimension
         self._reach = start.step_size * math.sqrt(dimension)
         self._line: LineSearch | None = None
-        self._trial = 0.0
-        self._gradient = self._step = np.zeros(dimension)  # both in units of the basis
+        self._gradient = np.zeros(dimension)  # in units of the basis
+        self._direction, self._offsets = np.zeros(dimension), np.zeros(dimension)
+        self._trial = self._last_step = 0.0  # in units of the direction
+        self._descent = self._length = 0.0  # the direction's slope, and its length
+        # A function that rounds its values often rounds x as much, which matters more near f = 0.
+        self._grain = min(_ROUNDING_OF_X * resolution.noise.rate, _COARSEST_X)
         self._has_curvature = self._is_central = False
         # A root of the noise balances its error against the curvature's, if f curves by about its own size.
         self._first_offset = min(
             max(_FIRST_DIFFERENCE, _FIRST_NOISE * math.sqrt(resolution.noise.rate)), _LONGEST_DIFFERENCE
         )
-        self._place_differences()
+        self.points = self._differences_at(self.point)
         if value is None:
-            self.points = np.vstack([self.point, self.points])
+            self.points = np.concatenate([self.point[np.newaxis], self.points])
 
     @property
     def has_levelled_out(self) -> bool:
@@ -86,115 +91,161 @@ class QuasiNewton(Search):
     def tell(self, values: Array) -> int:
         if self.samples is not None:
             self.samples += zip(self.points, values.tolist(), strict=True)
-        with np.errstate(all="ignore"):  # overflow ends the run below, or in the engine
-            return self._on_trials(self._line, values) if self._line else self._on_differences(values)
+        return self._on_trials(self._line, values) if self._line else self._on_differences(values)
 
     def _least_gain(self) -> float:
         return self._resolution.at(self.value, 10)
 
-    def _place_differences(self) -> None:
-        self.points = self.point + self._shifts()
-
-    def _shifts(self) -> Array:
+    def _differences_at(self, point: Array) -> Array:
         """Long enough to rise above the noise of f and the rounding of x, and no longer."""
-        offset = self._first_offset
+        offset, noise = self._first_offset, self._resolution.noise
         if self._has_curvature:
-            noise = self._resolution.noise.at(self.value)
-            self._is_central = self._resolution.noise.is_coarse_at(self.value)
+            self._is_central = noise.is_coarse_at(self.value)
             offset = max(
-                math.sqrt(noise) * (_CENTRAL_STEP if self._is_central else 1),
+                math.sqrt(noise.at(self.value)) * (_CENTRAL_STEP if self._is_central else 1),
                 _FIRST_DIFFERENCE * math.sqrt(self.gains[-1]),
             )
-        with np.errstate(all="ignore"):
-            rows = self.basis / (sizes := np.abs(self.basis).max(axis=1))[:, np.newaxis]
-            # A function that rounds its values often rounds x as much, which matters more near f = 0.
-            grain = min(_ROUNDING_OF_X * self._resolution.noise.rate, _COARSEST_X)
-            rounding = grain * (np.abs(rows) @ np.abs(self.point)) / ((rows**2).sum(axis=1) * sizes)
-            self._offsets = np.fmax(offset, rounding)
-            shifts = self._offsets[:, np.newaxis] * self.basis
-            return np.vstack([shifts, -shifts]) if self._is_central else shifts
+        return _differences(point, self.basis, offset, self._grain, self._is_central, self._offsets)
 
     def _on_differences(self, values: Array) -> int:
         if len(values) > self.point.size and not self._is_central:
             self.value, values = float(values[0]), values[1:]
-        rises = values - self.value
         if not self.gains:
-            largest = float(np.abs(rises).max())
+            largest = max(abs(value - self.value) for value in values.tolist())
             is_drowned = largest <= _VISIBLE * self._resolution.noise.at(self.value) < math.inf
             if is_drowned and self._first_offset < _LONGEST_DIFFERENCE:
                 self._first_offset = min(_WIDENING * self._first_offset, _LONGEST_DIFFERENCE)
-                self._place_differences()
+                self.points = self._differences_at(self.point)
                 return 0
             # Lengths of 1/√f give the gradient the units that it will keep, so its square can't overflow.
             unit = math.ldexp(1.0, math.frexp(largest / self._first_offset)[1] // 2)
             self.basis, self._offsets = self.basis / unit, self._offsets * unit
             self._first_offset *= unit
-        return self._on_gradient(self._slopes(rises))
+        return self._on_gradient(self._slopes(values, self.value))
 
-    def _slopes(self, rises: Array) -> Array:
-        if self._is_central:
-            ahead, behind = rises.reshape(2, -1)
-            return np.asarray((ahead - behind) / (2 * self._offsets))
-        bias = self._offsets / 2 if self._has_curvature else 0.0  # of a forward difference at curvature 1
-        return rises / self._offsets - bias
+    def _slopes(self, values: Array, value: float) -> Array:
+        return _slopes(values, value, self._offsets, self._has_curvature)
 
     def _on_gradient(self, gradient: Array) -> int:
-        if self.gains and np.isfinite(gradient).all():
-            if len(self.gains) < self.pause_at:
+        if self.gains:
+            if len(self.gains) < self.pause_at and np.isfinite(gradient).all():
                 self.slopes.append(float(math.hypot(*np.linalg.lstsq(self.basis, gradient)[0])))
-            gradient = self._update_basis(gradient)
+            optimism = 0.0 if self._has_curvature else self._optimism
+            self._has_curvature |= _update_basis(self.basis, gradient, self._gradient, self._last_step, optimism)
         self._gradient = gradient
-        descent, length = float(gradient @ gradient), float(np.linalg.norm(gradient @ self.basis))
-        if not (0 < descent < math.inf and 0 < length < math.inf):
+        descent, self._length = _steepest_descent(self.basis, gradient, self._direction)
+        if not (0 < descent < math.inf and 0 < self._length < math.inf):
             return Stop.DEGENERATE
+        self._descent = descent
         self._line = LineSearch(self.value, -descent, _WORTHWHILE / self.point.size)
-        longest = (max(self._reach, 10 * self.last_move) if self.gains else self._reach / 2) / length
+        longest = (max(self._reach, 10 * self.last_move) if self.gains else self._reach / 2) / self._length
         if not self._has_curvature:
             return self._try(longest)
         if self.value - self._rival > _HOPE * max(descent, self.gains[-1]):
             return Stop.OUTDONE
         return self._try(min(1.0, longest, 20 * self.gains[-1] / descent))
 
-    def _update_basis(self, gradient: Array) -> Array:
-        """The BFGS update, if the curvature is positive. Returns the gradient in units of the new basis."""
-        step, change = self._step, gradient - self._gradient
-        curvature = step @ change
-        if not curvature > _LEAST_COSINE * np.linalg.norm(step) * np.linalg.norm(change) > 0:
-            return gradient
-        if not self._has_curvature:
-            scale = np.sqrt(self._optimism * (step @ step) / curvature)
-            self.basis *= scale
-            gradient, change, step = gradient * scale, change * scale, step / scale
-            self._has_curvature = True
-        correction = step / (np.sqrt(curvature) * np.linalg.norm(step)) - change / curvature
-        self.basis += np.outer(correction, step @ self.basis)
-        return np.asarray(gradient + correction * (step @ gradient))
-
     def _try(self, trial: float) -> int:
         self._trial = trial
-        self.points = (self.point - trial * (self._gradient @ self.basis))[np.newaxis]
+        self.points = _along(self.point, self._direction, trial)
         return 0 if trial > 0 else Stop.DEGENERATE
 
     def _on_trials(self, line: LineSearch, values: Array) -> int:
-        line.add(self._trial, float(values[0]))
+        line.add(self._trial, values.item())
         trial = line.proposal() if len(line) <= _MAX_TRIALS else None
         return self._end_line(line) if trial is None else self._try(trial)
 
     def _end_line(self, line: LineSearch) -> int:
-        self._line = None
+        self._line, self._last_step, gains = None, line.best_step, self.gains
         if line.best_step == 0:
-            is_stationary = self._has_curvature and self._gradient @ self._gradient <= self._least_gain()
+            is_stationary = self._has_curvature and self._descent <= self._least_gain()
             return Stop.NO_GAIN if is_stationary else Stop.STALLED
-        self._step = -line.best_step * self._gradient
-        move = self._step @ self.basis
-        self.gains.append(self.value - line.best_value)
-        self.point, self.value = self.point + move, line.best_value
-        self.last_move = float(np.linalg.norm(move))
+        gains.append(self.value - line.best_value)
+        self.point, self.value = _along(self.point, self._direction, line.best_step)[0], line.best_value
+        self.last_move = line.best_step * self._length
         if self.last_move > _RUNAWAY * self._reach:
             return Stop.DIVERGED
-        if len(self.gains) > 1 and max(self.gains[-2:]) <= self._least_gain():
+        if len(gains) > 1 and max(gains[-2:]) <= self._least_gain():
             return Stop.NO_GAIN
-        if len(self.gains) > self._max_iterations:
+        if len(gains) > self._max_iterations:
             return Stop.STALLED
-        self._place_differences()
-        return Stop.CUT_SHORT if len(self.gains) == self.pause_at else 0
+        self.points = self._differences_at(self.point)
+        return Stop.CUT_SHORT if len(gains) == self.pause_at else 0
+
+
+@kernel
+def _differences(point: Array, basis: Array, offset: float, grain: float, is_central: bool, offsets: Array) -> Array:
+    """A point along each row, or two. `offsets` gets their distances, which move x by at least its `grain`."""
+    dimension = point.size
+    points = np.empty((dimension * (1 + is_central), dimension))
+    for k in range(dimension):
+        row, size, overlap, square = basis[k], 0.0, 0.0, 0.0
+        for i in range(dimension):
+            size = max(size, abs(row[i]))
+        shrink = 1 / size
+        for i in range(dimension):
+            overlap += abs(row[i] * shrink * point[i])
+            square += (row[i] * shrink) ** 2
+        rounding = grain * overlap / (square * size)
+        offsets[k] = length = rounding if rounding > offset else offset
+        for i in range(dimension):
+            points[k, i] = point[i] + length * row[i]
+        for i in range(dimension * is_central):
+            points[dimension + k, i] = point[i] - length * row[i]
+    return points
+
+
+@kernel
+def _slopes(values: Array, value: float, offsets: Array, has_curvature: bool) -> Array:
+    slopes = np.empty(offsets.size)
+    for k in range(offsets.size):
+        if values.size > offsets.size:
+            slopes[k] = (values[k] - values[offsets.size + k]) / (2 * offsets[k])
+        else:  # less the bias of a forward difference at curvature 1
+            slopes[k] = (values[k] - value) / offsets[k] - has_curvature * offsets[k] / 2
+    return slopes
+
+
+@kernel
+def _update_basis(basis: Array, gradient: Array, previous: Array, last_step: float, optimism: float) -> bool:
+    """The BFGS update after a step down `previous`, if the curvature is positive.
+
+    `gradient` is rewritten in units of the new basis. Any `optimism` first scales the basis to the curvature.
+    """
+    dimension = gradient.size
+    step, change, move = np.empty(dimension), np.empty(dimension), np.zeros(dimension)
+    for k in range(dimension):
+        step[k], change[k] = -last_step * previous[k], gradient[k] - previous[k]
+    curvature, length = dot(step, change, dimension), math.sqrt(dot(step, step, dimension))
+    if not curvature > _LEAST_COSINE * length * math.sqrt(dot(change, change, dimension)) > 0:
+        return False
+    scale = math.sqrt(optimism / curvature) * length if optimism else 1.0
+    for k in range(dimension):
+        for i in range(dimension):
+            move[i] += step[k] * basis[k, i]
+    slope = dot(step, gradient, dimension)
+    for k in range(dimension):
+        correction = step[k] / (math.sqrt(curvature) * length) - scale * change[k] / curvature
+        gradient[k] = scale * gradient[k] + correction * slope
+        for i in range(dimension):
+            basis[k, i] = scale * basis[k, i] + correction * move[i]
+    return True
+
+
+@kernel
+def _steepest_descent(basis: Array, gradient: Array, direction: Array) -> tuple[float, float]:
+    """Write the step -Sᵀg. Returns the fall that the slope promises for it, and its length."""
+    for i in range(direction.size):
+        direction[i] = 0.0
+    for k in range(gradient.size):
+        for i in range(direction.size):
+            direction[i] -= gradient[k] * basis[k, i]
+    return dot(gradient, gradient, gradient.size), math.sqrt(dot(direction, direction, direction.size))
+
+
+@kernel
+def _along(point: Array, direction: Array, step: float) -> Array:
+    points = np.empty((1, point.size))
+    for i in range(point.size):
+        points[0, i] = point[i] + step * direction[i]
+    return points

@@ -1,18 +1,19 @@
 """CMA-ES that evaluates only as much of a generation as a quadratic model needs to rank the rest."""
 
 import math
-from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from ..history import Gaussian
-from ..jit import EPSILON, Array, kernel
-from ..linalg import dot
+from ..jit import EPSILON, Array, Indices, kernel
+from ..linalg import dot, ranking, solve_lower
 from ..noise import ROUGH
 from ..searches.base import Search, Stop
+from ..searches.cma_stopping import recent_range
 from ..searches.cmaes import CMAES
 from .model import QuadraticModel
 from .resolution import Resolution
+from .walls import penalised, reflect
 
 _TRUSTED_AGREEMENT = 0.9
 _LEAST_DEVIATION = 0.15  # of an integer
@@ -20,13 +21,21 @@ _LONGEST_REST = 8  # generations
 _HOPE = 10.0  # times the recent spread of its values: how much a run is trusted to gain yet
 _SETTLED_TOLERANCES, _SETTLED_NOISES = 100.0, 2.0  # the spread of values at which a run has converged
 _ARITHMETIC = 1e3 * EPSILON  # of the value: a spread that rounding alone may cause
+_WALL_WEIGHT = 3.0
+
+
+class Terrain(NamedTuple):
+    """What a run knows of the variables and of its caller."""
+
+    walls: Array | None = None  # of the box, if there is one
+    units: Array | None = None  # the length of 1 on each integer's axis, if there are any
+    width: int = 1  # the points that the caller evaluates at once
 
 
 class SurrogateCMA(Search):
     """After lq-CMA-ES. The run also ends once it has levelled out above `rival`, the best value so far.
 
-    `units` has the length of 1 on each integer's axis. The deviations there keep a floor, and the model sees
-    the whole numbers that the function does.
+    The deviations of integers keep a floor, and the model sees the points that the function does.
     """
 
     def __init__(
@@ -36,106 +45,135 @@ class SurrogateCMA(Search):
         mirrored: bool,
         rival: float,
         resolution: Resolution,
-        units: Array | None = None,
-        width: int = 1,
+        terrain: Terrain,
     ) -> None:
         self.strategy, self._model, self._mirrored = strategy, model, mirrored
-        self._rival, self._resolution = rival, resolution
-        self._units, self._width = units, width
+        self.rival, self._resolution = rival, resolution
+        self._walls, self._units, width = terrain
         popsize, dimension = strategy.points.shape
         self._window = 5 + 10 * dimension // popsize
-        self._recent: deque[tuple[float, float]] = deque(maxlen=self._window)  # best and median values
+        self._first_batch = width * (1 + popsize // (50 * width))
         self._misses = self._rest = 0
+        self._batch: Indices | None = None  # the offspring on offer, unless all are
+        self._is_measured = True  # no value of the last generation was the model's
+        strategy.places_points = False
         self._begin_generation()
 
     def tell(self, values: Array) -> int:
-        with np.errstate(all="ignore"):  # a model that overflows fails its fit
-            self._values[self._batch] = values
-            if self._model:
-                self._model.add(self._rounded(self.points), values)
-                if self._is_screening and not self._complete_generation(self._model):
+        model, strategy = self._model, self.strategy
+        self._is_measured = True
+        if model:
+            model.add(self._seen if self._batch is None else self._seen.take(self._batch, 0), values)
+            if self._batch is not None:
+                self._values[self._batch] = values
+                if not self._complete_generation(model):
                     return 0
-            if stop := self._verdict() or self.strategy.tell(self._values):
-                return stop
-            self._begin_generation()
-            return 0
+                values = self._values
+        if stop := strategy.tell(self._ranked(values)) or self._verdict(values):
+            return stop
+        self._begin_generation()
+        return 0
+
+    def _ranked(self, values: Array) -> Array:
+        if self._walls is None:
+            return values
+        strategy = self.strategy
+        return penalised(values, strategy.points, self._walls, strategy.step_size, strategy.covariance, _WALL_WEIGHT)
 
     def _begin_generation(self) -> None:
         strategy, model = self.strategy, self._model
-        popsize = len(strategy.points)
         if self._units is not None:
             strategy.keep_wide(_LEAST_DEVIATION * self._units)
         self._arrange()
-        self._is_measured = True  # no value of the generation is the model's
-        self._values = np.full(popsize, math.nan)
-        self._frame = Gaussian(strategy.mean.copy(), strategy.step_size * strategy.factor)
         self._rest -= 1
-        self._is_screening = model is not None and self._rest < 0 and model.allowance.fits > 0
-        if model and self._is_screening and model.fit(self._frame):
-            self._inject(model.minimiser(self._frame))
-            strategy.place_points()
-            self._offer(
-                np.argsort(model.predict(self._rounded(strategy.points)))[
-                    : self._width * (1 + popsize // (50 * self._width))
-                ]
-            )
-        else:
-            strategy.place_points()
-            self._offer(np.arange(popsize))
+        if not (model and self._rest < 0 < model.allowance.fits and self._fit(model)):
+            self._place()
+            self._batch, self.points = None, strategy.points
+            return
+        if (minimiser := model.minimiser()) is not None:
+            _inject(minimiser, strategy.mean, strategy.step_size, strategy.factor, strategy.normals[0])
+        self._place()
+        self._values = np.empty(len(strategy.points))
+        self._values.fill(math.nan)
+        self._waiting = ranking(self._ranked(model.predict(self._seen)))
+        self._offer(self._first_batch)
 
     def _arrange(self) -> None:
         if self._mirrored:
             mirror_orthogonally(self.strategy.normals)
 
-    def _rounded(self, points: Array) -> Array:
-        if self._units is None:
-            return points
-        units = np.where(self._units > 0, self._units, 1.0)
-        return np.where(self._units > 0, np.rint(points / units) * units, points)
+    def _fit(self, model: QuadraticModel) -> bool:
+        return model.fit(self.strategy.mean, self.strategy.step_size, self.strategy.factor)
 
-    def _offer(self, batch: np.typing.NDArray[np.intp]) -> None:
-        self._batch, self.points = batch, self.strategy.points[batch]
+    def _place(self) -> None:
+        self.strategy.place_points()
+        seen = self.strategy.points if self._walls is None else reflect(self.strategy.points, self._walls)
+        if self._units is not None:
+            units = np.where(self._units > 0, self._units, 1.0)
+            seen = np.where(self._units > 0, np.rint(seen / units) * units, seen)
+        self._seen = seen
 
-    def _inject(self, normal: Array | None) -> None:
-        """Put the model's minimum among the offspring, but no further out than a sample might be."""
-        if normal is not None and 0 < (length := math.sqrt(normal @ normal)) < math.inf:
-            longest = math.sqrt(normal.size) + 2 * normal.size / (normal.size + 2)
-            self.strategy.normals[0] = normal * min(1.0, longest / length)
+    def _offer(self, count: int) -> None:
+        self._batch, self._waiting = self._waiting[:count], self._waiting[count:]
+        self.points = self.strategy.points.take(self._batch, 0)
 
     def _complete_generation(self, model: QuadraticModel) -> bool:
         """Rank the generation by the model if that has proved right; if not, offer more points."""
-        waiting = np.flatnonzero(np.isnan(self._values))
-        popsize = len(self._values)
+        popsize, waiting = len(self._values), self._waiting
         done = popsize - len(waiting)
         if done == popsize:
             self._misses += 1
             self._rest = min(_LONGEST_REST, self._misses // 3)  # fits are costly, so a poor model waits
             return True
-        seen = self._values[~np.isnan(self._values)]
-        # The model knows nothing of points without a value, so it must not stand in for them.
-        if np.isfinite(seen).all() and model.fit(self._frame):
-            predicted = model.predict(self._rounded(self.strategy.points))
+        if self._fit(model):
+            predicted = model.predict(self._seen)
             latest = int(max(15, min(1.2 * done, 0.75 * popsize, 200)))
-            if np.isfinite(predicted).all() and model.agreement(latest) >= _TRUSTED_AGREEMENT:
-                self._values, self._misses = predicted - predicted.min() + seen.min(), 0
-                self._is_measured = False
+            if model.agreement(latest) >= _TRUSTED_AGREEMENT and _stand_in(predicted, self._values):
+                self._misses, self._is_measured = 0, False
                 return True
-            waiting = waiting[np.argsort(predicted[waiting])]
-        self._offer(waiting[:done])
+            self._waiting = waiting[ranking(self._ranked(predicted)[waiting])]
+        self._offer(done)
         return False
 
-    def _verdict(self) -> int:
-        ordered = np.sort(self._values)
-        self._recent.append((float(ordered[0]), float(ordered[len(ordered) // 2])))
-        if len(self._recent) < self._window:
+    def _verdict(self, values: Array) -> int:
+        strategy = self.strategy
+        if strategy.generation < self._window:
             return 0
-        lowest = min(best for best, _ in self._recent)
-        spread = max(median for _, median in self._recent) - lowest
-        noise, tolerance = self._resolution
-        blur = min(_SETTLED_NOISES * noise.at(lowest), ROUGH * abs(lowest))  # populations see through more
-        if spread <= max(blur, _SETTLED_TOLERANCES * tolerance, _ARITHMETIC * abs(lowest)):
-            return Stop.NO_GAIN
-        return Stop.OUTDONE if lowest - self._rival > _HOPE * spread else 0
+        lowest, highest = recent_range(strategy.trend.log, strategy.generation, self._window)
+        spread, (noise, tolerance) = highest - lowest, self._resolution
+        if spread <= ROUGH * abs(lowest) + _SETTLED_TOLERANCES * tolerance:  # populations see through more noise
+            blur = _SETTLED_NOISES * noise.at(lowest)
+            if spread <= max(blur, _SETTLED_TOLERANCES * tolerance, _ARITHMETIC * abs(lowest)):
+                return Stop.NO_GAIN
+        return Stop.OUTDONE if lowest - self.rival > _HOPE * spread else 0
+
+
+@kernel
+def _inject(point: Array, mean: Array, step_size: float, factor: Array, normal: Array) -> None:
+    """Make an offspring of the point, but no further out than a sample might be."""
+    for i in range(point.size):
+        point[i] = (point[i] - mean[i]) / step_size
+    solve_lower(factor, point)
+    length = math.sqrt(dot(point, point, point.size))
+    longest = math.sqrt(point.size) + 2 * point.size / (point.size + 2)
+    if 0 < length < math.inf:
+        for i in range(point.size):
+            normal[i] = point[i] * min(1.0, longest / length)
+
+
+@kernel
+def _stand_in(predicted: Array, values: Array) -> bool:
+    """Replace the values by the model's, at their level. It knows nothing of points without a value."""
+    lowest = lowest_predicted = math.inf
+    for k in range(values.size):
+        if math.isinf(values[k]) or not math.isfinite(predicted[k]):
+            return False
+        lowest_predicted = min(lowest_predicted, predicted[k])
+        if values[k] < lowest:
+            lowest = values[k]
+    for k in range(values.size):
+        values[k] = predicted[k] - lowest_predicted + lowest
+    return True
 
 
 @kernel

@@ -38,6 +38,10 @@ class WideQuasiNewton(QuasiNewton):
     _recent_step = 0.0  # a running geometric mean
     _guess: tuple[float, float, Array] | None = None  # a step, its value, and the differences' first values
 
+    def tell(self, values: Array) -> int:
+        with np.errstate(all="ignore"):  # overflow ends the run in the engine
+            return super().tell(values)
+
     def _try(self, trial: float) -> int:
         assert self._line
         rungs, guesses, shifts = self._width, np.empty(0), np.empty((0, self.point.size))
@@ -45,7 +49,8 @@ class WideQuasiNewton(QuasiNewton):
         if self._ladders:
             ladder = _LADDER_ON if self._line.best_step else _LADDER_BACK
         elif self._has_curvature:
-            trial, shifts = _STRETCH * min(trial, self._recent_step or 1 / self._optimism), self._shifts()
+            trial = _STRETCH * min(trial, self._recent_step or 1 / self._optimism)
+            shifts = self._differences_at(self.point) - self.point
             cost = len(shifts) + 1
             room = self._width * math.ceil((cost + _LEAST_RUNGS) / self._width)
             guesses = trial * np.array(_GUESSES[min(len(_GUESSES), (room - _LEAST_RUNGS) // cost) - 1])
@@ -55,7 +60,7 @@ class WideQuasiNewton(QuasiNewton):
         self._trials = np.append(
             guesses, trial * np.geomspace(*ladder, rungs) ** min(1.0, rungs / _FULL_LADDER)
         )
-        on_line = self.point - np.outer(self._trials, self._gradient @ self.basis)
+        on_line = self.point + np.outer(self._trials, self._direction)
         points = np.vstack([on_line, *(guess + shifts for guess in on_line[: guesses.size])])
         # If the differences take further rounds, those wait to see whether the guess is good.
         first = self._width * math.ceil(len(on_line) / self._width) if guesses.size == 1 else len(points)
@@ -85,7 +90,7 @@ class WideQuasiNewton(QuasiNewton):
     def _take_guess(self, line: LineSearch, last_values: Array) -> int:
         assert self._guess
         line.best_step, line.best_value, first_values = self._guess
-        gradient = self._slopes(np.append(first_values, last_values) - line.best_value)
+        gradient = self._slopes(np.append(first_values, last_values), line.best_value)
         self._guess, self._ladders = None, 0
         return self._end_line(line) or self._on_gradient(gradient)
 

@@ -54,6 +54,7 @@ class Start(NamedTuple):
     high: Array
     rng: np.random.Generator
     width: int = 1  # the points that the caller evaluates at once
+    walls: Array | None = None  # the lower and upper corner beyond which bounds mirror the function
 
 
 def whole_batches(popsize: int, width: int) -> int:

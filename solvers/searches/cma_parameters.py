@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -71,6 +72,7 @@ def _log_weights(popsize: int, dimension: int) -> tuple[Array, Array]:
     return better / better.sum(), worse / -worse.sum()
 
 
+@lru_cache(maxsize=32)
 def tutorial_parameters(dimension: int, popsize: int, active: bool) -> CMAParameters:
     """The defaults of Hansen's CMA-ES tutorial (2016)."""
     better, worse = _log_weights(popsize, dimension)

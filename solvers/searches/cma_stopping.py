@@ -21,11 +21,15 @@ class ValueTrend:
         self._shortest_stagnation = 110 + self.window
         self.next_check = self._shortest_stagnation
 
+    def latest(self, span: int, generations: int) -> Array:
+        """Both series over the last `span` generations."""
+        return self.log.take(np.arange(max(0, generations - span), generations), axis=1, mode="wrap")
+
     def has_stagnated(self, generations: int) -> bool:
         """Whether neither series is better at the end of the last fifth of the run than at its start."""
         span = min(max(self._shortest_stagnation, generations // 5), _GENERATIONS_KEPT)
         self.next_check = generations + span // 4
-        recent = self.log.take(np.arange(generations - span, generations), axis=1, mode="wrap")
+        recent = self.latest(span, generations)
         part = int(0.3 * span)
         before, after = np.sort(recent[:, :part])[:, part // 2], np.sort(recent[:, -part:])[:, part // 2]
         return bool((after >= before).all())
@@ -47,6 +51,16 @@ def values_settled(
         if highest - lowest > tolerance:
             return False
     return bool(highest == lowest or max(highest, values[order[order.size - 1]]) - lowest <= tolerance)
+
+
+@kernel
+def recent_range(log: Array, generations: int, span: int) -> tuple[float, float]:
+    """The lowest value and the highest median of the last `span` generations."""
+    lowest, highest = math.inf, -math.inf
+    for generation in range(generations - span, generations):
+        lowest = min(lowest, log[0, generation % _GENERATIONS_KEPT])
+        highest = max(highest, log[1, generation % _GENERATIONS_KEPT])
+    return lowest, highest
 
 
 @kernel

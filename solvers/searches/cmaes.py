@@ -18,6 +18,8 @@ from .cma_stopping import ValueTrend, step_verdict, values_settled
 class CMAES(Search):
     """One run. `factor` is a lower triangular first shape of the distribution, by default the identity."""
 
+    places_points = True  # False if its owner changes `normals` first
+
     def __init__(
         self,
         start: Start,
@@ -37,7 +39,7 @@ class CMAES(Search):
         self._step_path = np.zeros(dimension)  # p_σ
         self._evolution_path = np.zeros(dimension)  # p_c
         self._rng = start.rng
-        self._trend = ValueTrend(dimension, popsize, tol_fun)
+        self.trend = ValueTrend(dimension, popsize, tol_fun)
         self._max_generations = math.inf if max_evaluations is None else max_evaluations / popsize
         learning_rate = parameters.rank_one_rate + parameters.rank_mu_rate
         # C changes so slowly that factoring it more often gains nothing; this keeps the cost at d² a point.
@@ -77,7 +79,7 @@ class CMAES(Search):
         _sample(self.normals, self.factor, self.mean, self.step_size, self._steps, self.points)
 
     def tell(self, values: Array) -> int:
-        trend = self._trend
+        trend = self.trend
         stop, self.step_size = _generation(
             values,
             self.normals,
@@ -107,7 +109,8 @@ class CMAES(Search):
             if not abs(self._log_shape) < 200:
                 return Stop.DEGENERATE
         self._rng.standard_normal(out=self.normals)
-        self.place_points()
+        if self.places_points:
+            self.place_points()
         return 0
 
 

@@ -1,0 +1,40 @@
+"""Keeps a wide search from being drawn into the mirror images of a box, which hide its global trend."""
+
+import numpy as np
+
+from ..jit import Array, kernel
+from ..linalg import ranking
+
+
+@kernel
+def reflect(points: Array, walls: Array) -> Array:
+    """The same points as the function sees them, between the lower and the upper wall."""
+    inside = np.empty(points.shape)
+    for k in range(len(points)):
+        for i in range(points.shape[1]):
+            x, lower, upper = points[k, i], walls[0, i], walls[1, i]
+            if x < lower:
+                x = 2 * lower - x
+            if x > upper:
+                beyond = (x - upper) % (2 * (upper - lower))
+                x = upper - min(beyond, 2 * (upper - lower) - beyond)
+            inside[k, i] = x
+    return inside
+
+
+@kernel
+def penalised(values: Array, points: Array, walls: Array, step_size: float, covariance: Array, weight: float) -> Array:
+    """Each squared deviation beyond a wall adds `weight` times the spread of the better half."""
+    result, spread = np.empty(values.size), -1.0
+    for k in range(len(points)):
+        excess = 0.0
+        for i in range(points.shape[1]):
+            beyond = max(walls[0, i] - points[k, i], points[k, i] - walls[1, i])
+            if beyond > 0:
+                excess += (beyond / step_size) ** 2 / covariance[i, i]
+        if excess > 0 and spread < 0:
+            order = ranking(values)
+            spread = values[order[values.size // 2]] - values[order[0]]
+        penalty = weight * spread * excess
+        result[k] = values[k] + (penalty if 0 < penalty < np.inf else 0.0)
+    return result

@@ -1,0 +1,129 @@
+"""Success-history differential evolution whose population shrinks: L-SHADE (Tanabe and Fukunaga 2014).
+
+The paper shrinks it over the whole budget, which ask/tell doesn't know. Here a run has a horizon of its own.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import EPSILON, Array, kernel
+from ..linalg import assign, ranking
+from .base import Search, Start, Stop, whole_batches
+
+_MEMORY = 5  # H
+_LEAST_POPSIZE = 6
+_ELITE = 0.15  # p: the share of the population that mutants head for
+_ARCHIVE = 1.0  # of the population
+_SPREAD = 0.1  # of F and CR around their remembered means
+_FIRST_FACTOR, _FIRST_CROSSOVER = 0.5, 0.8
+_SETTLED = 1e3 * EPSILON  # of the value
+_DRAWS = 6  # uniform numbers for a trial, besides one per variable
+_HOPE = 10.0
+_POWER = 1.0
+
+
+class SHADE(Search):
+    """The first population is the start and uniform points of its region. It shrinks until `horizon`
+    evaluations are spent. The run ends when its values agree, or have levelled out above `rival`.
+    """
+
+    def __init__(self, start: Start, popsize: int, horizon: float, tolerance: float, rival: float = math.inf) -> None:
+        dimension, self._rng, self._width = start.point.size, start.rng, start.width
+        self._first_popsize = popsize = whole_batches(popsize, start.width)
+        self._horizon, self._tolerance, self._rival = horizon, tolerance, rival
+        self._walls = np.full((2, dimension), [[-np.inf], [np.inf]]) if start.walls is None else start.walls
+        self.points = start.low + (start.high - start.low) * start.rng.random((popsize, dimension))
+        self.points[0] = start.point
+        self.population, self.values = self.points.copy(), np.full(popsize, np.inf)  # best first
+        self.evaluations = 0
+        self._archive = np.empty((math.ceil(_ARCHIVE * popsize), dimension))
+        self._archived = self._generation = 0
+        self._memory = np.full((_MEMORY, 2), [_FIRST_FACTOR, _FIRST_CROSSOVER])  # of F and CR
+        self._controls = np.zeros((popsize, 2))
+
+    def tell(self, values: Array) -> int:
+        slot = self._memory[self._generation % _MEMORY]
+        archive = self._archive[: math.ceil(_ARCHIVE * len(values))]
+        self._archived = _select(
+            self.population, self.values, self.points, values, self._controls, slot, archive, self._archived
+        )
+        self._generation += 1
+        self.evaluations += len(values)
+        left = max(0.0, 1 - self.evaluations / self._horizon) ** _POWER
+        popsize = whole_batches(round(_LEAST_POPSIZE + left * (self._first_popsize - _LEAST_POPSIZE)), self._width)
+        order = ranking(self.values)[:popsize]
+        self.population, self.values = self.population.take(order, 0), self.values.take(order)
+        if stop := self._verdict():
+            return stop
+        archive = self._archive[: min(self._archived, math.ceil(_ARCHIVE * len(order)))]
+        self.points, draws = np.empty_like(self.population), self._rng.random((len(order), _DRAWS + archive.shape[1]))
+        _breed(self.population, archive, self._memory, self._walls, draws, self._controls, self.points, _ELITE)
+        return 0
+
+    def _verdict(self) -> int:
+        best, median = self.values.item(0), self.values.item(len(self.values) // 2)
+        if best == math.inf:
+            return Stop.DEGENERATE
+        if median - best <= max(self._tolerance, _SETTLED * abs(best)):
+            return Stop.NO_GAIN
+        if self.evaluations > self._horizon:
+            return Stop.STAGNATED
+        return Stop.OUTDONE if best - self._rival > _HOPE * (self.values.item(-1) - best) else 0
+
+
+@kernel
+def _breed(
+    population: Array, archive: Array, memory: Array, walls: Array, draws: Array, controls: Array, trials: Array, elite_share: float
+) -> None:
+    """current-to-pbest/1 with binomial crossover. A trial beyond a wall goes halfway to it."""
+    popsize, dimension = population.shape
+    for k in range(popsize):
+        draw, parent = draws[k], population[k]
+        slot = memory[int(draw[0] * _MEMORY)]
+        least = math.atan(-slot[0] / _SPREAD)  # the Cauchy distribution is cut off at zero
+        factor = min(1.0, slot[0] + _SPREAD * math.tan(least + (math.pi / 2 - least) * draw[1]))
+        noise = 0.55 * math.log((draw[2] + EPSILON) / (1 - draw[2]))  # logistic, with variance 1
+        crossover = min(1.0, max(0.0, slot[1] + _SPREAD * noise))
+        controls[k, 0], controls[k, 1] = factor, crossover
+        leader = population[int(draw[3] * max(2, round(elite_share * popsize)))]
+        first = (k + 1 + int(draw[4] * (popsize - 1))) % popsize
+        second = (first + 1 + int(draw[5] * (popsize + len(archive) - 1))) % (popsize + len(archive))
+        other = population[second] if second < popsize else archive[second - popsize]
+        forced = 0
+        for i in range(dimension):
+            if draw[_DRAWS + i] < draw[_DRAWS + forced]:
+                forced = i
+        for i in range(dimension):
+            x = parent[i]
+            if i == forced or draw[_DRAWS + i] < crossover:
+                x += factor * (leader[i] - x + population[first, i] - other[i])
+                if not walls[0, i] <= x <= walls[1, i]:
+                    x = (parent[i] + walls[int(x > walls[1, i]), i]) / 2
+            trials[k, i] = x
+
+
+@kernel
+def _select(
+    population: Array, values: Array, trials: Array, trial_values: Array, controls: Array, slot: Array, archive: Array, archived: int
+) -> int:
+    """Trials replace their parents, and `slot` gets the means of the controls that gained, weighted by gain."""
+    largest = 0.0
+    for k in range(values.size):
+        if largest < values[k] - trial_values[k] < math.inf:
+            largest = values[k] - trial_values[k]
+    weights = factors = squares = crossovers = 0.0
+    for k in range(values.size):
+        gain = values[k] - trial_values[k]
+        if 0 < gain < math.inf:
+            weight = gain / largest
+            weights, crossovers = weights + weight, crossovers + weight * controls[k, 1]
+            factors, squares = factors + weight * controls[k, 0], squares + weight * controls[k, 0] ** 2
+            assign(archive[archived % len(archive)], population[k])
+            archived += 1
+        if trial_values[k] <= values[k]:
+            assign(population[k], trials[k])
+            values[k] = trial_values[k]
+    if factors > 0:
+        slot[0], slot[1] = squares / factors, crossovers / weights
+    return archived
