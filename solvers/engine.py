@@ -45,7 +45,9 @@ class Engine(Stepper):
         record.steps += 1
         search = self._search
         stop = search.tell_list(values)
-        if not stop:
+        if not stop and record.evaluations >= self._pause_at:
+            stop = Stop.PAUSED
+        elif not stop:
             points = search.points if self._needs_no_mapping else self._placed()
             if points is not None:
                 self.points = points
@@ -77,6 +79,7 @@ class Engine(Stepper):
             self._search, self._space, start_value = search, space, _ = self.leg = leg
             self._needs_no_mapping = search.checks_reach and (space is None or space.is_identity)
             self._leg_best, self._evaluations_before_leg = math.inf, self.record.evaluations
+            self._pause_at = self.record.evaluations + search.turn
             self._leg_best_point = space.start if space else None
             stop, self._steps_before_leg = 0, self.record.steps
             if space and start_value is not None and np.array_equal(search.points, [space.start]):

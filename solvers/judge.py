@@ -17,6 +17,7 @@ from .verification import ARITHMETIC, Verification
 
 _SAME_LEVEL = 1e-9  # of the descent: a run that came so close has reached the best point's level
 _SAME_PLACE = 1e-6  # of a step
+_FREE_CHECKS, _CHECK_SHARE = 2, 0.05  # among many basins, checks of one best point after another add up
 
 _AT_REST = CONVERGED | {Stop.DEGENERATE, Stop.STALLED}
 _UNVERIFIED = Standing(False, "A run has ended, but its point is not yet verified as a minimum")
@@ -47,6 +48,7 @@ class Judge:
         self._ruling: _Ruling | None = None
         self._check: Verification | None = None
         self._ran_away = False
+        self._checks = self._evaluations = 0  # so far, and in them
 
     @property
     def is_checking(self) -> bool:
@@ -85,6 +87,9 @@ class Judge:
             return None
         if self._ruling and self.has_ruled and self._ruling.verdict is not Verdict.SLOPE:
             return None
+        if self._checks >= _FREE_CHECKS and self._evaluations > _CHECK_SHARE * self._record.evaluations:
+            return None
+        self._checks += 1
         self._check = Verification(
             self._record, self._space, step_sizes, self._rng, self._terms, self._tol_fun
         )
@@ -107,6 +112,7 @@ class Judge:
 
     def continue_check(self, outcome: Outcome) -> Leg | None:
         assert self._check
+        self._evaluations += outcome.evaluations
         if leg := self._check.go_on(outcome):
             return leg
         (verdict, tolerance, limit), self._ran_away = self._check.finding, self._check.ran_away

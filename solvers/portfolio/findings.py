@@ -6,11 +6,16 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ..jit import Array
+from ..jit import EPSILON, Array
 from ..noise import Noise
 from ..restrictions.terms import Sample
-from ..searches.base import Search
+from ..searches.base import Search, Stop
 from .probe import Probe
+from .quasi_newton import Trial
+
+_TIE = 1e5 * EPSILON  # of a value: how closely two runs in one basin agree
+_RESULTS_KEPT = 15
+_APART = 1e-5  # of the descent: two runs that end so far apart are in two basins
 
 
 class Progress(Enum):
@@ -33,6 +38,7 @@ class Lead:
     samples: list[tuple[Array, float]] = field(default_factory=list)  # nearby points and their values
     is_gauged: bool = False  # whether the noise was read here
     paused: Search | None = None  # a descent that can go on from here
+    is_waiting: bool = False  # its descents take turns with other runs, and end if one of those gets lower
 
 
 @dataclass
@@ -68,10 +74,40 @@ class Findings:
     best_point: Array | None = None
     is_stochastic: bool = False  # a point has given two values
     camp: Camp | None = None
-    opening_value: float = math.inf  # where the first descent ended
+    first_value: float = math.inf
+    results: list[float] = field(default_factory=list)  # of the latest runs
+    first_trial: Trial | None = None
+    is_rugged: bool = False  # the slope at x0 was that of a ripple
+    has_several_basins: bool = False
+    ridge_directions: Array | None = None
     probe: Probe | None = None  # tells whether the function is separable, and whether it is rugged
     # Under constraints or with integers, in the caller's variables:
     incumbent: Sample | None = None
     multipliers: Array = field(default_factory=lambda: np.empty(0))  # at the incumbent, if they are known
     spot: Spot | None = None
     has_smooth_basins: bool = False  # a descent has reached the bottom of one
+
+    @property
+    def descent(self) -> float:
+        return self.first_value - self.best_value
+
+    @property
+    def spread(self) -> float:
+        """How far a typical run ends above the best value."""
+        return sorted(self.results)[len(self.results) // 2] - self.best_value if self.results else 0.0
+
+    def tie(self, value: float) -> float:
+        return _TIE * abs(value) + self.noise.at(value)
+
+    def note(self, evaluations: int, value: float, point: Array | None) -> None:
+        self.evaluations += evaluations
+        self._before = self.best_value
+        if value < self.best_value:
+            self.first_value = value if self.best_value == math.inf else self.first_value
+            self.best_value, self.best_point = value, point
+
+    def add_result(self, value: float, stop: Stop) -> None:
+        if math.isfinite(value):
+            self.results = [*self.results[1 - _RESULTS_KEPT :], value]
+            is_apart = abs(value - self._before) > _APART * self.descent
+            self.has_several_basins |= is_apart and stop is not Stop.PAUSED

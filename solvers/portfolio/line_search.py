@@ -5,6 +5,7 @@ import math
 
 _SHRINK_AT_MOST = 0.05
 _GROW_AT_MOST = 10.0
+_STRAIGHT, _GROW_IF_STRAIGHT = 1e-4, 100.0  # the slope's error over a step, and the next step
 
 
 def _parabola(steps: list[float], values: list[float]) -> tuple[float, float]:
@@ -64,6 +65,8 @@ class LineSearch:
     def _refine(self, best: int) -> float | None:
         steps, values, step = self._steps, self._values, self.best_step
         is_last = best == len(steps) - 1
+        if len(steps) == 2 and abs(values[1] - values[0] - self._slope * step) < -_STRAIGHT * self._slope * step:
+            return _GROW_IF_STRAIGHT * step
         if len(steps) == 2:
             vertex, promise = self._vertex_from_slope()
         elif is_last:

@@ -61,6 +61,9 @@ class Revisit(Part[SurrogateCMA]):
 
     has_last_word = True
 
+    def is_due(self) -> bool:
+        return self.findings.camp is not None
+
     def search(self) -> SurrogateCMA:
         camp, dimension = self.findings.camp, self.findings.dimension
         assert camp

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from ..jit import Array
 from ..options import Options
 from ..restarts import Outcome, Starts
-from ..searches.base import Search, Start, whole_batches
+from ..searches.base import Search, Start, Stop, whole_batches
 from ..searches.cma_parameters import tutorial_parameters
 from ..searches.cmaes import CMAES
 from .findings import Findings, Lead, Progress
@@ -16,6 +16,8 @@ from .model import MAX_MODEL_DIMENSION, FitAllowance, QuadraticModel
 from .noisy_cma import NoisyCMA
 from .resolution import Resolution
 from .surrogate_cma import SurrogateCMA, Terrain
+
+_WIDEST_BOX = 1e3  # steps; bounds that are further apart don't say where to look
 
 SomeSearch = TypeVar("SomeSearch", bound=Search)
 
@@ -31,6 +33,8 @@ class PortfolioOptions(Options):
     mirroring: bool = True
     local_restarts: bool = True
     cut_off: bool = True
+    evolution: bool = True
+    ridges: bool = True
 
 
 class Workshop:
@@ -39,6 +43,8 @@ class Workshop:
     def __init__(self, options: PortfolioOptions, starts: Starts, findings: Findings) -> None:
         self.options, self.starts, self.findings = options, starts, findings
         self._allowance = FitAllowance(findings.dimension)
+        walls, step_size = starts.space.walls, starts.space.step_size
+        self.is_boxed = walls is not None and bool((walls[1] - walls[0]).max() < _WIDEST_BOX * step_size)
 
     @property
     def resolution(self) -> Resolution:
@@ -78,7 +84,9 @@ class Part(ABC, Generic[SomeSearch]):
     def __init__(self, workshop: Workshop) -> None:
         self.workshop, self.findings, self.starts = workshop, workshop.findings, workshop.starts
         self.runs = 0
+        self.is_paused = False
         self._search: SomeSearch
+        self._best_value = math.inf  # of its search, over all turns
 
     def is_due(self) -> bool:
         return True
@@ -89,13 +97,35 @@ class Part(ABC, Generic[SomeSearch]):
     def learn(self, search: SomeSearch, outcome: Outcome) -> None:
         """Write into the findings."""
 
-    def begin(self) -> Search:
-        self._search = self.search()
+    def turn(self) -> float:
+        """The evaluations after which its search pauses."""
+        return math.inf
+
+    def pause(self, outcome: Outcome) -> None:
+        """Write into the findings."""
+
+    def resume(self, search: SomeSearch) -> None:
+        """Bring a paused search up to date."""
+
+    @property
+    def holds_best_value(self) -> bool:
+        return self.is_paused and self._best_value <= self.findings.best_value
+
+    def begin(self) -> SomeSearch:
+        if self.is_paused:
+            self.resume(self._search)
+        else:
+            self._search, self._best_value = self.search(), math.inf
+        self._search.turn = self.turn()
         return self._search
 
     def finish(self, outcome: Outcome) -> None:
+        self.is_paused, self._best_value = outcome.stop is Stop.PAUSED, min(self._best_value, outcome.best_value)
+        if self.is_paused:
+            self.pause(outcome)
+            return
         self.runs += 1
-        self.learn(self._search, outcome)
+        self.learn(self._search, outcome._replace(best_value=self._best_value))
         del self._search
 
     @property

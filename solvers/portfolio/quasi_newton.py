@@ -6,6 +6,7 @@ forward differences, or central ones where the noise is coarse.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,16 @@ _MAX_TRIALS = 10
 _RUNAWAY = 1e20
 
 
+class Trial(NamedTuple):
+    """A long step down the gradient."""
+
+    origin: Array
+    value: float
+    step: Array
+    fall: float  # that the slope predicts
+    change: float
+
+
 class QuasiNewton(Search):
     """Ends when it converges or stalls, or levels out above `rival`.
 
@@ -53,6 +64,7 @@ class QuasiNewton(Search):
         self.gains: list[float] = []  # one per iteration
         self.slopes: list[float] = []  # the gradient's length, in iterations before a pause but the first
         self.samples: list[tuple[Array, float]] | None = None  # if a list, it gets every evaluation
+        self.first_trial: Trial | None = None
         self.pause_at = 0
         self.last_move = 0.0
         self._resolution, self._optimism, self._rival = resolution, optimism, rival
@@ -151,9 +163,15 @@ class QuasiNewton(Search):
         return 0 if trial > 0 else Stop.DEGENERATE
 
     def _on_trials(self, line: LineSearch, values: Array) -> int:
+        self._note_trial(self._trial, values.item())
         line.add(self._trial, values.item())
         trial = line.proposal() if len(line) <= _MAX_TRIALS else None
         return self._end_line(line) if trial is None else self._try(trial)
+
+    def _note_trial(self, trial: float, value: float) -> None:
+        if self.first_trial is None:
+            step, fall = trial * self._direction, trial * self._descent
+            self.first_trial = Trial(self.point, self.value, step, fall, value - self.value)
 
     def _end_line(self, line: LineSearch) -> int:
         self._line, self._last_step, gains = None, line.best_step, self.gains

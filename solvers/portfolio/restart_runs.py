@@ -15,6 +15,7 @@ from .surrogate_cma import SurrogateCMA
 
 _LOCAL_OPTIMISM = 2.0
 _FIRST_POPULATION = 2  # times the default; it triples once, and then doubles
+_TURN, _TURN_SHARE = 100, 0.1  # evaluations per variable, and of all so far
 _GLOBAL_STEP = 0.7  # of sigma0
 _GLOBAL_SPREAD = 0.6  # of the way to a random start
 
@@ -23,7 +24,7 @@ class LocalRuns(Part[QuasiNewton]):
     has_last_word = True
 
     def is_due(self) -> bool:
-        return self.workshop.options.local_restarts
+        return self.workshop.options.local_restarts and not self.findings.is_stochastic
 
     def search(self) -> QuasiNewton:
         workshop = self.workshop
@@ -51,6 +52,14 @@ class GlobalRuns(Part[SurrogateCMA]):
         usual = default_popsize(space.dimension)
         popsize = min(self._growth * usual, largest_popsize(usual, space.dimension))
         return self.workshop.cma(start, popsize, self.workshop.rival)
+
+    def turn(self) -> float:
+        if self.starts.terms or self.findings.is_stochastic:
+            return math.inf
+        return max(_TURN * self.findings.dimension, _TURN_SHARE * self.findings.evaluations)
+
+    def resume(self, search: SurrogateCMA) -> None:
+        search.rival = self.workshop.rival
 
     def _set_multipliers(self, merit: AugmentedLagrangian) -> None:
         """Those of the best point if SQP has found them; else they move from run to run."""

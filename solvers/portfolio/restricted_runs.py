@@ -14,7 +14,7 @@ from ..restrictions.terms import InformedSearch, Terms
 from ..searches.base import CONVERGED, Stop
 from .brent_step import BrentSTEP
 from .findings import Lead, Progress, Spot
-from .follow_ups import AxisSearch, Probing
+from .opening import AxisSearch, Probing
 from .part import Part
 from .probe import Probe
 

@@ -1,23 +1,14 @@
 """The rule that chooses which part of the portfolio runs next."""
 
 import math
-from dataclasses import dataclass
 
-from ..jit import EPSILON
 from ..restarts import Outcome, Policy, Starts
 from ..searches.base import Search, Stop
+from .descents import GradientDescent, ModelDescent, WarmRun
+from .evolution_runs import EvolutionRuns
 from .findings import Findings, Progress
-from .follow_ups import (
-    AxisSearch,
-    Evaluation,
-    FirstStep,
-    Gauging,
-    GradientDescent,
-    ModelDescent,
-    Probing,
-    WarmRun,
-)
 from .noisy_runs import Regrowth, Repetition, Revisit
+from .opening import AxisSearch, Climbing, Evaluation, FirstStep, Gauging, Probing
 from .part import AnyPart, PortfolioOptions, Workshop
 from .restart_runs import GlobalRuns, LocalRuns
 from .restricted_runs import (
@@ -29,45 +20,23 @@ from .restricted_runs import (
     RestrictedProbing,
     Walk,
 )
+from .ridge_runs import Scanning, Untangling
+from .shares import Kind, Shares
+
+Parts = tuple[type[AnyPart], ...]
 
 # The first of these that is due goes next.
-_FOLLOW_UPS: tuple[type[AnyPart], ...] = (
-    Gauging,
-    Repetition,
-    FirstStep,
-    Probing,
-    AxisSearch,
-    ModelDescent,
-    GradientDescent,
-    WarmRun,
-    Regrowth,
-)
-_RESTRICTED_FOLLOW_UPS: tuple[type[AnyPart], ...] = (
-    Calibration,
-    RestrictedProbing,
-    RestrictedAxisSearch,
-    Walk,
-    Polish,
-)
-
-_EARLY_LOCAL_BUDGET = 50  # evaluations per variable, once a smooth basin has shown that others are cheap
-_FIRST_LOCAL_RUNS = 2
-_LOCAL_SHARE_AHEAD = 5.0  # local evaluations per global one, while local runs do at least as well
-_LOCAL_SHARE_BEHIND = 0.05
-_REVISIT_SHARE = 0.5
-_TIE = 1e5 * EPSILON  # of a value: how closely two runs in one basin agree
-
-
-@dataclass
-class _Account:
-    """What one kind of run has cost and found."""
-
-    evaluations: int = 0
-    best_value: float = math.inf
+_FOLLOW_UPS: Parts = Gauging, Repetition, FirstStep, Climbing, Probing, AxisSearch, Untangling, Scanning, Regrowth
+_RESTRICTED_FOLLOW_UPS: Parts = Calibration, RestrictedProbing, RestrictedAxisSearch, Walk, Polish
+# Then the first of these, unless the lead has to wait for its share.
+_DESCENTS: Parts = ModelDescent, GradientDescent, WarmRun
 
 
 class Portfolio(Policy):
-    """A run goes on while any follow-up is due. Then local and global runs share the budget by merit."""
+    """Follow-ups come first. Otherwise the kinds of run share the budget by merit.
+
+    A run is over when its search has ended, and none that has only paused holds the best value.
+    """
 
     minds_terms = True
 
@@ -75,60 +44,63 @@ class Portfolio(Policy):
         self._findings, terms = Findings(starts.space.dimension), starts.terms
         workshop = Workshop(options, starts, self._findings)
         self._follow_ups = [part(workshop) for part in (_RESTRICTED_FOLLOW_UPS if terms else _FOLLOW_UPS)]
-        self._local: AnyPart = Hops(workshop) if terms else LocalRuns(workshop)
-        self._revisit = Revisit(workshop)
-        self._global = GlobalRuns(workshop)
+        self._parts: dict[Kind, list[AnyPart]] = {
+            Kind.DESCENT: [] if terms else [part(workshop) for part in _DESCENTS],
+            Kind.GLOBAL: [GlobalRuns(workshop)],
+            Kind.LOCAL: [Hops(workshop)] if terms else [Revisit(workshop), LocalRuns(workshop)],
+            Kind.EVOLUTION: [EvolutionRuns(workshop)],
+        }
         self._part: AnyPart = FirstSpot(workshop) if terms else Evaluation(workshop)
-        self._local_account, self._global_account = _Account(), _Account()
-        self._account = self._local_account if terms else _Account()  # which pays for the current run
-        self._width = starts.width
+        self._kind = Kind.LOCAL if terms else Kind.DESCENT  # which pays for the current search
+        self._shares, self._width = Shares(self._findings), starts.width
         self._has_constraints = bool(terms and terms.has_constraints)
+        self._last_word: Stop | None = None
 
     def next_search(self, previous: Outcome | None) -> Search:
-        return self._begin_run(self._local_run_is_due()) if previous else self._part.begin()
-
-    def _begin_run(self, is_local: bool) -> Search:
-        self._part = (self._revisit if self.findings_camp else self._local) if is_local else self._global
-        self._account = self._local_account if is_local else self._global_account
-        return self._part.begin()
+        return self._take_turn() if previous else self._part.begin()
 
     def follow_up(self, outcome: Outcome) -> Search | Stop:
+        findings = self._findings
         self._book(outcome)
-        self._part.finish(outcome)
         if not isinstance(self._part, Repetition):
             self._last_word = outcome.stop if self._part.has_last_word else None
-        if part := next((part for part in self._follow_ups if part.is_due()), None):
-            self._part = part
-            return part.begin()
+        if findings.lead and findings.lead.is_waiting and findings.best_value < findings.lead.value:
+            findings.lead.progress = Progress.SPENT
+        if part := _first_due(self._follow_ups):
+            return self._begin(part, self._kind)
+        descent = _first_due(self._parts[Kind.DESCENT])
+        if descent and findings.lead and not findings.lead.is_waiting:
+            return self._begin(descent, Kind.DESCENT)
+        if descent or outcome.stop is Stop.PAUSED or self._parts[Kind.GLOBAL][0].holds_best_value:
+            return self._take_turn()
         if self._last_word:
             return self._last_word
-        if self._findings.lead and self._findings.lead.progress is Progress.CONVERGED:
+        if findings.lead and findings.lead.progress is Progress.CONVERGED:
             return Stop.NO_GAIN
         # The first run doesn't end before some method has had its say.
-        return Stop.STALLED if self._global.runs else self._begin_run(is_local=False)
+        return Stop.STALLED if self._parts[Kind.GLOBAL][0].runs else self._begin(self._parts[Kind.GLOBAL][0], Kind.GLOBAL)
 
-    @property
-    def findings_camp(self):
-        return self._findings.camp
+    def _take_turn(self) -> Search:
+        due = {kind: part for kind, parts in self._parts.items() if (part := _first_due(parts))}
+        kind = self._shares.choose(list(due))
+        return self._begin(due[kind], kind)
+
+    def _begin(self, part: AnyPart, kind: Kind) -> Search:
+        self._part, self._kind = part, kind
+        return part.begin()
 
     def _book(self, outcome: Outcome) -> None:
-        if outcome.best_value < self._findings.best_value:
-            self._findings.best_point = outcome.best_point
-        is_merit = self._has_constraints and self._part is self._global  # and so no feasible value
-        for account in self._account, self._findings:
-            account.evaluations += max(
-                outcome.evaluations, outcome.steps * self._width
-            )  # a step takes a batch
-            account.best_value = min(account.best_value, math.inf if is_merit else outcome.best_value)
+        part, findings = self._part, self._findings
+        is_merit = self._has_constraints and isinstance(part, GlobalRuns)  # and so no feasible value
+        value = math.inf if is_merit else outcome.best_value
+        cost = max(outcome.evaluations, outcome.steps * self._width)  # a step takes a whole batch
+        is_result = part in self._parts[self._kind] or isinstance(part, FirstSpot)
+        self._shares.book(self._kind, cost, value, is_result and outcome.stop is not Stop.PAUSED)
+        findings.note(cost, value, outcome.best_point)
+        if is_result and self._kind is not Kind.DESCENT:
+            findings.add_result(value, outcome.stop)
+        part.finish(outcome)
 
-    def _local_run_is_due(self) -> bool:
-        local, wide, findings = self._local_account, self._global_account, self._findings
-        if findings.is_stochastic:
-            return bool(findings.camp) and local.evaluations < _REVISIT_SHARE * wide.evaluations
-        tie = _TIE * abs(wide.best_value) + findings.noise.at(wide.best_value)
-        is_ahead = min(local.best_value, findings.opening_value) <= wide.best_value + tie
-        share = _LOCAL_SHARE_AHEAD if is_ahead else _LOCAL_SHARE_BEHIND
-        early = _EARLY_LOCAL_BUDGET * findings.dimension * findings.has_smooth_basins
-        is_untried = self._global.runs > 0 and self._local.runs < _FIRST_LOCAL_RUNS
-        is_owed = is_untried or local.evaluations < max(share * wide.evaluations, early)
-        return is_owed and self._local.is_due()
+
+def _first_due(parts: list[AnyPart]) -> AnyPart | None:
+    return next((part for part in parts if part.is_due()), None)

@@ -71,6 +71,7 @@ class WideQuasiNewton(QuasiNewton):
         if self._guess:
             return self._take_guess(line, values)
         trials, self._ladders = self._trials, self._ladders + 1
+        self._note_trial(float(trials[-1]), float(values[trials.size - 1]))
         for trial, value in zip(trials.tolist(), values.tolist(), strict=False):
             line.add(trial, value)
         if self._has_curvature and line.best_step:

@@ -24,6 +24,7 @@ class Stop(IntEnum):
     CUT_SHORT = 7
     STALLED = 8
     OUTDONE = 9
+    PAUSED = 10
 
     @property
     def reason(self) -> str:
@@ -41,6 +42,7 @@ _REASONS = {
     Stop.CUT_SHORT: "the run used up its share of the budget",
     Stop.STALLED: "the method found no way on",
     Stop.OUTDONE: "the run levelled out above an earlier one",
+    Stop.PAUSED: "the run waits for its next turn",
 }
 CONVERGED = frozenset({Stop.NO_GAIN, Stop.NO_STEP, Stop.STAGNATED})
 
@@ -66,6 +68,7 @@ class Search(ABC):
     """Offers `points`, one per row, takes their values, and then offers the next ones."""
 
     points: Array
+    turn = math.inf  # the evaluations after which the engine pauses it
     checks_reach = False  # True if `tell` applies `within_reach` itself, which saves the engine a call
 
     @abstractmethod

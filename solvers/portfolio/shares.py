@@ -1,0 +1,84 @@
+"""How the kinds of run share the budget: by what each has spent since it last gained, over its merit."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from .findings import Findings
+
+_NOTABLE_SHARE = 0.01  # of the spread of the runs' results
+_NOTABLE_FALL = 0.03  # of the value
+_EARLY_LOCAL_BUDGET = 50  # evaluations per variable, once a smooth basin has shown that others are cheap
+_FIRST_LOCAL_RUNS = 2
+_LOCAL_AHEAD, _LOCAL_LEVEL, _LOCAL_BEHIND = 5.0, 1.0, 0.05
+_EVOLUTION_AHEAD, _EVOLUTION_BEHIND = 5.0, 1.0
+_DESCENT = 1.0
+_REVISIT = 0.5
+
+
+class Kind(Enum):
+    DESCENT = auto()
+    GLOBAL = auto()
+    LOCAL = auto()
+    EVOLUTION = auto()
+
+
+@dataclass
+class _Account:
+    evaluations: int = 0
+    drought: int = 0  # evaluations since its last notable gain
+    runs: int = 0
+    best_value: float = math.inf
+    worst_result: float = -math.inf
+
+
+class Shares:
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._accounts = {kind: _Account() for kind in Kind}
+        self._opening_value = math.inf
+
+    def book(self, kind: Kind, cost: int, value: float, ends_run: bool) -> None:
+        """Before the findings know of the value."""
+        account, findings = self._accounts[kind], self._findings
+        notable = min(_NOTABLE_SHARE * findings.spread or math.inf, _NOTABLE_FALL * abs(value))
+        has_gained = findings.best_value - value > notable and not findings.is_stochastic
+        account.evaluations += cost
+        account.drought = 0 if has_gained else account.drought + cost
+        account.best_value = min(account.best_value, value)
+        if ends_run:
+            account.runs += 1
+            account.worst_result = max(account.worst_result, value)
+        if kind is Kind.DESCENT and not self._accounts[Kind.EVOLUTION].runs:
+            self._opening_value = account.best_value
+
+    def choose(self, kinds: list[Kind]) -> Kind:
+        local, wide, findings = self._accounts[Kind.LOCAL], self._accounts[Kind.GLOBAL], self._findings
+        if Kind.LOCAL in kinds and not findings.is_stochastic:
+            is_early = local.evaluations < _EARLY_LOCAL_BUDGET * findings.dimension * findings.has_smooth_basins
+            if is_early or (wide.runs and local.runs < _FIRST_LOCAL_RUNS and not findings.is_rugged):
+                return Kind.LOCAL
+        if not wide.evaluations:
+            return Kind.GLOBAL
+        dimension = findings.dimension
+        return min(kinds, key=lambda kind: (self._accounts[kind].drought + _HANDICAP * dimension) / self._merit(kind))
+
+    def _merit(self, kind: Kind) -> float:
+        """Against 1 for the global runs."""
+        findings, account, wide = self._findings, self._accounts[kind], self._accounts[Kind.GLOBAL]
+        level = wide.best_value + findings.tie(wide.best_value)
+        if kind is Kind.EVOLUTION:
+            return _EVOLUTION_AHEAD if account.best_value <= level else _EVOLUTION_BEHIND
+        if kind is Kind.DESCENT:
+            return _DESCENT
+        if kind is not Kind.LOCAL:
+            return 1.0
+        if findings.is_stochastic:
+            return _REVISIT
+        best = min(account.best_value, self._opening_value)
+        if self._accounts[Kind.EVOLUTION].best_value < best - findings.tie(best):
+            return _LOCAL_BEHIND
+        return _LOCAL_AHEAD if best <= level else _LOCAL_LEVEL if best <= wide.worst_result else _LOCAL_BEHIND
+
+
+_HANDICAP = 20
