@@ -65,7 +65,7 @@ class QuasiNewton(Search):
         self.slopes: list[float] = []  # the gradient's length, in iterations before a pause but the first
         self.samples: list[tuple[Array, float]] | None = None  # if a list, it gets every evaluation
         self.first_trial: Trial | None = None
-        self.pause_at = 0
+        self.pause_at, self.hope = 0, _HOPE
         self.last_move = 0.0
         self._resolution, self._optimism, self._rival = resolution, optimism, rival
         self._width = start.width
@@ -92,13 +92,16 @@ class QuasiNewton(Search):
         return len(self.gains) > 3 and sum(self.gains[-2:]) < _LEVELLED_OUT * sum(self.gains)
 
     def curvature(self) -> Array | None:
-        """The basis, as long as the last steps, once there have been enough to know the Hessian."""
+        """The basis, as long as the last steps, once there have been enough to know the Hessian.
+
+        If all the iterations allowed weren't enough, there is no Hessian to know, and a sphere is safer.
+        """
         dimension = self.point.size
-        return (
-            self.basis * math.sqrt(sum(self.gains[-10:]) / dimension)
-            if len(self.gains) > dimension + 2
-            else None
-        )
+        if len(self.gains) <= dimension + 2:
+            return None
+        basis = self.basis * math.sqrt(sum(self.gains[-10:]) / dimension)
+        is_trusted = len(self.gains) <= self._max_iterations
+        return basis if is_trusted else np.linalg.norm(basis, axis=0).max() * np.eye(dimension)
 
     def tell(self, values: Array) -> int:
         if self.samples is not None:
@@ -153,7 +156,7 @@ class QuasiNewton(Search):
         longest = (max(self._reach, 10 * self.last_move) if self.gains else self._reach / 2) / self._length
         if not self._has_curvature:
             return self._try(longest)
-        if self.value - self._rival > _HOPE * max(descent, self.gains[-1]):
+        if self.value - self._rival > self.hope * max(descent, self.gains[-1]):
             return Stop.OUTDONE
         return self._try(min(1.0, longest, 20 * self.gains[-1] / descent))
 

@@ -14,6 +14,8 @@ from .quasi_newton import QuasiNewton
 from .surrogate_cma import SurrogateCMA
 
 _LOCAL_OPTIMISM = 2.0
+_LITTLE_HOPE, _MUCH_HOPE, _PATIENT = 10., 1e4, 4
+_SECOND=3
 _FIRST_POPULATION = 2  # times the default; it triples once, and then doubles
 _TURN, _TURN_SHARE = 100, 0.1  # evaluations per variable, and of all so far
 _GLOBAL_STEP = 0.7  # of sigma0
@@ -28,7 +30,9 @@ class LocalRuns(Part[QuasiNewton]):
 
     def search(self) -> QuasiNewton:
         workshop = self.workshop
-        return QuasiNewton(self.starts.draw(), None, workshop.resolution, _LOCAL_OPTIMISM, workshop.rival)
+        search = QuasiNewton(self.starts.draw(), None, workshop.resolution, _LOCAL_OPTIMISM, workshop.rival)
+        search.hope = _MUCH_HOPE if self.runs % _PATIENT == 1 else _LITTLE_HOPE
+        return search
 
 
 class GlobalRuns(Part[SurrogateCMA]):
@@ -38,7 +42,7 @@ class GlobalRuns(Part[SurrogateCMA]):
     """
 
     has_last_word = True
-    _growth = _FIRST_POPULATION
+    _growth = 1
 
     def search(self) -> SurrogateCMA:
         start, space = self.starts.draw(), self.starts.space
@@ -50,7 +54,7 @@ class GlobalRuns(Part[SurrogateCMA]):
         if self.starts.terms:
             self._set_multipliers(self.starts.terms.merit)
         usual = default_popsize(space.dimension)
-        popsize = min(self._growth * usual, largest_popsize(usual, space.dimension))
+        popsize = min(int(_FIRST_POPULATION * self._growth * usual), largest_popsize(usual, space.dimension))
         return self.workshop.cma(start, popsize, self.workshop.rival)
 
     def turn(self) -> float:
@@ -73,4 +77,4 @@ class GlobalRuns(Part[SurrogateCMA]):
             self.findings.spot = Spot(end)
         pitch_camp(self.findings, search, outcome)
         if outcome.best_value < math.inf:
-            self._growth *= 3 if self.runs == 1 else 2
+            self._growth *= _SECOND if self.runs == 1 else 2

@@ -8,9 +8,9 @@ from .findings import Findings
 
 _NOTABLE_SHARE = 0.01  # of the spread of the runs' results
 _NOTABLE_FALL = 0.03  # of the value
-_EARLY_LOCAL_BUDGET = 50  # evaluations per variable, once a smooth basin has shown that others are cheap
+_EARLY_LOCAL_BUDGET = 100  # evaluations per variable, once a smooth basin has shown that others are cheap
 _FIRST_LOCAL_RUNS = 2
-_LOCAL_AHEAD, _LOCAL_LEVEL, _LOCAL_BEHIND = 5.0, 1.0, 0.05
+_LOCAL_AHEAD, _LOCAL_LEVEL, _LOCAL_BEHIND = 5.0, 5.0, 0.05
 _EVOLUTION_AHEAD, _EVOLUTION_BEHIND = 5.0, 1.0
 _DESCENT = 1.0
 _REVISIT = 0.5

@@ -15,7 +15,7 @@ from .model import QuadraticModel
 from .resolution import Resolution
 from .walls import penalised, reflect
 
-_TRUSTED_AGREEMENT = 0.9
+_TRUSTED_AGREEMENT = 0.93
 _LEAST_DEVIATION = 0.15  # of an integer
 _LONGEST_REST = 8  # generations
 _HOPE = 10.0  # times the recent spread of its values: how much a run is trusted to gain yet
