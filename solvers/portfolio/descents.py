@@ -22,8 +22,8 @@ _STINT = 5  # steps of the trust region, per variable
 _LEAST_STINT = 4
 _CLOSING_IN = 0.1  # a stint's gain, over that of the one before
 _ITERATIONS_ON_TRIAL = 5
+_FIRST_TURN = 250
 _TURN = 50  # evaluations per variable, after which a descent in a box lets other runs have their share
-_RUGGED_STINTS = 1
 _HOPELESS_NOISE = 0.03  # of the value
 
 
@@ -38,7 +38,7 @@ class _OnLead(Part[SomeSearch]):
         return super().begin()
 
     def turn(self) -> float:
-        return _TURN * self.findings.dimension * math.sqrt(self.starts.width) if self.workshop.is_boxed else math.inf
+        return (_TURN if self.lead.is_waiting else _FIRST_TURN) * self.findings.dimension * math.sqrt(self.starts.width) if self.workshop.is_boxed else math.inf
 
     def pause(self, outcome: Outcome) -> None:
         lead = self.lead
@@ -92,7 +92,8 @@ class ModelDescent(_Descent[TrustRegion]):
         return search
 
     def learn(self, search: TrustRegion, outcome: Outcome) -> None:
-        gain, earlier = self.lead.value - search.value, self._last_gain
+        lead = self.lead
+        gain, earlier = lead.value - search.value, self._last_gain
         self._last_gain = gain
         if outcome.stop is not Stop.CUT_SHORT:
             self.arrive(search, Progress.CONVERGED if outcome.stop is Stop.NO_GAIN else Progress.STALLED)
@@ -100,7 +101,7 @@ class ModelDescent(_Descent[TrustRegion]):
         self.findings.lead = Lead(search.point, search.value, Progress.DESCENDING, search.last_move)
         if gain < _CLOSING_IN * earlier or self.findings.noise.is_coarse_at(search.value):
             self.lead.paused = search
-        self.lead.is_waiting = self.findings.is_rugged and self.runs >= _RUGGED_STINTS
+        self.lead.is_waiting = lead.is_waiting
 
 
 class GradientDescent(_Descent[QuasiNewton]):

@@ -42,7 +42,7 @@ class EvolutionRuns(Part[SHADE]):
             low, high = np.maximum(low, centre - reach), np.minimum(high, centre + reach)
         start = start._replace(point=rng.uniform(low, high), low=low, high=high)
         popsize, tolerance = max(_LEAST_POPULATION, round(population * low.size)), _ROUGHLY * findings.spread
-        return SHADE(start, popsize, horizon * low.size, tolerance, self.workshop.rival)
+        return SHADE(start, popsize, horizon * low.size, tolerance, self.workshop.rival if self.runs else math.inf)
 
     def learn(self, search: SHADE, outcome: Outcome) -> None:
         if outcome.best_value <= self.findings.best_value < math.inf:

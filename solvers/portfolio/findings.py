@@ -59,7 +59,7 @@ class Camp:
     step_size: float
     popsize: int
     level: float  # its median value
-    calm: float
+    least_confusion: float
     is_gaining: bool
 
 
@@ -107,7 +107,6 @@ class Findings:
             self.best_value, self.best_point = value, point
 
     def add_result(self, value: float, stop: Stop) -> None:
-        if math.isfinite(value):
+        if math.isfinite(value) and stop is not Stop.PAUSED:
             self.results = [*self.results[1 - _RESULTS_KEPT :], value]
-            is_apart = abs(value - self._before) > _APART * self.descent
-            self.has_several_basins |= is_apart and stop is not Stop.PAUSED
+            self.has_several_basins |= abs(value - self._before) > _APART * self.descent

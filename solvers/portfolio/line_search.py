@@ -27,12 +27,15 @@ class LineSearch:
         self._slope = slope
         self._worthwhile = worthwhile
         self.best_step, self.best_value = 0.0, value
+        self.is_straight = False  # the first step fell just as the slope predicts
 
     def __len__(self) -> int:
         """The points on the line, with its start."""
         return len(self._steps)
 
     def add(self, step: float, value: float) -> None:
+        if len(self) == 1:
+            self.is_straight = abs(value - self._values[0] - self._slope * step) < -_STRAIGHT * self._slope * step
         position = bisect.bisect(self._steps, step)
         if step != self._steps[position - 1]:
             self._steps.insert(position, step)
@@ -65,7 +68,7 @@ class LineSearch:
     def _refine(self, best: int) -> float | None:
         steps, values, step = self._steps, self._values, self.best_step
         is_last = best == len(steps) - 1
-        if len(steps) == 2 and abs(values[1] - values[0] - self._slope * step) < -_STRAIGHT * self._slope * step:
+        if len(steps) == 2 and self.is_straight:
             return _GROW_IF_STRAIGHT * step
         if len(steps) == 2:
             vertex, promise = self._vertex_from_slope()

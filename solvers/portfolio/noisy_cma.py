@@ -4,19 +4,20 @@ import math
 
 import numpy as np
 
+from ..jit import Array
 from ..searches.base import Stop
-from .surrogate_cma import SurrogateCMA
+from .surrogate_cma import SurrogateCMA, mirror_orthogonally
 
 _OFFSPRING_PER_TWIN = 16
 _PAIRS_REMEMBERED = 10
-_BEARABLE = 0.5  # the confusion that the default population can work with
+_BEARABLE, _USUAL_POPSIZE = 0.5, 16  # the confusion that so many offspring can work with
 _RISE = 0.25  # of the confusion over its least: only then has it come with smaller steps
-_PUSH = 3.0
+_PUSH = 3.0  # over d + 10: how fast the steps grow with the excess of confusion
 _SPAN, _SPAN_PER_VARIABLE = 20, 30  # generations, and evaluations, over which progress must show
-_SPAN_SHARE = 0.25
-_PROGRESS = 0.0
-_HOPE = 3.0
-_USUAL = 16
+_SPAN_SHARE = 0.25  # of the run, if that is longer
+_HOPE = 3.0  # times its spread or its recent gain: how much a run is trusted to gain yet
+_CLEAR = 0.3  # the confusion up to which mirrored samples pay
+_AGREEMENT = 0.8
 
 
 class NoisyCMA(SurrogateCMA):
@@ -26,53 +27,56 @@ class NoisyCMA(SurrogateCMA):
     there is nothing else. If it has grown as the steps shrank, they are made longer again.
     """
 
-    _confusion, _least_confusion, _pairs = 0.0, 1.0, 0
-
-    def _arrange(self) -> None:
-        normals = self.strategy.normals
-        self._twins = max(1, len(normals) // _OFFSPRING_PER_TWIN)
-        normals[-self._twins :] = normals[-2 * self._twins : -self._twins]
-        if not self.strategy.generation:
-            self._medians: list[float] = []
-            self._longest_step = self.strategy.step_size
+    least_confusion = 1.0
+    _confusion, _pairs = 0.0, 0
 
     @property
     def level(self) -> tuple[float, float]:
         """The recent median value, and how much the values spread below it."""
-        bests, medians = self.strategy.trend.latest(self._window, max(1,self.strategy.generation))
+        bests, medians = self.strategy.trend.latest(self._window, max(1, self.strategy.generation))
         level = float(np.median(medians))
         return level, level - float(np.median(bests))
 
-    def _verdict(self, values) -> int:
+    @property
+    def _twins(self) -> int:
+        return max(1, len(self.strategy.normals) // _OFFSPRING_PER_TWIN)
+
+    def _arrange(self) -> None:
+        normals, twins = self.strategy.normals, self._twins
+        if self._mirrored and self._confusion < _CLEAR:
+            mirror_orthogonally(normals[:-twins])
+        self._trusted_agreement = _AGREEMENT
+        normals[-twins:] = normals[-2 * twins : -twins]
+
+    def _blur(self, value: float) -> float:
+        """A population sees through the noise of single values."""
+        return 0.0
+
+    def _verdict(self, values: Array) -> int:
         if self._is_measured:
             self._watch_twins(values)
         if (stop := super()._verdict(values)) and stop != Stop.OUTDONE:
             return stop
-        medians, (popsize, dimension) = self._medians, self.strategy.points.shape
-        medians.append(float(self.strategy.trend.latest(1, self.strategy.generation)[1,0]))
-        span = int(max(_SPAN + _SPAN_PER_VARIABLE * dimension / popsize, _SPAN_SHARE * len(medians)))
-        if len(medians) < span or len(medians) % (span // 5):
+        generation, (popsize, dimension) = self.strategy.generation, self.strategy.points.shape
+        span = int(max(_SPAN + _SPAN_PER_VARIABLE * dimension / popsize, _SPAN_SHARE * generation))
+        if generation < span or generation % (span // 5):
             return 0
-        before, after = np.median(medians[-span : -2 * span // 3]), np.median(medians[-span // 3 :])
+        medians = self.strategy.trend.latest(span, generation)[1]
+        gain = float(np.median(medians[: span // 3])) - float(np.median(medians[-span // 3 :]))
         level, spread = self.level
-        if level - self.rival > _HOPE * max(spread, before - after):
+        if level - self.rival > _HOPE * max(spread, gain):
             return Stop.OUTDONE
-        return Stop.STAGNATED if not before - after > _PROGRESS * spread else 0
+        return 0 if gain > 0 else Stop.STAGNATED
 
-    def _watch_twins(self, values) -> None:
-        strategy, values, twins = self.strategy, values, self._twins
-        popsize, dimension = strategy.points.shape
-        ranks = np.sort(values).searchsorted(values[-2 * twins :])
-        distance = 3 * float(np.maximum(np.abs(ranks[:twins] - ranks[twins:]) - 1, 0).mean()) / (popsize - 2)
+    def _watch_twins(self, values: Array) -> None:
+        twins, (popsize, dimension) = self._twins, self.strategy.points.shape
+        ranks = np.sort(values).searchsorted(values[-2 * twins :]).tolist()
+        between = sum(max(abs(one - other) - 1, 0) for one, other in zip(ranks, ranks[twins:], strict=False))
+        distance = 3 * between / (twins * (popsize - 2))  # a third of the others lie between two random ranks
         self._pairs += twins
-        self._confusion += min(1.0, twins / min(self._pairs, _PAIRS_REMEMBERED + twins)) * (
-            distance - self._confusion
-        )
-        if self._pairs >= _PAIRS_REMEMBERED or not strategy.generation:
-            self.calm = min(self.calm, self._confusion if strategy.generation else 1.0)
-        bearable = max(1 - (1 - _BEARABLE) * math.sqrt(_USUAL / popsize), self.calm + _RISE)
+        self._confusion += twins / min(self._pairs, _PAIRS_REMEMBERED + twins) * (distance - self._confusion)
+        if self._pairs >= _PAIRS_REMEMBERED:
+            self.least_confusion = min(self.least_confusion, self._confusion)
+        bearable = max(1 - (1 - _BEARABLE) * math.sqrt(_USUAL_POPSIZE / popsize), self.least_confusion + _RISE)
         if self._confusion > bearable:
-            push = math.exp(_PUSH / (dimension + 10) * (self._confusion - bearable))
-            strategy.step_size *= push
-
-    calm = 1.0
+            self.strategy.step_size *= math.exp(_PUSH / (dimension + 10) * (self._confusion - bearable))

@@ -12,8 +12,8 @@ from .noisy_cma import NoisyCMA
 from .part import Part
 from .surrogate_cma import SurrogateCMA
 
-_GROWTH = 2.5
-_WIDENING = 2.0
+_GROWTH = 3.0
+_WIDENING = 4.0
 _GAIN = 0.5  # of the spread
 
 
@@ -29,7 +29,7 @@ def pitch_camp(findings: Findings, search: SurrogateCMA, outcome: Outcome) -> No
             strategy.step_size,
             len(strategy.points),
             level,
-            search.calm,
+            search.least_confusion,
             is_gaining,
         )
 
@@ -74,7 +74,7 @@ class Revisit(Part[SurrogateCMA]):
         start, width = self.starts.at(camp.mean), float(np.linalg.norm(camp.factor, axis=1).max())
         start = start._replace(step_size=min(_WIDENING * camp.step_size * width, start.step_size))
         search = self.workshop.cma(start, camp.popsize, math.inf, camp.factor / width)
-        search.calm = camp.calm
+        search.least_confusion = camp.least_confusion
         return search
 
     def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:

@@ -99,10 +99,7 @@ class Climbing(Part[Batch]):
         assert trial
         is_precise = not findings.noise.is_rough_at(trial.value)
         findings.is_rugged = is_precise and abs(outcome.best_value - trial.value) < _CARRIES * trial.fall
-        self.lead.is_waiting = findings.is_rugged and (not _TRY or findings.dimension > MAX_TRUST_REGION_DIMENSION)
-
-
-_TRY = 0
+        self.lead.is_waiting = findings.is_rugged
 
 
 class Probing(Part[Probe]):

@@ -68,7 +68,7 @@ class QuasiNewton(Search):
         self.pause_at, self.hope = 0, _HOPE
         self.last_move = 0.0
         self._resolution, self._optimism, self._rival = resolution, optimism, rival
-        self._width = start.width
+        self._width, self._walls = start.width, start.walls
         self._max_iterations = 60 + 10 * dimension
         self._reach = start.step_size * math.sqrt(dimension)
         self._line: LineSearch | None = None
@@ -162,8 +162,15 @@ class QuasiNewton(Search):
 
     def _try(self, trial: float) -> int:
         self._trial = trial
-        self.points = _along(self.point, self._direction, trial)
+        self.points = self._at(trial)
         return 0 if trial > 0 else Stop.DEGENERATE
+
+    def _at(self, step: float) -> Array:
+        """A straight slope is followed along the walls, and not back down their mirror images."""
+        points = _along(self.point, self._direction, step)
+        if self._walls is not None and self._line and self._line.is_straight and not self.gains:
+            return points.clip(*self._walls)
+        return points
 
     def _on_trials(self, line: LineSearch, values: Array) -> int:
         self._note_trial(self._trial, values.item())
@@ -177,13 +184,14 @@ class QuasiNewton(Search):
             self.first_trial = Trial(self.point, self.value, step, fall, value - self.value)
 
     def _end_line(self, line: LineSearch) -> int:
+        point = self._at(line.best_step)[0]
         self._line, self._last_step, gains = None, line.best_step, self.gains
         if line.best_step == 0:
             is_stationary = self._has_curvature and self._descent <= self._least_gain()
             return Stop.NO_GAIN if is_stationary else Stop.STALLED
         gains.append(self.value - line.best_value)
-        self.point, self.value = _along(self.point, self._direction, line.best_step)[0], line.best_value
-        self.last_move = line.best_step * self._length
+        self.last_move = line.best_step * self._length if self.gains[1:] else math.dist(point, self.point)
+        self.point, self.value = point, line.best_value
         if self.last_move > _RUNAWAY * self._reach:
             return Stop.DIVERGED
         if len(gains) > 1 and max(gains[-2:]) <= self._least_gain():

@@ -17,6 +17,7 @@ _LOCAL_OPTIMISM = 2.0
 _LITTLE_HOPE, _MUCH_HOPE, _PATIENT = 10., 1e4, 4
 _SECOND=3
 _FIRST_POPULATION = 2  # times the default; it triples once, and then doubles
+_FIRST_TURN = 200
 _TURN, _TURN_SHARE = 100, 0.1  # evaluations per variable, and of all so far
 _GLOBAL_STEP = 0.7  # of sigma0
 _GLOBAL_SPREAD = 0.6  # of the way to a random start
@@ -60,6 +61,8 @@ class GlobalRuns(Part[SurrogateCMA]):
     def turn(self) -> float:
         if self.starts.terms or self.findings.is_stochastic:
             return math.inf
+        if not (self.runs or self.is_paused):
+            return _FIRST_TURN * self.findings.dimension
         return max(_TURN * self.findings.dimension, _TURN_SHARE * self.findings.evaluations)
 
     def resume(self, search: SurrogateCMA) -> None:

@@ -6,13 +6,13 @@ from enum import Enum, auto
 
 from .findings import Findings
 
-_NOTABLE_SHARE = 0.01  # of the spread of the runs' results
+_NOTABLE_SHARE = 0.1  # of the spread of the runs' results
 _NOTABLE_FALL = 0.03  # of the value
 _EARLY_LOCAL_BUDGET = 100  # evaluations per variable, once a smooth basin has shown that others are cheap
 _FIRST_LOCAL_RUNS = 2
 _LOCAL_AHEAD, _LOCAL_LEVEL, _LOCAL_BEHIND = 5.0, 5.0, 0.05
 _EVOLUTION_AHEAD, _EVOLUTION_BEHIND = 5.0, 1.0
-_DESCENT = 1.0
+_CRAWLING = 0.2
 _REVISIT = 0.5
 
 
@@ -28,6 +28,7 @@ class _Account:
     evaluations: int = 0
     drought: int = 0  # evaluations since its last notable gain
     runs: int = 0
+    is_crawling: bool = False  # it holds the best value, but its last turn gained little
     best_value: float = math.inf
     worst_result: float = -math.inf
 
@@ -44,6 +45,8 @@ class Shares:
         notable = min(_NOTABLE_SHARE * findings.spread or math.inf, _NOTABLE_FALL * abs(value))
         has_gained = findings.best_value - value > notable and not findings.is_stochastic
         account.evaluations += cost
+        if cost > findings.dimension:
+            account.is_crawling = not (ends_run or has_gained) and account.best_value <= findings.best_value
         account.drought = 0 if has_gained else account.drought + cost
         account.best_value = min(account.best_value, value)
         if ends_run:
@@ -69,10 +72,8 @@ class Shares:
         level = wide.best_value + findings.tie(wide.best_value)
         if kind is Kind.EVOLUTION:
             return _EVOLUTION_AHEAD if account.best_value <= level else _EVOLUTION_BEHIND
-        if kind is Kind.DESCENT:
-            return _DESCENT
         if kind is not Kind.LOCAL:
-            return 1.0
+            return _CRAWLING if account.is_crawling else 1.0
         if findings.is_stochastic:
             return _REVISIT
         best = min(account.best_value, self._opening_value)

@@ -15,7 +15,6 @@ from .model import QuadraticModel
 from .resolution import Resolution
 from .walls import penalised, reflect
 
-_TRUSTED_AGREEMENT = 0.93
 _LEAST_DEVIATION = 0.15  # of an integer
 _LONGEST_REST = 8  # generations
 _HOPE = 10.0  # times the recent spread of its values: how much a run is trusted to gain yet
@@ -37,6 +36,8 @@ class SurrogateCMA(Search):
 
     The deviations of integers keep a floor, and the model sees the points that the function does.
     """
+
+    _trusted_agreement = 0.93  # Kendall's τ
 
     def __init__(
         self,
@@ -128,22 +129,24 @@ class SurrogateCMA(Search):
         if self._fit(model):
             predicted = model.predict(self._seen)
             latest = int(max(15, min(1.2 * done, 0.75 * popsize, 200)))
-            if model.agreement(latest) >= _TRUSTED_AGREEMENT and _stand_in(predicted, self._values):
+            if model.agreement(latest) >= self._trusted_agreement and _stand_in(predicted, self._values):
                 self._misses, self._is_measured = 0, False
                 return True
             self._waiting = waiting[ranking(self._ranked(predicted)[waiting])]
         self._offer(done)
         return False
 
+    def _blur(self, value: float) -> float:
+        return _SETTLED_NOISES * self._resolution.noise.at(value)
+
     def _verdict(self, values: Array) -> int:
         strategy = self.strategy
         if strategy.generation < self._window:
             return 0
         lowest, highest = recent_range(strategy.trend.log, strategy.generation, self._window)
-        spread, (noise, tolerance) = highest - lowest, self._resolution
+        spread, tolerance = highest - lowest, self._resolution.tolerance
         if spread <= ROUGH * abs(lowest) + _SETTLED_TOLERANCES * tolerance:  # populations see through more noise
-            blur = _SETTLED_NOISES * noise.at(lowest)
-            if spread <= max(blur, _SETTLED_TOLERANCES * tolerance, _ARITHMETIC * abs(lowest)):
+            if spread <= max(self._blur(lowest), _SETTLED_TOLERANCES * tolerance, _ARITHMETIC * abs(lowest)):
                 return Stop.NO_GAIN
         return Stop.OUTDONE if lowest - self.rival > _HOPE * spread else 0
 

@@ -14,13 +14,12 @@ from .base import Search, Start, Stop, whole_batches
 _MEMORY = 5  # H
 _LEAST_POPSIZE = 6
 _ELITE = 0.15  # p: the share of the population that mutants head for
-_ARCHIVE = 1.0  # of the population
 _SPREAD = 0.1  # of F and CR around their remembered means
-_FIRST_FACTOR, _FIRST_CROSSOVER = 0.5, 0.8
+_FIRST_FACTOR, _FIRST_CROSSOVER = 0.4, 0.8
 _SETTLED = 1e3 * EPSILON  # of the value
 _DRAWS = 6  # uniform numbers for a trial, besides one per variable
-_HOPE = 10.0
-_POWER = 1.0
+_HOPE = 5.0  # times the spread of its better half: how much a run is trusted to gain yet
+_GRACE = 0.3  # of the horizon, before it is compared with the rival
 
 
 class SHADE(Search):
@@ -37,44 +36,45 @@ class SHADE(Search):
         self.points[0] = start.point
         self.population, self.values = self.points.copy(), np.full(popsize, np.inf)  # best first
         self.evaluations = 0
-        self._archive = np.empty((math.ceil(_ARCHIVE * popsize), dimension))
+        self._archive = np.empty((popsize, dimension))
         self._archived = self._generation = 0
         self._memory = np.full((_MEMORY, 2), [_FIRST_FACTOR, _FIRST_CROSSOVER])  # of F and CR
         self._controls = np.zeros((popsize, 2))
 
     def tell(self, values: Array) -> int:
         slot = self._memory[self._generation % _MEMORY]
-        archive = self._archive[: math.ceil(_ARCHIVE * len(values))]
+        archive = self._archive[: len(values)]
         self._archived = _select(
             self.population, self.values, self.points, values, self._controls, slot, archive, self._archived
         )
         self._generation += 1
         self.evaluations += len(values)
-        left = max(0.0, 1 - self.evaluations / self._horizon) ** _POWER
+        left = max(0.0, 1 - self.evaluations / self._horizon)
         popsize = whole_batches(round(_LEAST_POPSIZE + left * (self._first_popsize - _LEAST_POPSIZE)), self._width)
         order = ranking(self.values)[:popsize]
         self.population, self.values = self.population.take(order, 0), self.values.take(order)
         if stop := self._verdict():
             return stop
-        archive = self._archive[: min(self._archived, math.ceil(_ARCHIVE * len(order)))]
+        archive = self._archive[: min(self._archived, len(order))]
         self.points, draws = np.empty_like(self.population), self._rng.random((len(order), _DRAWS + archive.shape[1]))
-        _breed(self.population, archive, self._memory, self._walls, draws, self._controls, self.points, _ELITE)
+        _breed(self.population, archive, self._memory, self._walls, draws, self._controls, self.points)
         return 0
 
     def _verdict(self) -> int:
         best, median = self.values.item(0), self.values.item(len(self.values) // 2)
         if best == math.inf:
             return Stop.DEGENERATE
-        if median - best <= max(self._tolerance, _SETTLED * abs(best)):
+        if median - best <= max(self._tolerance if best < self._rival else 0.0, _SETTLED * abs(best)):
             return Stop.NO_GAIN
         if self.evaluations > self._horizon:
             return Stop.STAGNATED
-        return Stop.OUTDONE if best - self._rival > _HOPE * (self.values.item(-1) - best) else 0
+        is_behind = best - self._rival > _HOPE * (median - best)
+        return Stop.OUTDONE if is_behind and self.evaluations > _GRACE * self._horizon else 0
 
 
 @kernel
 def _breed(
-    population: Array, archive: Array, memory: Array, walls: Array, draws: Array, controls: Array, trials: Array, elite_share: float
+    population: Array, archive: Array, memory: Array, walls: Array, draws: Array, controls: Array, trials: Array
 ) -> None:
     """current-to-pbest/1 with binomial crossover. A trial beyond a wall goes halfway to it."""
     popsize, dimension = population.shape
@@ -86,7 +86,7 @@ def _breed(
         noise = 0.55 * math.log((draw[2] + EPSILON) / (1 - draw[2]))  # logistic, with variance 1
         crossover = min(1.0, max(0.0, slot[1] + _SPREAD * noise))
         controls[k, 0], controls[k, 1] = factor, crossover
-        leader = population[int(draw[3] * max(2, round(elite_share * popsize)))]
+        leader = population[int(draw[3] * max(2, round(_ELITE * popsize)))]
         first = (k + 1 + int(draw[4] * (popsize - 1))) % popsize
         second = (first + 1 + int(draw[5] * (popsize + len(archive) - 1))) % (popsize + len(archive))
         other = population[second] if second < popsize else archive[second - popsize]
