@@ -1,4 +1,4 @@
-"""The true value at the result of `noisy=True`, at the luckiest draw, and at pycma's result with noise handling.
+"""The true value at the result of `noisy=True`, at the luckiest draw, and at that of pycma's noise handling.
 
 Run with the `benchmarks` extra: python benchmarks/noisy_estimates.py
 """

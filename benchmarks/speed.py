@@ -1,4 +1,4 @@
-"""Microseconds per evaluation on bbob f10, function included, beside modcma, pycma and cmaes.
+"""Microseconds per evaluation on bbob, function included, beside modcma, pycma and cmaes.
 
 Run on an idle machine, with the `benchmarks` extra: python benchmarks/speed.py
 """
@@ -69,11 +69,11 @@ class Ellipsoid:
         return float(self._scales @ np.square(np.asarray(x) - 1))
 
 
-def microseconds(run: Runner, dimension: int, budget: int) -> float:
-    suite = cocoex.Suite("bbob", "instances: 1", "function_indices: 10")
+def microseconds(run: Runner, dimension: int, budget: int, function: int = 10) -> float:
+    suite = cocoex.Suite("bbob", "instances: 1", f"function_indices: {function}")
     in_bbob = dimension in suite.dimensions
     problem = (
-        suite.get_problem_by_function_dimension_instance(10, dimension, 1)
+        suite.get_problem_by_function_dimension_instance(function, dimension, 1)
         if in_bbob
         else Ellipsoid(dimension)
     )
@@ -99,32 +99,55 @@ def start_up(method: str) -> list[str]:
     return [method, *seconds]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--solver", nargs="+", default=["acid", "kl-ipop"])
-    parser.add_argument("--dimensions", nargs="+", type=int, default=[2, 5, 10, 20, 40, 100, 400])
-    parser.add_argument("--budget", type=int, default=20_000, help="evaluations a measurement")
-    arguments = parser.parse_args()
+def paper_solvers(solvers: list[str], dimensions: list[int], budget: int) -> list[list[str]]:
     close: dict[str, Runner] = {"function alone": function_alone, "modcma": modcma}
-    close |= {name: partial(ours, name) for name in arguments.solver}
+    close |= {name: partial(ours, name) for name in solvers}
     runners = close | {"pycma": pycma, "cmaes": cmaes_package}
     times: dict[str, list[list[float]]] = {name: [] for name in runners}  # by dimension and turn
-    with threadpool_limits(1):
-        for dimension in arguments.dimensions:
-            # A machine's speed drifts, so ratios are taken within a turn. Medians leave out compilation.
-            turns = [*close] * (20 if dimension <= 40 else 2) + [*runners]
-            measured = [(name, microseconds(runners[name], dimension, arguments.budget)) for name in turns]
-            for name in runners:
-                times[name].append([value for runner, value in measured if runner == name])
-    rows = [["µs an evaluation", *(f"{dimension}-D" for dimension in arguments.dimensions), "geometric mean"]]
+    for dimension in dimensions:
+        turns = [*close] * (20 if dimension <= 40 else 2) + [*runners]
+        measured = [(name, microseconds(runners[name], dimension, budget)) for name in turns]
+        for name in runners:
+            times[name].append([value for runner, value in measured if runner == name])
+    rows = [["µs on f10", *(f"{dimension}-D" for dimension in dimensions), "geometric mean"]]
     rows += [[name, *(f"{np.median(turns):.1f}" for turns in table), ""] for name, table in times.items()]
-    for name in arguments.solver:
+    for name in solvers:
         ratios = [np.median(np.divide(*pair)) for pair in zip(times[name], times["modcma"], strict=True)]
-        in_bbob = [r for r, dimension in zip(ratios, arguments.dimensions, strict=True) if dimension <= 40]
+        in_bbob = [ratio for ratio, dimension in zip(ratios, dimensions, strict=True) if dimension <= 40]
         mean = f"{geometric_mean(in_bbob):.2f} to 40-D" if in_bbob else ""
         rows.append([f"{name} / modcma", *(f"{ratio:.2f}" for ratio in ratios), mean])
-    print(aligned(rows), end="\n\n", flush=True)
-    print(aligned([["seconds", "first use", "later"], *map(start_up, [*arguments.solver, "portfolio"])]))
+    return rows
+
+
+def portfolio(dimensions: list[int]) -> list[list[str]]:
+    """Its cost depends on the function and on the budget, since it changes its methods."""
+    runners, columns = (partial(ours, "portfolio"), modcma), []
+    for d in dimensions:
+        turns = range(11 if d <= 10 else 3)
+        times = np.array(
+            [[[microseconds(run, d, 2000 * d, f) for run in runners] for _ in turns] for f in (10, 15, 21)]
+        )
+        medians = *np.median(times, axis=1).T, np.median(times[..., 0] / times[..., 1], axis=1)
+        columns.append([geometric_mean(by_function) for by_function in medians])
+    rows = [["µs on f10, f15, f21", *(f"{d}-D" for d in dimensions), "geometric mean"]]
+    for name, row in zip(("portfolio", "modcma", "portfolio / modcma"), np.transpose(columns), strict=True):
+        rows.append([name, *(f"{value:.2f}" for value in (*row, geometric_mean(row)))])
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--solver", nargs="+", default=["portfolio", "acid", "kl-ipop"])
+    parser.add_argument("--dimensions", nargs="+", type=int, default=[2, 5, 10, 20, 40, 100, 400])
+    parser.add_argument("--budget", type=int, default=20_000, help="evaluations a measurement on f10")
+    arguments = parser.parse_args()
+    # A machine's speed drifts, so ratios are taken within a turn. Medians leave out compilation.
+    with threadpool_limits(1):
+        if "portfolio" in arguments.solver:
+            print(aligned(portfolio([d for d in arguments.dimensions if d <= 40])), end="\n\n", flush=True)
+        if others := [name for name in arguments.solver if name != "portfolio"]:
+            print(aligned(paper_solvers(others, arguments.dimensions, arguments.budget)), end="\n\n")
+    print(aligned([["seconds", "first use", "later"], *map(start_up, arguments.solver)]))
 
 
 if __name__ == "__main__":

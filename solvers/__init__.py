@@ -3,13 +3,13 @@
 The names in `__all__` are the public interface. Submodules may change between releases.
 """
 
+from .ask_tell import Optimizer, create
 from .coco import coco_solver
 from .logs.picture import plot_log
 from .minimizer import minimize
-from .optimizer import Optimizer, create
 from .registry import solver_names
 from .scipy_adapter import scipy_method
-from .searches.encoded import AdaptiveEncoding
+from .searches.adaptive_encoding import AdaptiveEncoding
 
 __all__ = [
     "AdaptiveEncoding",

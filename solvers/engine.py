@@ -28,14 +28,18 @@ class Engine(Stepper):
         self._begin(first_leg or plan.first_leg())
 
     def advance(self, values: list[Any]) -> None:
-        record = self.record
+        record, best = self.record, self._leg_best
         for value in values:
-            if value < self._leg_best:
-                self._leg_best, self._leg_best_point = value, self._search.points[values.index(value)].copy()
-                if value < record.best_value:
-                    record.improve(self.points[values.index(value)], value)
+            if value < best:
+                best = value
             elif value != value:
                 record.nan_count += 1
+        if best < self._leg_best:
+            self._leg_best = best
+            if self._search.reports_best_point:
+                self._leg_best_point = self._search.points[values.index(best)].copy()
+            if best < record.best_value:
+                record.improve(self.points[values.index(best)], best)
         count = len(values)
         record.evaluations += count
         if count < len(self.points):
@@ -76,13 +80,20 @@ class Engine(Stepper):
 
     def _begin(self, leg: Leg) -> None:
         for _ in range(_MAX_FALSE_STARTS):
-            self._search, self._space, start_value = search, space, _ = self.leg = leg
-            self._needs_no_mapping = search.checks_reach and (space is None or space.is_identity)
+            search, space, start_value = self.leg = leg
+            self._search, self._space = search, None if space is None or space.is_identity else space
+            self._needs_no_mapping = search.checks_reach and self._space is None
             self._leg_best, self._evaluations_before_leg = math.inf, self.record.evaluations
             self._pause_at = self.record.evaluations + search.turn
             self._leg_best_point = space.start if space else None
             stop, self._steps_before_leg = 0, self.record.steps
-            if space and start_value is not None and np.array_equal(search.points, [space.start]):
+            is_single = len(search.points) == 1
+            if (
+                space
+                and start_value is not None
+                and is_single
+                and np.array_equal(search.points[0], space.start)
+            ):
                 self._leg_best, stop = start_value, search.tell_list([start_value])
             if not stop and (points := self._placed()) is not None:
                 self.points = points

@@ -32,6 +32,34 @@ def assign(target: Array, source: Array) -> None:
 
 
 @kernel
+def add_scaled(target: Array, weight: float, vector: Array) -> None:
+    for i in range(target.size):
+        target[i] += weight * vector[i]
+
+
+@kernel
+def largest_size(array: Array) -> float:
+    """NaN if any entry is."""
+    largest = 0.0
+    for entry in array.flat:
+        if abs(entry) > largest or entry != entry:
+            largest = abs(entry)
+    return largest
+
+
+@kernel
+def multiply(left: Array, right: Array, product: Array) -> None:
+    """Write left·right, which may replace either."""
+    result = np.zeros(product.shape)
+    for i in range(len(left)):
+        for k in range(len(right)):
+            for j in range(right.shape[1]):
+                result[i, j] += left[i, k] * right[k, j]
+    for i in range(len(left)):
+        assign(product[i], result[i])
+
+
+@kernel
 def ranking(values: Array) -> Indices:
     """Indices from best to worst; ties keep their order."""
     size = values.size

@@ -35,19 +35,14 @@ class Noise:
     """
 
     def __init__(self) -> None:
-        self._rate = 0.0
+        self.rate = EPSILON  # by how much the deviation grows with the value
         self._latest: Reading | None = None
 
     def record(self, reading: Reading) -> None:
         size = max(abs(reading.value), reading.deviation)
         rate = reading.deviation / size if size else 0.0
-        self._rate = rate if self._latest is None else min(self._rate, rate)
+        self.rate = max(EPSILON, rate if self._latest is None else min(self.rate, rate))
         self._latest = reading._replace(value=size)
-
-    @property
-    def rate(self) -> float:
-        """By how much the deviation grows with the value."""
-        return max(EPSILON, self._rate)
 
     def at(self, value: float) -> float:
         size, latest = abs(value), self._latest

@@ -12,6 +12,12 @@ from typing import Any
 
 import numpy as np
 
+_MOVED = {
+    "optimizer": "ask_tell",
+    "searches.encoded": "searches.adaptive_encoding",
+    "searches.encoding": "searches.cma_encoding",
+    "searches.hansen": "searches.encodable_searches",
+}
 _NAMES = {
     "engine": "Engine _OnlyPoint",
     "history": "Gaussian KLOptions SearchHistory WatchedRun",
@@ -70,6 +76,8 @@ class _StandIn:
 
 
 def provide_old_names() -> None:
+    for old, new in _MOVED.items():
+        sys.modules[f"{__package__}.{old}"] = importlib.import_module(f"{__package__}.{new}")
     for suffix, names in _NAMES.items():
         path = f"{__package__}.{suffix}"
         try:

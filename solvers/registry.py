@@ -25,9 +25,10 @@ from .searches.cma_parameters import CMAOptions, PopulationOptions
 from .searches.cmaes import kern_strategy
 from .searches.coordinate_descent import ACiDOptions, CDOptions, CoordinateDescent
 from .searches.elitist import ElitistCMA, ElitistOptions, OneFifthES, OneFifthOptions
-from .searches.hansen import EncodedOptions, cauchy_es, eda, encoded_csa_es
+from .searches.encodable_searches import EncodedOptions, cauchy_es, eda, encoded_csa_es
 from .searches.idea import IDEA, IDEAOptions
 from .searches.mboa import MBOA
+from .searches.shade import lshade
 
 DEFAULT_SOLVER = "portfolio"
 
@@ -73,13 +74,15 @@ def _plain(name: str, summary: str, search: Callable[..., Search], options: Opti
     return Solver(name, summary, _restarted(search, **fixed), options)
 
 
-def _eda(name: str, summary: str, search: Callable[..., Search], options: Options, **fixed: bool) -> Solver:
+def _resumed(
+    name: str, summary: str, search: Callable[..., Search], options: Options, **fixed: bool
+) -> Solver:
     return Solver(name, summary, partial(ResumingRestarts, partial(search, **fixed)), options)
 
 
 _POPULATION = PopulationOptions()
 _ALL = (
-    Solver("portfolio", "local models, line search and surrogate CMA-ES; the default", Portfolio,
+    Solver("portfolio", "local models, line searches, CMA-ES and evolution; the default", Portfolio,
            PortfolioOptions(), _WHOLE_DOMAIN),
     _descent("acid", "Adaptive Coordinate Descent", ACiDOptions()),
     _descent("acid-ms", "ACiD that skips the mirrored point after a success", ACiDOptions(sequential=True)),
@@ -98,14 +101,15 @@ _ALL = (
     _cma("kl-bipop-star", "bipop whose history only ends runs", BIPOP, KLOptions(), history_sets_step=False),
     _plain("cauchy-es", "(1,10)-ES with Cauchy mutations along the axes", cauchy_es, _POPULATION),
     _plain("ae-cauchy-es", "cauchy-es with Adaptive Encoding", cauchy_es, EncodedOptions()),
-    _eda("eda", "Gaussian estimation of distribution algorithm", eda, _POPULATION, encoded=False),
-    _eda("ae-eda", "a mean-only EDA with Adaptive Encoding, equal to eda", eda, _POPULATION, encoded=True),
+    _resumed("eda", "Gaussian estimation of distribution algorithm", eda, _POPULATION, encoded=False),
+    _resumed("ae-eda", "mean-only EDA with Adaptive Encoding, equal to eda", eda, _POPULATION, encoded=True),
     _plain("ae-csa-es", "CSA-ES with Adaptive Encoding, equal to a CMA-ES", encoded_csa_es, EncodedOptions()),
     _plain("1plus1-es", "(1+1)-ES with the one-fifth success rule", OneFifthES, OneFifthOptions()),
     _plain("csa-es", "ES with cumulative step size", kern_strategy, _POPULATION, learns_covariance=False),
     _plain("cma", "CMA-ES with the constants of 2004", kern_strategy, _POPULATION, learns_covariance=True),
-    _eda("idea", "EDA with a learned Gaussian factorisation", IDEA, IDEAOptions()),
+    _resumed("idea", "EDA with a learned Gaussian factorisation", IDEA, IDEAOptions()),
     _plain("mboa", "EDA with decision trees and Gaussian kernels", MBOA, _POPULATION),
+    _resumed("l-shade", "success-history differential evolution, for a box", lshade, _POPULATION),
 )  # fmt: skip
 _SOLVERS = {solver.name: solver for solver in _ALL}
 _PAPER_SPELLINGS = {"kl-bipop*": "kl-bipop-star"}

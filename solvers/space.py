@@ -128,7 +128,7 @@ class Space:
             return points
         placed = np.empty((len(points), self.x0.size))
         _place(points, self.x0, self.free, self._scales, self._limits, self._margins, placed)
-        if len(points) == 1 and np.array_equal(points[0], self.start):
+        if len(points) == 1 and points.tobytes() == self.start.tobytes():
             placed[0] = self.x0  # exactly, without the rounding of the way there and back
         return placed
 

@@ -22,8 +22,7 @@ _STINT = 5  # steps of the trust region, per variable
 _LEAST_STINT = 4
 _CLOSING_IN = 0.1  # a stint's gain, over that of the one before
 _ITERATIONS_ON_TRIAL = 5
-_FIRST_TURN = 250
-_TURN = 50  # evaluations per variable, after which a descent in a box lets other runs have their share
+_FIRST_TURN, _TURN = 250, 50  # evaluations per variable, after which a descent in a box pauses
 _HOPELESS_NOISE = 0.03  # of the value
 
 
@@ -38,7 +37,8 @@ class _OnLead(Part[SomeSearch]):
         return super().begin()
 
     def turn(self) -> float:
-        return (_TURN if self.lead.is_waiting else _FIRST_TURN) * self.findings.dimension * math.sqrt(self.starts.width) if self.workshop.is_boxed else math.inf
+        turn = (_TURN if self.lead.is_waiting else _FIRST_TURN) * self.findings.dimension
+        return turn * math.sqrt(self.starts.width) if self.workshop.is_boxed else math.inf
 
     def pause(self, outcome: Outcome) -> None:
         lead = self.lead

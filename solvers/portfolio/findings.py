@@ -9,7 +9,7 @@ import numpy as np
 from ..jit import EPSILON, Array
 from ..noise import Noise
 from ..restrictions.terms import Sample
-from ..searches.base import Search, Stop
+from ..searches.base import Search
 from .probe import Probe
 from .quasi_newton import Trial
 
@@ -72,20 +72,21 @@ class Findings:
     descents: int = 0  # that have ended
     best_value: float = math.inf
     best_point: Array | None = None
+    earlier_best_value: float = math.inf  # before the last search
     is_stochastic: bool = False  # a point has given two values
     camp: Camp | None = None
     first_value: float = math.inf
     results: list[float] = field(default_factory=list)  # of the latest runs
     first_trial: Trial | None = None
     is_rugged: bool = False  # the slope at x0 was that of a ripple
+    has_smooth_basins: bool = False  # a descent has reached the bottom of one
     has_several_basins: bool = False
-    ridge_directions: Array | None = None
+    ridge_directions: Array | None = None  # rows along which the function is separable
     probe: Probe | None = None  # tells whether the function is separable, and whether it is rugged
     # Under constraints or with integers, in the caller's variables:
     incumbent: Sample | None = None
     multipliers: Array = field(default_factory=lambda: np.empty(0))  # at the incumbent, if they are known
     spot: Spot | None = None
-    has_smooth_basins: bool = False  # a descent has reached the bottom of one
 
     @property
     def descent(self) -> float:
@@ -101,12 +102,12 @@ class Findings:
 
     def note(self, evaluations: int, value: float, point: Array | None) -> None:
         self.evaluations += evaluations
-        self._before = self.best_value
+        self.earlier_best_value = self.best_value
         if value < self.best_value:
             self.first_value = value if self.best_value == math.inf else self.first_value
             self.best_value, self.best_point = value, point
 
-    def add_result(self, value: float, stop: Stop) -> None:
-        if math.isfinite(value) and stop is not Stop.PAUSED:
+    def add_result(self, value: float) -> None:
+        if math.isfinite(value):
             self.results = [*self.results[1 - _RESULTS_KEPT :], value]
-            self.has_several_basins |= abs(value - self._before) > _APART * self.descent
+            self.has_several_basins |= abs(value - self.earlier_best_value) > _APART * self.descent

@@ -27,17 +27,17 @@ class LineSearch:
         self._slope = slope
         self._worthwhile = worthwhile
         self.best_step, self.best_value = 0.0, value
+        self.trials = 0
         self.is_straight = False  # the first step fell just as the slope predicts
 
-    def __len__(self) -> int:
-        """The points on the line, with its start."""
-        return len(self._steps)
-
     def add(self, step: float, value: float) -> None:
-        if len(self) == 1:
-            self.is_straight = abs(value - self._values[0] - self._slope * step) < -_STRAIGHT * self._slope * step
+        if not self.trials:
+            self.is_straight = (
+                abs(value - self._values[0] - self._slope * step) < -_STRAIGHT * self._slope * step
+            )
         position = bisect.bisect(self._steps, step)
         if step != self._steps[position - 1]:
+            self.trials += 1
             self._steps.insert(position, step)
             self._values.insert(position, value)
             if value < self.best_value:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..jit import Array, kernel
+from ..linalg import add_scaled, dot, largest_size, multiply
 
 _SLOPE_VARIANCE = 1e5
 _CUBIC_VARIANCE = 1.5e-3
@@ -33,30 +34,22 @@ class LocalModel:
 
     def fit(self, positions: Array, rises: Array, noises: Array, centre_noise: float) -> bool:
         """`rises` are values above the centre's. Returns False if the arithmetic broke down."""
-        residuals = (
-            rises - positions @ self.gradient - ((positions @ self.hessian) * positions).sum(axis=1) / 2
-        )
-        self._factor, failed = lapack.dpotrf(
-            _covariance(positions @ positions.T, noises, centre_noise), lower=1, overwrite_a=1
-        )
-        self._positions, self._weights = positions, lapack.dpotrs(self._factor, residuals, lower=1)[0]
-        self.gradient = self.gradient + _SLOPE_VARIANCE * (self._weights @ positions)
-        self.hessian = self.hessian + (positions.T * self._weights) @ positions / 2
-        self.surprise = math.sqrt(abs(residuals @ self._weights) / max(1, len(rises) - self.gradient.size))
-        return not failed and math.isfinite(self.surprise + self.hessian.sum())
+        covariance, residuals = positions @ positions.T, rises.copy()
+        _to_covariance(covariance, noises, centre_noise)
+        _subtract_quadratic(positions, self.gradient, self.hessian, residuals)
+        self._factor, self._weights, failed = lapack.dposv(covariance.T, residuals, 1, 1)
+        self._positions = positions
+        self.surprise = _add_change(positions, self._weights, residuals, self.gradient, self.hessian)
+        return not failed and math.isfinite(self.surprise)
 
     def rise(self, step: Array) -> float:
-        overlaps = self._positions @ step
-        higher = self._weights @ (overlaps**3 * (_CUBIC_VARIANCE + _QUARTIC_VARIANCE * overlaps))
-        return float(step @ (self.gradient + self.hessian @ step / 2) + higher)
+        return _rise(self._positions, self._weights, self.gradient, self.hessian, step)
 
     def quadratic_at(self, step: Array) -> tuple[Array, Array]:
         """The gradient at the centre, and the Hessian, of the quadratic that touches the model at `step`."""
-        overlaps = self._positions @ step
-        bends = self._weights * overlaps * (6 * _CUBIC_VARIANCE + 12 * _QUARTIC_VARIANCE * overlaps)
-        tilts = self._weights * overlaps**2 * (3 * _CUBIC_VARIANCE + 8 * _QUARTIC_VARIANCE * overlaps)
-        positions = self._positions
-        return self.gradient - tilts @ positions, self.hessian + (positions.T * bends) @ positions
+        gradient, hessian = self.gradient.copy(), self.hessian.copy()
+        _add_higher_terms(self._positions, self._weights, step, gradient, hessian)
+        return gradient, hessian
 
     def least_known_slope(self) -> tuple[float, Array]:
         """The largest variance of a slope, and its direction."""
@@ -65,41 +58,105 @@ class LocalModel:
         return _SLOPE_VARIANCE * (1 - _SLOPE_VARIANCE * float(known[0])), directions[:, 0]
 
     def move(self, step: Array) -> None:
-        self.gradient = self.gradient + self.hessian @ step
+        self.gradient += self.hessian.dot(step)
 
     def rescale(self, factor: float) -> None:
         """Multiply the values."""
-        self.gradient, self.hessian = factor * self.gradient, factor * self.hessian
-        self._weights = factor * self._weights
+        self.gradient *= factor
+        self.hessian *= factor
+        self._weights *= factor
 
     def transform(self, matrix: Array, value_factor: float) -> None:
         """Change to positions that are `matrix` times as long, and to values multiplied by a factor."""
-        self.gradient = value_factor * (matrix @ self.gradient)
-        self.hessian = value_factor * (matrix @ self.hessian @ matrix)
+        _transform(matrix, value_factor, self.gradient, self.hessian)
 
 
 @kernel
-def _covariance(overlaps: Array, noises: Array, centre_noise: float) -> Array:
+def _to_covariance(overlaps: Array, noises: Array, centre_noise: float) -> None:
     for i in range(len(overlaps)):
-        rest = _REST_VARIANCE * overlaps[i, i] ** 5
+        square = overlaps[i, i] * overlaps[i, i]
+        rest = _REST_VARIANCE * square * square * overlaps[i, i]
         for j in range(len(overlaps)):
             t = overlaps[i, j]
             polynomial = t * (_SLOPE_VARIANCE + t * (0.25 + t * (_CUBIC_VARIANCE + t * _QUARTIC_VARIANCE)))
-            overlaps[i, j] = polynomial + centre_noise**2
-        overlaps[i, i] += _JITTER * overlaps[i, i] + rest + noises[i] ** 2
-    return overlaps.T
-
-
-def ball_minimum(gradient: Array, hessian: Array) -> tuple[Array, Array, Array]:
-    """Where a quadratic is least in the unit ball, and the Hessian's eigenvalues and eigenvectors."""
-    curvatures, axes, _ = lapack.dsyevd(hessian)
-    return axes @ _secular_step(curvatures, gradient @ axes), curvatures, axes
+            overlaps[i, j] = polynomial + centre_noise * centre_noise
+        overlaps[i, i] += _JITTER * overlaps[i, i] + rest + noises[i] * noises[i]
 
 
 @kernel
-def _secular_step(curvatures: Array, slopes: Array) -> Array:
+def _quadratic(gradient: Array, hessian: Array, step: Array) -> float:
+    rise = 0.0
+    for i in range(step.size):
+        rise += step[i] * (gradient[i] + dot(hessian[i], step, step.size) / 2)
+    return rise
+
+
+@kernel
+def _subtract_quadratic(positions: Array, gradient: Array, hessian: Array, rises: Array) -> None:
+    for k in range(rises.size):
+        rises[k] -= _quadratic(gradient, hessian, positions[k])
+
+
+@kernel
+def _add_term(position: Array, tilt: float, bend: float, gradient: Array, hessian: Array) -> None:
+    add_scaled(gradient, tilt, position)
+    for i in range(position.size):
+        for j in range(position.size):
+            hessian[i, j] += bend * (position[i] * position[j])
+
+
+@kernel
+def _add_change(positions: Array, weights: Array, residuals: Array, gradient: Array, hessian: Array) -> float:
+    """Returns the surprise, or NaN after an overflow."""
+    for k in range(weights.size):
+        _add_term(positions[k], _SLOPE_VARIANCE * weights[k], weights[k] / 2, gradient, hessian)
+    surprise = math.sqrt(abs(dot(residuals, weights, weights.size)) / max(1, weights.size - gradient.size))
+    return surprise if largest_size(hessian) < math.inf else math.nan
+
+
+@kernel
+def _rise(positions: Array, weights: Array, gradient: Array, hessian: Array, step: Array) -> float:
+    higher = 0.0
+    for k in range(weights.size):
+        t = dot(positions[k], step, step.size)
+        higher += weights[k] * t * t * t * (_CUBIC_VARIANCE + _QUARTIC_VARIANCE * t)
+    return _quadratic(gradient, hessian, step) + higher
+
+
+@kernel
+def _add_higher_terms(positions: Array, weights: Array, step: Array, gradient: Array, hessian: Array) -> None:
+    for k in range(weights.size):
+        t = dot(positions[k], step, step.size)
+        tilt = weights[k] * t * t * (3 * _CUBIC_VARIANCE + 8 * _QUARTIC_VARIANCE * t)
+        bend = weights[k] * t * (6 * _CUBIC_VARIANCE + 12 * _QUARTIC_VARIANCE * t)
+        _add_term(positions[k], -tilt, bend, gradient, hessian)
+
+
+@kernel
+def _transform(matrix: Array, value_factor: float, gradient: Array, hessian: Array) -> None:
+    multiply(matrix, hessian, hessian)
+    multiply(hessian, matrix, hessian)
+    slopes = np.empty(gradient.size)
+    for i in range(gradient.size):
+        slopes[i] = dot(matrix[i], gradient, gradient.size)
+    for i in range(gradient.size):
+        gradient[i] = value_factor * slopes[i]
+        for j in range(gradient.size):
+            hessian[i, j] *= value_factor
+
+
+def ball_minimum(gradient: Array, hessian: Array) -> tuple[Array, Array, Array]:
+    """Where a quadratic is least in the unit ball, and the Hessian's eigenvalues and eigenvectors (rows)."""
+    curvatures, columns, _ = lapack.dsyev(hessian)
+    axes, step = columns.T, np.zeros(gradient.size)
+    _secular_step(curvatures, axes.dot(gradient), step)
+    return step.dot(axes), curvatures, axes
+
+
+@kernel
+def _secular_step(curvatures: Array, slopes: Array, step: Array) -> None:
     """Newton's method on 1/‖step‖ (Moré and Sorensen 1983), with the curvatures in ascending order."""
-    step, size = np.zeros(slopes.size), abs(curvatures[0]) + abs(curvatures[-1])
+    size = abs(curvatures[0]) + abs(curvatures[-1])
     for slope in slopes:
         size += abs(slope)
     shift, square = max(0.0, -curvatures[0]) + 1e-12 * size, 0.0
@@ -114,4 +171,3 @@ def _secular_step(curvatures: Array, slopes: Array) -> Array:
         shift += (math.sqrt(square) - 1) * square / derivative
     if curvatures[0] < 0 and square < 0.8:  # no slope along a direction that bends down
         step[0] += math.copysign(math.sqrt(1 - square), step[0])
-    return step

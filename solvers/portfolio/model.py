@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..jit import Array, kernel
-from ..linalg import assign, cholesky, dot, ranking, solve_lower, solve_lower_transposed
+from ..linalg import add_scaled, assign, cholesky, dot, ranking, solve_lower, solve_lower_transposed
 
 MAX_MODEL_DIMENSION = 100
 _MAX_FULL_DIMENSION = 24  # a full fit costs d⁶
@@ -15,6 +15,7 @@ _SHARE_FITTED = 0.75
 _BEST_WEIGHT = 5.0  # against 1 for the worst point fitted
 _RIDGE = 1e-11  # for too few points
 _FIRST_FITS = 75  # per variable
+_CHEAP_SIZE, _PRICE_POWER = 100, 1.5  # a model with more coefficients counts as several fits
 _INCOME = 2.0  # fits for as many evaluations as the model has coefficients
 
 
@@ -54,15 +55,15 @@ class QuadraticModel:
         count = min(self._added, len(self._values))
         if self._is_current or count < 3:
             return self._is_current
-        self.allowance.fits -= 1
         size = self._sizes[0]
         for larger in self._sizes:
             size = larger if count >= _POINTS_PER_COEFFICIENT * larger else size
+        self.allowance.fits -= max(1.0, size / _CHEAP_SIZE) ** _PRICE_POWER
         used = min(count, int(max(_SHARE_FITTED * count, _POINTS_PER_COEFFICIENT * size + 1)))
         self._mean, self._factor = mean.copy(), step_size * factor
-        design, moments = np.empty((used, size)), np.zeros(size)
+        design, moments = np.empty((size, used)), np.empty(size)
         _fill_design(self._points, self._values[:count], self._mean, self._factor, design, moments)
-        gram = blas.dsyrk(1.0, design.T, 0.0, None, 0, 1)
+        gram = blas.dsyrk(1.0, design.T, 0.0, None, 1, 1)
         _add_ridge(gram.T)
         _, self._coefficients, failed = lapack.dposv(gram, moments, 1, 1, 1)
         self._is_current = not failed and math.isfinite(self._coefficients[0])
@@ -70,13 +71,15 @@ class QuadraticModel:
 
     def predict(self, points: Array) -> Array:
         """Values up to a constant."""
-        return _predict(points, self._mean, self._factor, self._coefficients)
+        values = np.zeros(len(points))
+        _predict(points, self._mean, self._factor, self._coefficients, values)
+        return values
 
     def agreement(self, count: int) -> float:
         """Kendall's τ between the model and the latest values."""
-        rows = np.arange(self._added - min(count, self._added, len(self._values)), self._added)
-        points, values = self._points.take(rows, 0, None, "wrap"), self._values.take(rows, 0, None, "wrap")
-        return kendall_tau(self.predict(points), values)
+        count = min(count, self._added, len(self._values))
+        model = self._mean, self._factor, self._coefficients
+        return _agreement(self._points, self._values, self._added - count, count, *model)
 
     def minimiser(self) -> Array | None:
         point = self._mean.copy()
@@ -97,34 +100,50 @@ def _add(points: Array, values: Array, ring_points: Array, ring_values: Array, a
 
 
 @kernel
-def _features(point: Array, mean: Array, factor: Array, weight: float, z: Array, row: Array) -> None:
-    """1, z, z² and the products z_i·z_j (j < i), as far as the row reaches, times the weight."""
-    dimension = z.size
+def _features(points: Array, mean: Array, factor: Array, table: Array) -> None:
+    """A column per point, with 1, z, z² and the products z_i·z_j (j < i), as far as the table reaches.
+
+    The loops over the points are innermost, so that the processor takes several at once.
+    """
+    count, dimension = points.shape
+    for k in range(count):
+        table[0, k] = 1.0
     for i in range(dimension):
-        z[i] = point[i] - mean[i]
-    solve_lower(factor, z)
-    row[0] = weight
-    column = 2 * dimension + 1
-    for i in range(dimension):
-        row[1 + i] = scaled = weight * z[i]
-        if row.size > dimension + 1:
-            row[1 + dimension + i] = scaled * z[i]
-        if row.size > 2 * dimension + 1:
-            products = row[column:]
-            for j in range(i):
-                products[j] = scaled * z[j]
-            column += i
+        z, inverse = table[1 + i], 1 / factor[i, i]
+        for k in range(count):
+            z[k] = (points[k, i] - mean[i]) * inverse
+        for j in range(i):
+            add_scaled(z, -factor[i, j] * inverse, table[1 + j])
+    square, pair = 1 + dimension, 1 + 2 * dimension
+    for i in range(dimension if len(table) > square else 0):
+        _multiply_rows(table[1 + i], table[1 + i], table[square + i])
+        for j in range(i if len(table) > pair else 0):
+            _multiply_rows(table[1 + i], table[1 + j], table[pair + i * (i - 1) // 2 + j])
 
 
 @kernel
-def _fill_design(points: Array, values: Array, mean: Array, factor: Array, design: Array, moments: Array) -> None:
-    order, z = ranking(values), np.empty(mean.size)
-    for rank in range(len(design)):
-        weight, row = _BEST_WEIGHT - rank * (_BEST_WEIGHT - 1) / len(design), design[rank]
-        _features(points[order[rank]], mean, factor, weight, z, row)
-        rise = weight * (values[order[rank]] - values[order[0]])
-        for j in range(row.size):
-            moments[j] += rise * row[j]
+def _multiply_rows(first: Array, second: Array, product: Array) -> None:
+    for k in range(product.size):
+        product[k] = first[k] * second[k]
+
+
+@kernel
+def _fill_design(
+    points: Array, values: Array, mean: Array, factor: Array, design: Array, moments: Array
+) -> None:
+    order, count = ranking(values), design.shape[1]
+    best, weights, rises = np.empty((count, mean.size)), np.empty(count), np.empty(count)
+    for rank in range(count):
+        for i in range(mean.size):
+            best[rank, i] = points[order[rank], i]
+        weights[rank] = _BEST_WEIGHT - rank * (_BEST_WEIGHT - 1) / count
+        rises[rank] = weights[rank] * (values[order[rank]] - values[order[0]])
+    _features(best, mean, factor, design)
+    for j in range(len(design)):
+        row = design[j]
+        for k in range(count):
+            row[k] *= weights[k]
+        moments[j] = dot(row, rises, count)
 
 
 @kernel
@@ -134,12 +153,29 @@ def _add_ridge(gram: Array) -> None:
 
 
 @kernel
-def _predict(points: Array, mean: Array, factor: Array, coefficients: Array) -> Array:
-    values, z, row = np.empty(len(points)), np.empty(mean.size), np.empty(coefficients.size)
-    for k in range(len(points)):
-        _features(points[k], mean, factor, 1.0, z, row)
-        values[k] = dot(row, coefficients, row.size)
-    return values
+def _predict(points: Array, mean: Array, factor: Array, coefficients: Array, values: Array) -> None:
+    table = np.empty((coefficients.size, len(points)))
+    _features(points, mean, factor, table)
+    for j in range(coefficients.size):
+        add_scaled(values, coefficients[j], table[j])
+
+
+@kernel
+def _agreement(
+    ring_points: Array,
+    ring_values: Array,
+    first: int,
+    count: int,
+    mean: Array,
+    factor: Array,
+    coefficients: Array,
+) -> float:
+    points, values, predicted = np.empty((count, mean.size)), np.empty(count), np.zeros(count)
+    for k in range(count):
+        assign(points[k], ring_points[(first + k) % ring_values.size])
+        values[k] = ring_values[(first + k) % ring_values.size]
+    _predict(points, mean, factor, coefficients, predicted)
+    return kendall_tau(predicted, values)
 
 
 @kernel

@@ -17,7 +17,6 @@ _SPAN, _SPAN_PER_VARIABLE = 20, 30  # generations, and evaluations, over which p
 _SPAN_SHARE = 0.25  # of the run, if that is longer
 _HOPE = 3.0  # times its spread or its recent gain: how much a run is trusted to gain yet
 _CLEAR = 0.3  # the confusion up to which mirrored samples pay
-_AGREEMENT = 0.8
 
 
 class NoisyCMA(SurrogateCMA):
@@ -28,6 +27,7 @@ class NoisyCMA(SurrogateCMA):
     """
 
     least_confusion = 1.0
+    _trusted_agreement = 0.8  # noise keeps even a true model from ranking better
     _confusion, _pairs = 0.0, 0
 
     @property
@@ -45,7 +45,6 @@ class NoisyCMA(SurrogateCMA):
         normals, twins = self.strategy.normals, self._twins
         if self._mirrored and self._confusion < _CLEAR:
             mirror_orthogonally(normals[:-twins])
-        self._trusted_agreement = _AGREEMENT
         normals[-twins:] = normals[-2 * twins : -twins]
 
     def _blur(self, value: float) -> float:
@@ -77,6 +76,8 @@ class NoisyCMA(SurrogateCMA):
         self._confusion += twins / min(self._pairs, _PAIRS_REMEMBERED + twins) * (distance - self._confusion)
         if self._pairs >= _PAIRS_REMEMBERED:
             self.least_confusion = min(self.least_confusion, self._confusion)
-        bearable = max(1 - (1 - _BEARABLE) * math.sqrt(_USUAL_POPSIZE / popsize), self.least_confusion + _RISE)
+        bearable = max(
+            1 - (1 - _BEARABLE) * math.sqrt(_USUAL_POPSIZE / popsize), self.least_confusion + _RISE
+        )
         if self._confusion > bearable:
             self.strategy.step_size *= math.exp(_PUSH / (dimension + 10) * (self._confusion - bearable))

@@ -74,6 +74,7 @@ class Revisit(Part[SurrogateCMA]):
         start, width = self.starts.at(camp.mean), float(np.linalg.norm(camp.factor, axis=1).max())
         start = start._replace(step_size=min(_WIDENING * camp.step_size * width, start.step_size))
         search = self.workshop.cma(start, camp.popsize, math.inf, camp.factor / width)
+        assert isinstance(search, NoisyCMA)
         search.least_confusion = camp.least_confusion
         return search
 

@@ -82,7 +82,7 @@ class FirstStep(Part[QuasiNewton]):
 
 
 class Climbing(Part[Batch]):
-    """Where the first step down changed far less than its slope predicts, a step up shows if that is a ripple."""
+    """If the first step down changed far less than its slope predicts, a step up may show a ripple."""
 
     def is_due(self) -> bool:
         trial = self.findings.first_trial

@@ -48,7 +48,8 @@ class Workshop:
 
     @property
     def resolution(self) -> Resolution:
-        return Resolution(self.findings.noise, self.starts.adapted(self.options).tol_fun)
+        tolerance = self.starts.tolerance
+        return Resolution(self.findings.noise, self.options.tol_fun if tolerance is None else tolerance)
 
     @property
     def rival(self) -> float:
@@ -69,9 +70,7 @@ class Workshop:
         has_model = options.surrogate and dimension <= MAX_MODEL_DIMENSION
         model = QuadraticModel(dimension, popsize, self._allowance) if has_model else None
         space = self.starts.space
-        terrain = Terrain(
-            space.walls, space.units if space.is_integer.any() else None, start.width
-        )
+        terrain = Terrain(space.walls, space.units if space.is_integer.any() else None, start.width)
         kind = NoisyCMA if self.findings.is_stochastic else SurrogateCMA
         return kind(strategy, model, options.mirroring, rival, resolution, terrain)
 
@@ -116,11 +115,14 @@ class Part(ABC, Generic[SomeSearch]):
             self.resume(self._search)
         else:
             self._search, self._best_value = self.search(), math.inf
-        self._search.turn = self.turn()
+        self._search.turn, self._search.reports_best_point = self.turn(), True
         return self._search
 
     def finish(self, outcome: Outcome) -> None:
-        self.is_paused, self._best_value = outcome.stop is Stop.PAUSED, min(self._best_value, outcome.best_value)
+        self.is_paused, self._best_value = (
+            outcome.stop is Stop.PAUSED,
+            min(self._best_value, outcome.best_value),
+        )
         if self.is_paused:
             self.pause(outcome)
             return

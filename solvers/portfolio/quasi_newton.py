@@ -72,6 +72,7 @@ class QuasiNewton(Search):
         self._max_iterations = 60 + 10 * dimension
         self._reach = start.step_size * math.sqrt(dimension)
         self._line: LineSearch | None = None
+        self._line_end = self.point  # its best point
         self._gradient = np.zeros(dimension)  # in units of the basis
         self._direction, self._offsets = np.zeros(dimension), np.zeros(dimension)
         self._trial = self._last_step = 0.0  # in units of the direction
@@ -106,7 +107,12 @@ class QuasiNewton(Search):
     def tell(self, values: Array) -> int:
         if self.samples is not None:
             self.samples += zip(self.points, values.tolist(), strict=True)
-        return self._on_trials(self._line, values) if self._line else self._on_differences(values)
+        return self._on_differences(values) if self._line is None else self._on_trials(self._line, values)
+
+    def tell_list(self, values: list[float]) -> int:
+        if self._line is None or self.samples is not None or self._width > 1:
+            return self.tell(np.array(values))
+        return self._on_trial(self._line, values[0])
 
     def _least_gain(self) -> float:
         return self._resolution.at(self.value, 10)
@@ -120,7 +126,9 @@ class QuasiNewton(Search):
                 math.sqrt(noise.at(self.value)) * (_CENTRAL_STEP if self._is_central else 1),
                 _FIRST_DIFFERENCE * math.sqrt(self.gains[-1]),
             )
-        return _differences(point, self.basis, offset, self._grain, self._is_central, self._offsets)
+        points = np.empty((point.size * (1 + self._is_central), point.size))
+        _differences(point, self.basis, offset, self._grain, self._offsets, points)
+        return points
 
     def _on_differences(self, values: Array) -> int:
         if len(values) > self.point.size and not self._is_central:
@@ -139,14 +147,18 @@ class QuasiNewton(Search):
         return self._on_gradient(self._slopes(values, self.value))
 
     def _slopes(self, values: Array, value: float) -> Array:
-        return _slopes(values, value, self._offsets, self._has_curvature)
+        slopes = np.empty(self.point.size)
+        _slopes(values, value, self._offsets, self._has_curvature, slopes)
+        return slopes
 
     def _on_gradient(self, gradient: Array) -> int:
         if self.gains:
             if len(self.gains) < self.pause_at and np.isfinite(gradient).all():
                 self.slopes.append(float(math.hypot(*np.linalg.lstsq(self.basis, gradient)[0])))
             optimism = 0.0 if self._has_curvature else self._optimism
-            self._has_curvature |= _update_basis(self.basis, gradient, self._gradient, self._last_step, optimism)
+            self._has_curvature |= _update_basis(
+                self.basis, gradient, self._gradient, self._last_step, optimism
+            )
         self._gradient = gradient
         descent, self._length = _steepest_descent(self.basis, gradient, self._direction)
         if not (0 < descent < math.inf and 0 < self._length < math.inf):
@@ -161,36 +173,36 @@ class QuasiNewton(Search):
         return self._try(min(1.0, longest, 20 * self.gains[-1] / descent))
 
     def _try(self, trial: float) -> int:
-        self._trial = trial
-        self.points = self._at(trial)
+        self._trial, self.points = trial, np.empty((1, self.point.size))
+        _along(self.point, self._direction, trial, self.points)
+        if not self.gains and self._walls is not None and self._line and self._line.is_straight:
+            self.points = self.points.clip(*self._walls)  # along the walls, not back down their mirror images
         return 0 if trial > 0 else Stop.DEGENERATE
 
-    def _at(self, step: float) -> Array:
-        """A straight slope is followed along the walls, and not back down their mirror images."""
-        points = _along(self.point, self._direction, step)
-        if self._walls is not None and self._line and self._line.is_straight and not self.gains:
-            return points.clip(*self._walls)
-        return points
-
     def _on_trials(self, line: LineSearch, values: Array) -> int:
-        self._note_trial(self._trial, values.item())
-        line.add(self._trial, values.item())
-        trial = line.proposal() if len(line) <= _MAX_TRIALS else None
-        return self._end_line(line) if trial is None else self._try(trial)
+        return self._on_trial(line, values.item())
+
+    def _on_trial(self, line: LineSearch, value: float) -> int:
+        if self.first_trial is None:
+            self._note_trial(self._trial, value)
+        line.add(self._trial, value)
+        if line.best_step == self._trial:
+            self._line_end = self.points[0]
+        trial = line.proposal() if line.trials < _MAX_TRIALS else None
+        return self._end_line(line, self._line_end) if trial is None else self._try(trial)
 
     def _note_trial(self, trial: float, value: float) -> None:
         if self.first_trial is None:
             step, fall = trial * self._direction, trial * self._descent
             self.first_trial = Trial(self.point, self.value, step, fall, value - self.value)
 
-    def _end_line(self, line: LineSearch) -> int:
-        point = self._at(line.best_step)[0]
+    def _end_line(self, line: LineSearch, point: Array) -> int:
         self._line, self._last_step, gains = None, line.best_step, self.gains
         if line.best_step == 0:
             is_stationary = self._has_curvature and self._descent <= self._least_gain()
             return Stop.NO_GAIN if is_stationary else Stop.STALLED
         gains.append(self.value - line.best_value)
-        self.last_move = line.best_step * self._length if self.gains[1:] else math.dist(point, self.point)
+        self.last_move = line.best_step * self._length if len(gains) > 1 else math.dist(point, self.point)
         self.point, self.value = point, line.best_value
         if self.last_move > _RUNAWAY * self._reach:
             return Stop.DIVERGED
@@ -203,10 +215,11 @@ class QuasiNewton(Search):
 
 
 @kernel
-def _differences(point: Array, basis: Array, offset: float, grain: float, is_central: bool, offsets: Array) -> Array:
-    """A point along each row, or two. `offsets` gets their distances, which move x by at least its `grain`."""
-    dimension = point.size
-    points = np.empty((dimension * (1 + is_central), dimension))
+def _differences(
+    point: Array, basis: Array, offset: float, grain: float, offsets: Array, points: Array
+) -> None:
+    """A point along each row, or two. `offsets` gets their distances, which move x by at least `grain`."""
+    dimension, is_central = point.size, len(points) > point.size
     for k in range(dimension):
         row, size, overlap, square = basis[k], 0.0, 0.0, 0.0
         for i in range(dimension):
@@ -221,18 +234,15 @@ def _differences(point: Array, basis: Array, offset: float, grain: float, is_cen
             points[k, i] = point[i] + length * row[i]
         for i in range(dimension * is_central):
             points[dimension + k, i] = point[i] - length * row[i]
-    return points
 
 
 @kernel
-def _slopes(values: Array, value: float, offsets: Array, has_curvature: bool) -> Array:
-    slopes = np.empty(offsets.size)
+def _slopes(values: Array, value: float, offsets: Array, has_curvature: bool, slopes: Array) -> None:
     for k in range(offsets.size):
         if values.size > offsets.size:
             slopes[k] = (values[k] - values[offsets.size + k]) / (2 * offsets[k])
         else:  # less the bias of a forward difference at curvature 1
             slopes[k] = (values[k] - value) / offsets[k] - has_curvature * offsets[k] / 2
-    return slopes
 
 
 @kernel
@@ -273,8 +283,6 @@ def _steepest_descent(basis: Array, gradient: Array, direction: Array) -> tuple[
 
 
 @kernel
-def _along(point: Array, direction: Array, step: float) -> Array:
-    points = np.empty((1, point.size))
+def _along(point: Array, direction: Array, step: float, points: Array) -> None:
     for i in range(point.size):
         points[0, i] = point[i] + step * direction[i]
-    return points

@@ -14,11 +14,12 @@ from .quasi_newton import QuasiNewton
 from .surrogate_cma import SurrogateCMA
 
 _LOCAL_OPTIMISM = 2.0
-_LITTLE_HOPE, _MUCH_HOPE, _PATIENT = 10., 1e4, 4
-_SECOND=3
-_FIRST_POPULATION = 2  # times the default; it triples once, and then doubles
-_FIRST_TURN = 200
-_TURN, _TURN_SHARE = 100, 0.1  # evaluations per variable, and of all so far
+_PATIENT_EVERY = 4  # local runs; a valley's floor can look level long before its end
+_PATIENT_HOPE = 1e4  # times its recent gains: how much such a run is trusted to gain yet
+_FIRST_POPULATION = 2  # times the default
+_FIRST_GROWTH, _GROWTH = 3, 2
+_FIRST_TURN, _TURN = 200, 100  # evaluations per variable
+_TURN_SHARE = 0.1  # of all evaluations so far, if that is longer
 _GLOBAL_STEP = 0.7  # of sigma0
 _GLOBAL_SPREAD = 0.6  # of the way to a random start
 
@@ -32,7 +33,8 @@ class LocalRuns(Part[QuasiNewton]):
     def search(self) -> QuasiNewton:
         workshop = self.workshop
         search = QuasiNewton(self.starts.draw(), None, workshop.resolution, _LOCAL_OPTIMISM, workshop.rival)
-        search.hope = _MUCH_HOPE if self.runs % _PATIENT == 1 else _LITTLE_HOPE
+        if self.runs % _PATIENT_EVERY == 1:
+            search.hope = _PATIENT_HOPE
         return search
 
 
@@ -80,4 +82,4 @@ class GlobalRuns(Part[SurrogateCMA]):
             self.findings.spot = Spot(end)
         pitch_camp(self.findings, search, outcome)
         if outcome.best_value < math.inf:
-            self._growth *= _SECOND if self.runs == 1 else 2
+            self._growth *= _FIRST_GROWTH if self.runs == 1 else _GROWTH

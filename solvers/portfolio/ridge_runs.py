@@ -8,8 +8,7 @@ from .part import Part
 from .ridges import LineScans, RidgeSurvey
 
 _MAX_DIMENSION = 50  # the survey costs d² evaluations
-_PATIENCE = 1.0  # times its cost: what is spent before the survey
-_INWARD = 0.1  # of the start region: its points keep so far from any fold
+_INWARD = 0.2  # of the start region: its points keep so far from any fold
 _FIRST_EFFORT, _MORE_EFFORT = 30, 20  # evaluations on a line, and more with each scan that gains nothing
 _MOST_FAILURES = 3
 _TIE = 1e-6  # of the descent so far
@@ -20,15 +19,20 @@ class Untangling(Part[RidgeSurvey]):
         findings = self.findings
         if self.runs or not (self.workshop.options.ridges and 1 < findings.dimension <= _MAX_DIMENSION):
             return False
-        if not findings.probe or findings.probe.is_separable or findings.noise.is_coarse_at(findings.best_value):
+        if (
+            not findings.probe
+            or findings.probe.is_separable
+            or findings.noise.is_coarse_at(findings.best_value)
+        ):
             return False
-        return findings.has_several_basins and findings.evaluations > _PATIENCE * RidgeSurvey.cost(findings.dimension)
+        return findings.has_several_basins and findings.evaluations > RidgeSurvey.cost(findings.dimension)
 
     def search(self) -> RidgeSurvey:
         assert self.findings.best_point is not None
         space = self.starts.space
         margin = _INWARD * (space.high - space.low)
-        return RidgeSurvey(self.starts.at(np.clip(self.findings.best_point, space.low + 2 * margin, space.high - 2 * margin)))
+        point = np.clip(self.findings.best_point, space.low + margin, space.high - margin)
+        return RidgeSurvey(self.starts.at(point))
 
     def learn(self, search: RidgeSurvey, outcome: Outcome) -> None:
         self.findings.ridge_directions = search.directions
@@ -43,13 +47,16 @@ class Scanning(Part[LineScans]):
 
     def search(self) -> LineScans:
         findings = self.findings
-        assert findings.best_point is not None and findings.ridge_directions is not None
-        self._before, effort = findings.best_value, _FIRST_EFFORT + _MORE_EFFORT * self._failures
+        assert findings.best_point is not None
+        assert findings.ridge_directions is not None
+        effort = _FIRST_EFFORT + _MORE_EFFORT * self._failures
         start = self.starts.at(findings.best_point)
-        return LineScans(start, self._before, findings.ridge_directions, effort)
+        return LineScans(start, findings.best_value, findings.ridge_directions, effort)
 
     def learn(self, search: LineScans, outcome: Outcome) -> None:
-        if self._before - search.value > _TIE * self.findings.descent:
-            self.findings.lead = Lead(search.point, search.value, Progress.DESCENDING, self.starts.space.step_size)
+        if self.findings.earlier_best_value - search.value > _TIE * self.findings.descent:
+            self.findings.lead = Lead(
+                search.point, search.value, Progress.DESCENDING, self.starts.space.step_size
+            )
         else:
             self._failures += 1

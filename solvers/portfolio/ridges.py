@@ -58,11 +58,12 @@ class RidgeSurvey(Search):
     def _on_hessians(self, values: Array) -> int:
         try:
             _, vectors = np.linalg.eig(np.linalg.solve(*map(self._hessian, values.reshape(2, -1))))
-            if np.iscomplexobj(vectors):
-                return Stop.CUT_SHORT
-            lengths = self._reach / math.sqrt(self._centre.size) * self._rng.choice([-1.0, 1.0], (_TESTS, len(vectors)))
         except np.linalg.LinAlgError:
             return Stop.CUT_SHORT
+        if np.iscomplexobj(vectors):
+            return Stop.CUT_SHORT
+        signs = self._rng.choice([-1.0, 1.0], (_TESTS, len(vectors)))
+        lengths = self._reach / math.sqrt(self._centre.size) * signs
         self._candidates, self._value = vectors.T, float(values[0])
         half = np.array([self._rng.permutation(len(vectors)) % 2 == 0 for _ in range(_TESTS)])
         self.points = self._centre + np.vstack([lengths * half, lengths * ~half, lengths]) @ vectors.T
@@ -70,7 +71,7 @@ class RidgeSurvey(Search):
 
 
 class LineScans(Search):
-    """Along each direction in turn: `effort` even points across the start region, then parabolas in the dips."""
+    """Along each direction in turn: `effort` even points across the start region, then parabolas in dips."""
 
     def __init__(self, start: Start, value: float, directions: Array, effort: int) -> None:
         self.point, self.value = start.point, value

@@ -26,7 +26,17 @@ from .shares import Kind, Shares
 Parts = tuple[type[AnyPart], ...]
 
 # The first of these that is due goes next.
-_FOLLOW_UPS: Parts = Gauging, Repetition, FirstStep, Climbing, Probing, AxisSearch, Untangling, Scanning, Regrowth
+_FOLLOW_UPS: Parts = (
+    Gauging,
+    Repetition,
+    FirstStep,
+    Climbing,
+    Probing,
+    AxisSearch,
+    Untangling,
+    Scanning,
+    Regrowth,
+)
 _RESTRICTED_FOLLOW_UPS: Parts = Calibration, RestrictedProbing, RestrictedAxisSearch, Walk, Polish
 # Then the first of these, unless the lead has to wait for its share.
 _DESCENTS: Parts = ModelDescent, GradientDescent, WarmRun
@@ -44,9 +54,10 @@ class Portfolio(Policy):
         self._findings, terms = Findings(starts.space.dimension), starts.terms
         workshop = Workshop(options, starts, self._findings)
         self._follow_ups = [part(workshop) for part in (_RESTRICTED_FOLLOW_UPS if terms else _FOLLOW_UPS)]
+        self._global_runs = GlobalRuns(workshop)
         self._parts: dict[Kind, list[AnyPart]] = {
             Kind.DESCENT: [] if terms else [part(workshop) for part in _DESCENTS],
-            Kind.GLOBAL: [GlobalRuns(workshop)],
+            Kind.GLOBAL: [self._global_runs],
             Kind.LOCAL: [Hops(workshop)] if terms else [Revisit(workshop), LocalRuns(workshop)],
             Kind.EVOLUTION: [EvolutionRuns(workshop)],
         }
@@ -71,14 +82,14 @@ class Portfolio(Policy):
         descent = _first_due(self._parts[Kind.DESCENT])
         if descent and findings.lead and not findings.lead.is_waiting:
             return self._begin(descent, Kind.DESCENT)
-        if descent or outcome.stop is Stop.PAUSED or self._parts[Kind.GLOBAL][0].holds_best_value:
+        if descent or outcome.stop is Stop.PAUSED or self._global_runs.holds_best_value:
             return self._take_turn()
         if self._last_word:
             return self._last_word
         if findings.lead and findings.lead.progress is Progress.CONVERGED:
             return Stop.NO_GAIN
         # The first run doesn't end before some method has had its say.
-        return Stop.STALLED if self._parts[Kind.GLOBAL][0].runs else self._begin(self._parts[Kind.GLOBAL][0], Kind.GLOBAL)
+        return Stop.STALLED if self._global_runs.runs else self._begin(self._global_runs, Kind.GLOBAL)
 
     def _take_turn(self) -> Search:
         due = {kind: part for kind, parts in self._parts.items() if (part := _first_due(parts))}
@@ -87,20 +98,25 @@ class Portfolio(Policy):
 
     def _begin(self, part: AnyPart, kind: Kind) -> Search:
         self._part, self._kind = part, kind
-        return part.begin()
+        search: Search = part.begin()
+        return search
 
     def _book(self, outcome: Outcome) -> None:
         part, findings = self._part, self._findings
         is_merit = self._has_constraints and isinstance(part, GlobalRuns)  # and so no feasible value
         value = math.inf if is_merit else outcome.best_value
         cost = max(outcome.evaluations, outcome.steps * self._width)  # a step takes a whole batch
-        is_result = part in self._parts[self._kind] or isinstance(part, FirstSpot)
-        self._shares.book(self._kind, cost, value, is_result and outcome.stop is not Stop.PAUSED)
+        has_ended = outcome.stop is not Stop.PAUSED
+        is_result = has_ended and (part in self._parts[self._kind] or isinstance(part, FirstSpot))
+        self._shares.book(self._kind, cost, value, is_result)
         findings.note(cost, value, outcome.best_point)
         if is_result and self._kind is not Kind.DESCENT:
-            findings.add_result(value, outcome.stop)
+            findings.add_result(value)
         part.finish(outcome)
 
 
 def _first_due(parts: list[AnyPart]) -> AnyPart | None:
-    return next((part for part in parts if part.is_due()), None)
+    for part in parts:
+        if part.is_due():
+            return part
+    return None

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 
 from .findings import Findings
 
@@ -10,13 +10,17 @@ _NOTABLE_SHARE = 0.1  # of the spread of the runs' results
 _NOTABLE_FALL = 0.03  # of the value
 _EARLY_LOCAL_BUDGET = 100  # evaluations per variable, once a smooth basin has shown that others are cheap
 _FIRST_LOCAL_RUNS = 2
-_LOCAL_AHEAD, _LOCAL_LEVEL, _LOCAL_BEHIND = 5.0, 5.0, 0.05
-_EVOLUTION_AHEAD, _EVOLUTION_BEHIND = 5.0, 1.0
+_HANDICAP = (
+    20  # evaluations per variable that are added to every drought, so that merit counts from the start
+)
+# Merits, against 1 for the global runs:
+_AHEAD = 5.0
+_LOCAL_BEHIND = 0.05
 _CRAWLING = 0.2
 _REVISIT = 0.5
 
 
-class Kind(Enum):
+class Kind(IntEnum):
     DESCENT = auto()
     GLOBAL = auto()
     LOCAL = auto()
@@ -58,20 +62,20 @@ class Shares:
     def choose(self, kinds: list[Kind]) -> Kind:
         local, wide, findings = self._accounts[Kind.LOCAL], self._accounts[Kind.GLOBAL], self._findings
         if Kind.LOCAL in kinds and not findings.is_stochastic:
-            is_early = local.evaluations < _EARLY_LOCAL_BUDGET * findings.dimension * findings.has_smooth_basins
+            head_start = _EARLY_LOCAL_BUDGET * findings.dimension * findings.has_smooth_basins
+            is_early = local.evaluations < head_start
             if is_early or (wide.runs and local.runs < _FIRST_LOCAL_RUNS and not findings.is_rugged):
                 return Kind.LOCAL
         if not wide.evaluations:
             return Kind.GLOBAL
-        dimension = findings.dimension
-        return min(kinds, key=lambda kind: (self._accounts[kind].drought + _HANDICAP * dimension) / self._merit(kind))
+        handicap = _HANDICAP * findings.dimension
+        return min(kinds, key=lambda kind: (self._accounts[kind].drought + handicap) / self._merit(kind))
 
     def _merit(self, kind: Kind) -> float:
-        """Against 1 for the global runs."""
         findings, account, wide = self._findings, self._accounts[kind], self._accounts[Kind.GLOBAL]
         level = wide.best_value + findings.tie(wide.best_value)
         if kind is Kind.EVOLUTION:
-            return _EVOLUTION_AHEAD if account.best_value <= level else _EVOLUTION_BEHIND
+            return _AHEAD if account.best_value <= level else 1.0
         if kind is not Kind.LOCAL:
             return _CRAWLING if account.is_crawling else 1.0
         if findings.is_stochastic:
@@ -79,7 +83,4 @@ class Shares:
         best = min(account.best_value, self._opening_value)
         if self._accounts[Kind.EVOLUTION].best_value < best - findings.tie(best):
             return _LOCAL_BEHIND
-        return _LOCAL_AHEAD if best <= level else _LOCAL_LEVEL if best <= wide.worst_result else _LOCAL_BEHIND
-
-
-_HANDICAP = 20
+        return _AHEAD if best <= max(level, wide.worst_result) else _LOCAL_BEHIND

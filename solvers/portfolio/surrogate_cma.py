@@ -20,7 +20,6 @@ _LONGEST_REST = 8  # generations
 _HOPE = 10.0  # times the recent spread of its values: how much a run is trusted to gain yet
 _SETTLED_TOLERANCES, _SETTLED_NOISES = 100.0, 2.0  # the spread of values at which a run has converged
 _ARITHMETIC = 1e3 * EPSILON  # of the value: a spread that rounding alone may cause
-_WALL_WEIGHT = 3.0
 
 
 class Terrain(NamedTuple):
@@ -79,7 +78,7 @@ class SurrogateCMA(Search):
         if self._walls is None:
             return values
         strategy = self.strategy
-        return penalised(values, strategy.points, self._walls, strategy.step_size, strategy.covariance, _WALL_WEIGHT)
+        return penalised(values, strategy.points, self._walls, strategy.step_size, strategy.covariance)
 
     def _begin_generation(self) -> None:
         strategy, model = self.strategy, self._model
@@ -145,9 +144,9 @@ class SurrogateCMA(Search):
             return 0
         lowest, highest = recent_range(strategy.trend.log, strategy.generation, self._window)
         spread, tolerance = highest - lowest, self._resolution.tolerance
-        if spread <= ROUGH * abs(lowest) + _SETTLED_TOLERANCES * tolerance:  # populations see through more noise
-            if spread <= max(self._blur(lowest), _SETTLED_TOLERANCES * tolerance, _ARITHMETIC * abs(lowest)):
-                return Stop.NO_GAIN
+        blur = min(self._blur(lowest), ROUGH * abs(lowest))  # populations see through more noise
+        if spread <= max(blur, _SETTLED_TOLERANCES * tolerance, _ARITHMETIC * abs(lowest)):
+            return Stop.NO_GAIN
         return Stop.OUTDONE if lowest - self.rival > _HOPE * spread else 0
 
 

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..jit import EPSILON, Array
+from ..jit import EPSILON, Array, kernel
+from ..linalg import largest_size, multiply
 from ..searches.base import Search, Start, Stop
 from .local_model import LocalModel, ball_minimum
 from .resolution import Resolution
@@ -81,19 +82,21 @@ class TrustRegion(Search):
 
     def tell(self, values: Array) -> int:
         with np.errstate(all="ignore"):  # overflow fails the fit, or ends the run in the engine
-            gain = self.value - float(values.min())
+            gain = self.value - min(values.tolist())
             is_kept = self._keep(self.points, values)
             self._reshape(self._radius_factor(gain, is_kept))
             return self._verdict() or self._propose() or Stop.CUT_SHORT * (self._steps == self.pause_at)
 
     def _keep(self, points: Array, values: Array) -> bool:
         """Add the points that a model can use. Returns whether there were any."""
-        rises = values - self.value
-        known = np.abs(self._values - self.value).max() if self._unit else 0.0
-        usable = rises < _OUTLIER * known if known else np.isfinite(rises)
-        self._points = np.concatenate([self._points, points[usable]])
-        self._values = np.concatenate([self._values, values[usable]])
-        return bool(usable.any())
+        known = largest_size(self._values - self.value) if self._unit else 0.0
+        limit = _OUTLIER * known or math.inf
+        usable = [row for row, value in enumerate(values.tolist()) if -math.inf < value - self.value < limit]
+        if len(usable) < len(values):
+            points, values = points[usable], values[usable]
+        self._points = np.concatenate([self._points, points])
+        self._values = np.concatenate([self._values, values])
+        return bool(usable)
 
     def _radius_factor(self, gain: float, is_kept: bool) -> float:
         self._has_failed, length = False, self._length
@@ -108,23 +111,17 @@ class TrustRegion(Search):
         if self._steps > self.point.size:
             factor **= min(1.0, self._pace * _DAMPING / self.point.size)
         if factor < 1 and self._shape:
-            variation = np.abs(self._shape[0]).mean() + math.sqrt(self._model.gradient @ self._model.gradient)
+            bend = sum(map(abs, self._shape[0].tolist())) / self.point.size
+            variation = bend + math.hypot(*self._model.gradient.tolist()) or EPSILON
             noise = self._resolution.noise.at(self.value) / self._unit
             factor = min(_NOISE_GROWTH, max(factor, math.sqrt(_ABOVE_NOISE * noise / variation)))
         return factor
 
     def _reshape(self, factor: float) -> None:
         dimension = self.point.size
-        stretches, axes = np.full(dimension, factor), np.eye(dimension)
-        if self._shape:
-            curvatures, axes = self._shape
-            sizes = np.abs(curvatures)
-            logs = np.log(np.maximum(sizes, sizes.max() / _SHAPE_CONDITION))
-            stretches *= np.exp(
-                min(_MAX_SHAPE_RATE, self._pace * _SHAPE_RATE / dimension) * (logs.mean() - logs)
-            )
-        stretch = (axes * stretches) @ axes.T
-        self._basis, self._inverse = stretch @ self._basis, self._inverse @ (axes / stretches) @ axes.T
+        curvatures, axes = self._shape or (np.ones(dimension), np.eye(dimension))
+        rate, stretch = min(_MAX_SHAPE_RATE, self._pace * _SHAPE_RATE / dimension), np.zeros(axes.shape)
+        _stretch(curvatures, axes, rate, factor, self._basis, self._inverse, stretch)
         self._model.transform(stretch, factor**-2)
         self._unit *= factor**2
 
@@ -132,17 +129,17 @@ class TrustRegion(Search):
         best = int(self._values.argmin())
         if self._values[best] < self.value:
             move = self._points[best] - self.point
-            self._model.move(move @ self._inverse)
+            self._model.move(move.dot(self._inverse))
             self.point, self.value = self._points[best], float(self._values[best])
-            self.last_move = math.sqrt(move @ move)
-        resolution, radius = self._resolution.at(self.value, 1), float(np.abs(self._basis).max())
+            self.last_move = math.sqrt(move.dot(move))
+        resolution, radius = self._resolution.at(self.value, 1), largest_size(self._basis)
         self._idle, self._steps = self._idle + (1 + self._pace) // 2, self._steps + 1
         if self._reference - self.value > resolution:
             self._idle, self._reference = 0, self.value
         if not radius < _RUNAWAY * self._step_size:
             return Stop.DIVERGED
         is_level = self._promise is not None and self._promise < 10 * resolution
-        is_tiny = radius < max(10 * EPSILON * np.abs(self.point).max(), _FINEST * self._step_size)
+        is_tiny = radius < max(10 * EPSILON * max(map(abs, self.point.tolist())), _FINEST * self._step_size)
         if is_level and self._idle > 1 + self._pace and self._length < _INSIDE:
             return Stop.NO_GAIN
         if self._idle > 10 + _PATIENCE * self.point.size or is_tiny:
@@ -158,7 +155,8 @@ class TrustRegion(Search):
             return Stop.DEGENERATE
         model = self._model
         step, curvatures, axes = ball_minimum(model.gradient, model.hessian)
-        self._shape = (curvatures, axes) if len(self._values) > step.size + 2 and curvatures.any() else None
+        is_bent = len(self._values) > step.size + 2 and (curvatures[0] or curvatures[-1])
+        self._shape = (curvatures, axes) if is_bent else None
         rise = model.rise(step)
         if rise >= 0:
             step /= 2
@@ -171,28 +169,46 @@ class TrustRegion(Search):
             variance, direction = model.least_known_slope()
             if variance > _UNKNOWN_SLOPE:
                 self._promise, step = None, -math.copysign(1.0, direction @ model.gradient) * direction
-        self._length = math.sqrt(step @ step)
-        self.points = (self.point + step @ self._basis)[np.newaxis]
+        self._length = math.sqrt(step.dot(step))
+        self.points = (self.point + step.dot(self._basis))[np.newaxis]
         return 0
 
     def _fit(self) -> bool:
         """To the nearest points; the others are forgotten."""
         dimension, model, noise = self.point.size, self._model, self._resolution.noise
-        positions = (self._points - self.point) @ self._inverse
-        order = np.argsort((positions * positions).sum(axis=1))[: _POINTS_PER_VARIABLE * dimension + 4]
-        self._points, self._values = self._points[order], self._values[order]
+        positions = (self._points - self.point).dot(self._inverse)
+        order = np.vecdot(positions, positions).argsort()[: _POINTS_PER_VARIABLE * dimension + 4]
+        self._points, self._values = self._points.take(order, 0), self._values.take(order)
         rises = self._values[1:] - self.value
         self._unit = self._unit or float(np.sort(np.abs(rises))[-1])
         if not self._unit > 0:
             return False
         centre_noise = noise.at(self.value) / self._unit
         noises = np.maximum(centre_noise, noise.rate / self._unit * np.abs(self._values[1:]))
-        if not model.fit(positions[order[1:]], rises / self._unit, noises, centre_noise):
+        if not model.fit(positions.take(order[1:], 0), rises / self._unit, noises, centre_noise):
             return False
         if len(rises) > dimension + 1:
-            growth = max(
-                math.sqrt(model.surprise), _LEAST_UNIT * float(np.abs(model.hessian).max()), _FASTEST_FALL
-            )
+            growth = max(math.sqrt(model.surprise), _LEAST_UNIT * largest_size(model.hessian), _FASTEST_FALL)
             model.rescale(1 / growth)
             self._unit *= growth
         return True
+
+
+@kernel
+def _stretch(
+    curvatures: Array, axes: Array, rate: float, factor: float, basis: Array, inverse: Array, stretch: Array
+) -> None:
+    """Lengthen the region by `factor`, and more along the flatter axes. Adds that matrix to `stretch`."""
+    dimension, shrink = curvatures.size, np.zeros(axes.shape)
+    least = max(abs(curvatures[0]), abs(curvatures[-1])) / _SHAPE_CONDITION
+    mean = 0.0
+    for k in range(dimension):
+        mean += math.log(max(abs(curvatures[k]), least)) / dimension
+    for k in range(dimension):
+        length = factor * math.exp(rate * (mean - math.log(max(abs(curvatures[k]), least))))
+        for i in range(dimension):
+            for j in range(dimension):
+                stretch[i, j] += axes[k, i] * axes[k, j] * length
+                shrink[i, j] += axes[k, i] * axes[k, j] * (1 / length)
+    multiply(stretch, basis, basis)
+    multiply(inverse, shrink, inverse)

@@ -5,6 +5,8 @@ import numpy as np
 from ..jit import Array, kernel
 from ..linalg import ranking
 
+_WEIGHT = 3.0
+
 
 @kernel
 def reflect(points: Array, walls: Array) -> Array:
@@ -23,8 +25,8 @@ def reflect(points: Array, walls: Array) -> Array:
 
 
 @kernel
-def penalised(values: Array, points: Array, walls: Array, step_size: float, covariance: Array, weight: float) -> Array:
-    """Each squared deviation beyond a wall adds `weight` times the spread of the better half."""
+def penalised(values: Array, points: Array, walls: Array, step_size: float, covariance: Array) -> Array:
+    """Each squared deviation beyond a wall adds a multiple of the spread of the better half."""
     result, spread = np.empty(values.size), -1.0
     for k in range(len(points)):
         excess = 0.0
@@ -35,6 +37,6 @@ def penalised(values: Array, points: Array, walls: Array, step_size: float, cova
         if excess > 0 and spread < 0:
             order = ranking(values)
             spread = values[order[values.size // 2]] - values[order[0]]
-        penalty = weight * spread * excess
+        penalty = _WEIGHT * spread * excess
         result[k] = values[k] + (penalty if 0 < penalty < np.inf else 0.0)
     return result

@@ -32,7 +32,7 @@ _EXPLORATIONS = 3  # per axis and round
 
 
 class WideQuasiNewton(QuasiNewton):
-    """A line search is a ladder of trials. With it go the next differences, at a guess of where it will end."""
+    """A line search is a ladder of trials. With it go the next differences, at a guess of its end."""
 
     _ladders = 0
     _recent_step = 0.0  # a running geometric mean
@@ -86,14 +86,16 @@ class WideQuasiNewton(QuasiNewton):
         if not is_bracketed and self._ladders < _MAX_LADDERS and (trial := line.proposal() or 0.0):
             return self._try(trial)
         self._ladders = 0
-        return self._end_line(line)
+        return self._end_line(line, self.point + line.best_step * self._direction)
 
     def _take_guess(self, line: LineSearch, last_values: Array) -> int:
         assert self._guess
         line.best_step, line.best_value, first_values = self._guess
         gradient = self._slopes(np.append(first_values, last_values), line.best_value)
         self._guess, self._ladders = None, 0
-        return self._end_line(line) or self._on_gradient(gradient)
+        return self._end_line(line, self.point + line.best_step * self._direction) or self._on_gradient(
+            gradient
+        )
 
 
 class WideTrustRegion(TrustRegion):
@@ -144,7 +146,7 @@ class WideTrustRegion(TrustRegion):
 
 
 class WideBrentSTEP(BrentSTEP):
-    """Searches the axes side by side. Their gains add up, so the next round evaluates the sum of all moves."""
+    """Searches the axes side by side. Their gains add up, so the next round tries the sum of all moves."""
 
     def __init__(self, start: Start, value: float, resolution: Resolution) -> None:
         self._width, self._is_unchecked = start.width, False

@@ -69,6 +69,7 @@ class Search(ABC):
 
     points: Array
     turn = math.inf  # the evaluations after which the engine pauses it
+    reports_best_point = False  # True if its outcome needs one, which costs a copy at each gain
     checks_reach = False  # True if `tell` applies `within_reach` itself, which saves the engine a call
 
     @abstractmethod

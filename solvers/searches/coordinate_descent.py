@@ -10,7 +10,7 @@ import numpy as np
 from ..jit import Array, kernel, without_dispatch
 from ..options import Options
 from .base import Search, Start, Stop, elitist_patience, within_reach
-from .encoding import AXES, LENGTHS, CMAEncoding, Encoding, Scaling, update_encoding
+from .cma_encoding import AXES, LENGTHS, CMAEncoding, Encoding, Scaling, update_encoding
 
 # The rows of `walk`, which ends with the sweep's points.
 _PARENT, _STEP_SIZES, _SWEEP = range(3)

@@ -10,6 +10,7 @@ import numpy as np
 from ..jit import EPSILON, Array, kernel
 from ..linalg import assign, ranking
 from .base import Search, Start, Stop, whole_batches
+from .cma_parameters import PopulationOptions
 
 _MEMORY = 5  # H
 _LEAST_POPSIZE = 6
@@ -20,6 +21,7 @@ _SETTLED = 1e3 * EPSILON  # of the value
 _DRAWS = 6  # uniform numbers for a trial, besides one per variable
 _HOPE = 5.0  # times the spread of its better half: how much a run is trusted to gain yet
 _GRACE = 0.3  # of the horizon, before it is compared with the rival
+_POPULATION, _HORIZON = 18, 2000  # per variable, on its own; the population is the paper's
 
 
 class SHADE(Search):
@@ -27,7 +29,9 @@ class SHADE(Search):
     evaluations are spent. The run ends when its values agree, or have levelled out above `rival`.
     """
 
-    def __init__(self, start: Start, popsize: int, horizon: float, tolerance: float, rival: float = math.inf) -> None:
+    def __init__(
+        self, start: Start, popsize: int, horizon: float, tolerance: float, rival: float = math.inf
+    ) -> None:
         dimension, self._rng, self._width = start.point.size, start.rng, start.width
         self._first_popsize = popsize = whole_batches(popsize, start.width)
         self._horizon, self._tolerance, self._rival = horizon, tolerance, rival
@@ -50,13 +54,18 @@ class SHADE(Search):
         self._generation += 1
         self.evaluations += len(values)
         left = max(0.0, 1 - self.evaluations / self._horizon)
-        popsize = whole_batches(round(_LEAST_POPSIZE + left * (self._first_popsize - _LEAST_POPSIZE)), self._width)
+        popsize = whole_batches(
+            round(_LEAST_POPSIZE + left * (self._first_popsize - _LEAST_POPSIZE)), self._width
+        )
         order = ranking(self.values)[:popsize]
         self.population, self.values = self.population.take(order, 0), self.values.take(order)
         if stop := self._verdict():
             return stop
         archive = self._archive[: min(self._archived, len(order))]
-        self.points, draws = np.empty_like(self.population), self._rng.random((len(order), _DRAWS + archive.shape[1]))
+        self.points, draws = (
+            np.empty_like(self.population),
+            self._rng.random((len(order), _DRAWS + archive.shape[1])),
+        )
         _breed(self.population, archive, self._memory, self._walls, draws, self._controls, self.points)
         return 0
 
@@ -72,9 +81,21 @@ class SHADE(Search):
         return Stop.OUTDONE if is_behind and self.evaluations > _GRACE * self._horizon else 0
 
 
+def lshade(start: Start, options: PopulationOptions) -> SHADE:
+    dimension = start.point.size
+    popsize = options.popsize or _POPULATION * dimension
+    return SHADE(start, max(popsize, _LEAST_POPSIZE), _HORIZON * dimension, options.tol_fun)
+
+
 @kernel
 def _breed(
-    population: Array, archive: Array, memory: Array, walls: Array, draws: Array, controls: Array, trials: Array
+    population: Array,
+    archive: Array,
+    memory: Array,
+    walls: Array,
+    draws: Array,
+    controls: Array,
+    trials: Array,
 ) -> None:
     """current-to-pbest/1 with binomial crossover. A trial beyond a wall goes halfway to it."""
     popsize, dimension = population.shape
@@ -105,9 +126,16 @@ def _breed(
 
 @kernel
 def _select(
-    population: Array, values: Array, trials: Array, trial_values: Array, controls: Array, slot: Array, archive: Array, archived: int
+    population: Array,
+    values: Array,
+    trials: Array,
+    trial_values: Array,
+    controls: Array,
+    slot: Array,
+    archive: Array,
+    archived: int,
 ) -> int:
-    """Trials replace their parents, and `slot` gets the means of the controls that gained, weighted by gain."""
+    """Trials replace their parents, and `slot` gets the means of their controls, weighted by gain."""
     largest = 0.0
     for k in range(values.size):
         if largest < values[k] - trial_values[k] < math.inf:

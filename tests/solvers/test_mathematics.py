@@ -10,11 +10,11 @@ from scipy import stats
 from coco_acid.solvers import AdaptiveEncoding, create, minimize, solver_names
 from coco_acid.solvers.linalg import principal_axes
 from coco_acid.solvers.searches.base import Start
+from coco_acid.solvers.searches.cma_encoding import Encoding
 from coco_acid.solvers.searches.cma_parameters import expected_norm, tutorial_parameters
 from coco_acid.solvers.searches.cmaes import CMAES
 from coco_acid.solvers.searches.coordinate_descent import ACiDOptions, acid_encoding
-from coco_acid.solvers.searches.encoding import Encoding
-from coco_acid.solvers.searches.hansen import CauchyES, adapt_step_sizes
+from coco_acid.solvers.searches.encodable_searches import CauchyES, adapt_step_sizes
 from coco_acid.solvers.searches.idea import leader_clusters, learn_factorisation
 from coco_acid.solvers.searches.mboa import learn_trees, restricted_tournament, sample_trees
 

@@ -4,11 +4,10 @@ from objectives import ert, rotated_ellipsoid, sphere
 from scipy import optimize, stats
 
 from coco_acid.solvers import minimize
-from coco_acid.solvers.history import Gaussian
 from coco_acid.solvers.noise import Noise
 from coco_acid.solvers.portfolio.brent_step import BrentSTEP
 from coco_acid.solvers.portfolio.local_model import LocalModel, ball_minimum
-from coco_acid.solvers.portfolio.model import FitAllowance, QuadraticModel, _kendall_tau
+from coco_acid.solvers.portfolio.model import FitAllowance, QuadraticModel, kendall_tau
 from coco_acid.solvers.portfolio.probe import Probe
 from coco_acid.solvers.portfolio.quasi_newton import QuasiNewton
 from coco_acid.solvers.portfolio.resolution import Resolution
@@ -72,8 +71,8 @@ def test_the_model_recovers_a_quadratic_in_any_frame():
     rng, f = np.random.default_rng(0), rotated_ellipsoid(3, 100)
     model, points = QuadraticModel(3, 8, FitAllowance(3)), rng.standard_normal((20, 3))
     model.add(points, np.array([f(x - 0.5) for x in points]))
-    assert model.fit(Gaussian(np.ones(3), np.tril(rng.random((3, 3))) + np.eye(3)))
-    np.testing.assert_allclose(model.minimiser(Gaussian(np.zeros(3), np.eye(3))), 0.5, atol=1e-4)
+    assert model.fit(np.ones(3), 0.7, np.tril(rng.random((3, 3))) + np.eye(3))
+    np.testing.assert_allclose(model.minimiser(), 0.5, atol=1e-4)
     assert model.agreement(15) == 1
 
 
@@ -112,7 +111,7 @@ def test_no_sample_beats_the_ball_minimum(seed):
 
 def test_kendall_s_tau_is_scipy_s():
     first, second = np.random.default_rng(0).random((2, 30))
-    assert _kendall_tau(first, second) == pytest.approx(stats.kendalltau(first, second).statistic)
+    assert kendall_tau(first, second) == pytest.approx(stats.kendalltau(first, second).statistic)
 
 
 def test_mirrored_samples_are_orthogonal_and_keep_their_lengths():

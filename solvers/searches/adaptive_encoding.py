@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..checks import as_value
 from ..jit import Array
+from .cma_encoding import CMAEncoding, Encoding, Scaling
 from .cma_parameters import selection_mass
-from .encoding import CMAEncoding, Encoding, Scaling
 
 
 class Recoding:

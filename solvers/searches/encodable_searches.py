@@ -7,10 +7,10 @@ import numpy as np
 
 from ..jit import Array, kernel
 from ..linalg import principal_axes, ranking
+from .adaptive_encoding import AdaptiveEncoding, Recoding, hansen_rates, hansen_weights
 from .base import Search, Start, Stop, generational_patience
+from .cma_encoding import CMAEncoding, Encoding, Scaling
 from .cma_parameters import PopulationOptions, checked_popsize, default_popsize, expected_norm, selection_mass
-from .encoded import AdaptiveEncoding, Recoding, hansen_rates, hansen_weights
-from .encoding import CMAEncoding, Encoding, Scaling
 
 
 @dataclass(frozen=True)
