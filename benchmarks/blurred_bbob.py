@@ -18,11 +18,9 @@ from problems import Function
 
 from coco_acid.postprocess.data import TARGETS
 from coco_acid.postprocess.formats import aligned
-from coco_acid.postprocess.scores import score
 from coco_acid.solvers import coco_solver
 
 DIMENSION = 5
-INSTANCES = *range(1, 6), *range(71, 81)
 BLURS = {
     "f": stopwatch.exact,
     "f·1e-12": stopwatch.times(1e-12),
@@ -57,10 +55,8 @@ def trial(solver: str, blur: str, number: int, instance: int, budget: int) -> tu
 
 
 def measure(solver: str, blur: str, number: int, budget: int) -> float:
-    trials = [trial(solver, blur, number, instance, budget) for instance in INSTANCES]
-    spent = sum(np.minimum(times, evaluations) for times, evaluations in trials)
-    with np.errstate(divide="ignore"):
-        return float(score(spent / sum(np.isfinite(times) for times, _ in trials), DIMENSION))
+    trials = [trial(solver, blur, number, instance, budget) for instance in stopwatch.INSTANCES]
+    return stopwatch.bbob_score(trials, DIMENSION)
 
 
 def main() -> None:

@@ -34,7 +34,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solver", nargs="+", default=["portfolio", *PEERS])
     parser.add_argument("--without", nargs="+", default=[], help="parts of the portfolio")
-    parser.add_argument("--seeds", type=int, default=11)
+    parser.add_argument("--seeds", type=int, default=7)
     parser.add_argument("--each", action="store_true", help="print each problem's medians")
     arguments = parser.parse_args()
     solvers, seeds = arguments.solver, range(1, arguments.seeds + 1)

@@ -7,6 +7,10 @@ from contextlib import suppress
 import numpy as np
 from problems import Array, Function
 
+from coco_acid.postprocess.scores import score
+
+INSTANCES = *range(1, 6), *range(71, 81)  # bbob's default ones
+
 Blur = Callable[[float, Array, np.random.Generator], float]  # what the solver sees of a value at a point
 
 
@@ -54,3 +58,10 @@ def running_times(
     with suppress(TrialOver), warnings.catch_warnings(action="ignore"):
         solve(counted)
     return np.array(hits + [np.inf] * (len(targets) - len(hits))), evaluations
+
+
+def bbob_score(trials: Sequence[tuple[Array, int]], dimension: int) -> float:
+    """Of one function, from the `running_times` on its instances."""
+    spent = sum(np.minimum(times, evaluations) for times, evaluations in trials)
+    with np.errstate(divide="ignore"):
+        return float(score(spent / sum(np.isfinite(times) for times, _ in trials), dimension))

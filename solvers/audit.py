@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import EPSILON, Array
+from .jit import EPSILON, Array, Mask
 from .noise import Reading
 from .searches.base import Search, Stop
 
@@ -29,7 +29,6 @@ _FAR_SHARES = 1.0, 0.97, 0.5, 0.1  # of the reach; several, since bounds fold an
 _MAX_SHRINKS = 4
 _QUIET_ROUNDS = 4  # without a gain, where noise may mislead one, or at kinks, which never look conjugate
 _MAX_ROUNDS = 10
-_MAX_PAIRED = 100  # variables; above that, a point for each pair of them costs more than most runs
 
 
 class Verdict(Enum):
@@ -55,6 +54,10 @@ class Audit(Search):
     which uncovers a valley that is a hundred times narrower each time.
     """
 
+    _steps: Array  # a direction per row
+    _rises: Array  # ahead and behind
+    _most_paired = 100  # directions; above that, a point for each pair of them costs more than most runs
+
     def __init__(self, site: Site, reading: Reading, descent: float, tolerance: float) -> None:
         """Gains below `tolerance`, or far below the `descent` from the first value, don't matter."""
         point, sizes, scale, reach, self._interior = site
@@ -66,7 +69,16 @@ class Audit(Search):
         self.tolerance = max(tolerance, _VISIBLE * self._noise)  # the least gain that matters
         self._rise = math.nan
         self._rounds = self._quiet_rounds = 0
-        self._begin_round(np.diag(_FIRST_STEP * sizes))
+        self._begin_round(self._along_axes(_FIRST_STEP * sizes))
+
+    def _along_axes(self, lengths: Array) -> Array:
+        return np.diag(lengths)
+
+    def _keep_directions(self, kept: Mask) -> None:
+        self._steps, self._rises = self._steps[kept], self._rises[:, kept]
+
+    def _combined(self, weights: Array, steps: Array) -> Array:
+        return weights @ steps
 
     def _begin_round(self, steps: Array) -> int:
         self._steps = steps
@@ -79,11 +91,16 @@ class Audit(Search):
 
     def _offer_steps(self) -> int:
         steps = self._steps[self._open]
-        return self._offer("steps", np.vstack([steps, -steps]))
+        return self._offer("steps", np.vstack([steps, -steps]), self._open)
 
-    def _offer(self, stage: str, shifts: Array) -> int:
-        self._stage, self.points = stage, self._point + shifts
+    def _offer(self, stage: str, shifts: Array, of: Mask | None = None, leading: Array | None = None) -> int:
+        """`shifts` run along the directions marked in `of`, in turn. `leading` shifts may go anywhere."""
+        self._stage = stage
+        self.points = self._point + (shifts if leading is None else np.vstack([leading, shifts]))
         return 0
+
+    def _offered(self, row: int) -> Array:
+        return np.asarray(self.points[row])
 
     def _end(self, verdict: Verdict) -> int:
         self.verdict = verdict
@@ -92,7 +109,7 @@ class Audit(Search):
     def tell(self, values: Array) -> int:
         best = int(values.argmin())
         if values[best] < self._lowest[1]:
-            self._lowest = self.points[best], float(values[best])
+            self._lowest = self._offered(best), float(values[best])
         if self.reading.value - self._lowest[1] > max(10 * self.tolerance, _FAR_FROM_DONE * self._descent):
             return self._end(Verdict.SLOPE)
         stages = {
@@ -150,10 +167,13 @@ class Audit(Search):
         if (high[self._is_level] > self._rise / 10).any():  # level on one side only
             return self._end(Verdict.PLATEAU)
         far = self._reach * steps / np.abs(steps).max(axis=1, keepdims=True)
-        far = np.vstack([far, -far])
+        far = self._inside(np.vstack([far, -far]), np.tile(is_axis, 2))
+        return self._offer("far", np.vstack([share * far for share in _FAR_SHARES]), self._is_level)
+
+    def _inside(self, far: Array, is_axis: Mask) -> Array:
+        """Cut off where a fold would bend them, which it can't do to an axis."""
         room = np.where(far == 0, np.inf, (np.where(far > 0, *self._interior[::-1]) - self._point) / far)
-        far *= np.where(np.tile(is_axis, 2), 1, room.min(axis=1).clip(0, 1))[:, np.newaxis]
-        return self._offer("far", np.vstack([share * far for share in _FAR_SHARES]))
+        return far * np.where(is_axis, 1, room.min(axis=1).clip(0, 1))[:, np.newaxis]
 
     def _on_far_points(self, rises: Array) -> int:
         # A level direction is known to the noise over its own length, and the error grows as the square.
@@ -165,8 +185,8 @@ class Audit(Search):
 
     def _offer_pairs(self) -> int:
         if not self._has_gained:
-            self._steps, self._rises = self._steps[~self._is_level], self._rises[:, ~self._is_level]
-        if not 1 < len(self._steps) <= _MAX_PAIRED:
+            self._keep_directions(~self._is_level)
+        if not 1 < len(self._steps) <= self._most_paired:
             return self._on_pairs(np.empty(0))
         first, second = np.triu_indices(len(self._steps), 1)
         return self._offer("pairs", self._steps[first] + self._steps[second])
@@ -185,18 +205,18 @@ class Audit(Search):
                 return self._end(Verdict.EDGE)
             curvatures, axes = np.linalg.eigh(hessian)
             steps, slopes = axes.T @ steps, axes.T @ slopes
-        self._is_conjugate = bool(curvatures.min() > _CONJUGATE)
+        # Without pairs, a valley between the axes may hide far more than blurred values let one step show.
+        is_blind = len(steps) > 1 and not rises.size and self._is_blurred
+        self._is_conjugate = bool(curvatures.min() > _CONJUGATE) and not is_blind
         lengths = 1 / np.sqrt(np.maximum(np.abs(curvatures), _MAX_STRETCH**-2))
         self._next_steps = steps * lengths[:, np.newaxis]
-        newton = -(slopes * lengths) @ self._next_steps
+        newton = self._combined(-slopes * lengths, self._next_steps)
         if not np.isfinite(newton).all():
             return self._end(Verdict.EDGE)
         newton /= max(1.0, float(np.abs(newton / self._scale).max()))
         halves = np.vstack([self._steps, -self._steps]) / 2
         checks_shape = self._is_blurred and self._is_last_if_quiet
-        return self._offer(
-            "trials", np.vstack([np.outer(_TRIALS, newton), halves[: len(halves) * checks_shape]])
-        )
+        return self._offer("trials", halves[: len(halves) * checks_shape], leading=np.outer(_TRIALS, newton))
 
     @property
     def _is_last_if_quiet(self) -> bool:
@@ -218,7 +238,7 @@ class Audit(Search):
         else:
             self._quiet_rounds += 1
             if self._is_blurred and rises[0] < self.tolerance / 2:  # the model knows better than one value
-                self._point = self.points[0]
+                self._point = self._offered(0)
         return self._next_round(self._next_steps)
 
     def _next_round(self, steps: Array) -> int:

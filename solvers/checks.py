@@ -9,7 +9,8 @@ from scipy.optimize import Bounds
 
 from .jit import EPSILON, Array, Mask
 
-MAX_DIMENSION = 5000  # a covariance matrix takes 200 MB here, and a search holds several
+MAX_DIMENSION = 200_000
+_MOST_FOR_MATRICES = 5000  # variables; a covariance matrix takes 200 MB here, and a search holds several
 MAX_COORDINATE = 1e150  # squares stay finite
 _LARGEST_BATCH, _MOST_BATCH_FLOATS = 10_000, 10_000_000
 _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
@@ -73,10 +74,18 @@ def as_start(x0: Any) -> Array:
         raise ValueError(f"x0 must be finite, and below {MAX_COORDINATE:g} in size, not {start}")
     if start.size > MAX_DIMENSION:
         raise ValueError(
-            f"dimension {start.size} is above the limit of {MAX_DIMENSION} variables: "
-            f"each of a solver's matrices would take {8 * start.size**2 / 1e9:.1f} GB of memory"
+            f"dimension {start.size} is above the limit of {MAX_DIMENSION} variables, where a gradient by "
+            "differences takes minutes; write the gradient, and give it to SciPy's method 'L-BFGS-B' as jac"
         )
     return start
+
+
+def check_matrix_size(size: int, holder: str, advice: str = "method 'portfolio' takes") -> None:
+    if size > _MOST_FOR_MATRICES:
+        raise ValueError(
+            f"dimension {size} is above the limit of {_MOST_FOR_MATRICES} variables for {holder}: each "
+            f"matrix would take {8 * size**2 / 1e9:.1f} GB of memory; {advice} up to {MAX_DIMENSION}"
+        )
 
 
 def as_step_sizes(sigma0: Any, free: np.typing.NDArray[np.bool_]) -> Array:
@@ -107,9 +116,9 @@ def as_bounds(bounds: Any, size: int | None) -> tuple[Array, Array]:
         table = np.empty(0)
     if table.shape != (size or len(table), 2):
         raise ValueError(f"the bounds don't fit {size or 'the'} variable(s): {_BOUNDS_FORM}")
-    for i, (low, high) in enumerate(table):
-        if not low <= high:
-            raise ValueError(f"bounds[{i}] is ({low:g}, {high:g}), but needs low <= high: {_BOUNDS_FORM}")
+    for i in np.flatnonzero(~(table[:, 0] <= table[:, 1])):
+        low, high = table[i]
+        raise ValueError(f"bounds[{i}] is ({low:g}, {high:g}), but needs low <= high: {_BOUNDS_FORM}")
     return table[:, 0].copy(), table[:, 1].copy()
 
 

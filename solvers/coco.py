@@ -11,7 +11,7 @@ from .checks import Seed, as_count, as_generator
 from .engine import Engine
 from .plan import Plan
 from .record import Ending, Status
-from .registry import CocoSetting, find_solver
+from .registry import CocoSetting, Solver, find_solver
 from .restarts import PolicyFactory
 from .restricted_engine import RestrictedEngine
 from .restrictions.constraints import Constraint, Measurement
@@ -34,17 +34,19 @@ def coco_solver(
     It keeps to the problem's integers and constraints. A call of those counts as an evaluation too.
     """
     solver = find_solver(method)
-    return partial(_solve, solver.configured(options), solver.coco_setting)
+    return partial(_solve, solver, solver.configured(options))
 
 
 def _solve(
-    make_policy: PolicyFactory, setting: CocoSetting, problem: Any, budget: float, seed: Seed = None
+    solver: Solver, make_policy: PolicyFactory, problem: Any, budget: float, seed: Seed = None
 ) -> OptimizeResult:
     budget = as_count("budget", budget, 1)
     if getattr(problem, "number_of_objectives", 1) != 1:
         raise ValueError("these solvers need a problem with one objective")
     has_constraints = bool(getattr(problem, "number_of_constraints", 0))
-    engine = _engine(problem, make_policy, setting, as_generator(seed), has_constraints)
+    is_restricted = has_constraints or bool(getattr(problem, "number_of_integer_variables", 0))
+    solver.check_size(len(problem.lower_bounds), is_restricted)
+    engine = _engine(problem, make_policy, solver.coco_setting, as_generator(seed), has_constraints)
     record, runs = engine.record, 0
     solved, most_points = bool(problem.final_target_hit), budget // 2 if has_constraints else budget
     while not solved and record.evaluations < most_points and not record.is_exhausted:

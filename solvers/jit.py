@@ -5,12 +5,16 @@ allocate nothing.
 """
 
 import hashlib
+import multiprocessing
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -19,6 +23,7 @@ Mask = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 EPSILON = float(np.finfo(np.float64).eps)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}  # that wrapper is never used
 
 
 def _digest_of_sources() -> str:
@@ -31,6 +36,24 @@ def _digest_of_sources() -> str:
 SOURCE_DIGEST = _digest_of_sources()  # differs between any two versions of the solvers
 
 
+class _Notice(event.Listener):
+    """Tells a person at a terminal why the first call is slow. Numba doesn't call it for cached kernels."""
+
+    _is_given = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self._is_given and compilation.data["dispatcher"].py_func.__qualname__.endswith(SOURCE_DIGEST):
+            self._is_given = True
+            if sys.stderr and sys.stderr.isatty() and not multiprocessing.parent_process():
+                print("coco-acid: compiling for the first use, which takes some seconds", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, with exact IEEE arithmetic.
 
@@ -40,9 +63,14 @@ def kernel(function: Function) -> Function:
     # It names its cache files after this attribute.
     function.__qualname__ += f"_{SOURCE_DIGEST}"
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(Function, numba.njit(error_model="numpy")(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """A part of kernels. It needs no entry from Python, which would be a third of its time to compile."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def without_dispatch(function: Function, *examples: object) -> Function:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from .jit import Array, Indices, kernel
+from .jit import Array, Indices, kernel, subroutine
 
 MAX_CONDITION = 1e14
 _STRETCH = 32
 
 
-@kernel
+@subroutine
 def dot(left: Array, right: Array, count: int) -> float:
     """The scalar product of the first `count` entries, in four sums that the processor can overlap."""
     a = b = c = d = 0.0
@@ -25,13 +25,13 @@ def dot(left: Array, right: Array, count: int) -> float:
     return (a + b) + (c + d)
 
 
-@kernel
+@subroutine
 def assign(target: Array, source: Array) -> None:
     for i in range(target.size):
         target[i] = source[i]
 
 
-@kernel
+@subroutine
 def add_scaled(target: Array, weight: float, vector: Array) -> None:
     for i in range(target.size):
         target[i] += weight * vector[i]
@@ -45,18 +45,6 @@ def largest_size(array: Array) -> float:
         if abs(entry) > largest or entry != entry:
             largest = abs(entry)
     return largest
-
-
-@kernel
-def multiply(left: Array, right: Array, product: Array) -> None:
-    """Write left·right, which may replace either."""
-    result = np.zeros(product.shape)
-    for i in range(len(left)):
-        for k in range(len(right)):
-            for j in range(right.shape[1]):
-                result[i, j] += left[i, k] * right[k, j]
-    for i in range(len(left)):
-        assign(product[i], result[i])
 
 
 @kernel
@@ -83,14 +71,14 @@ def ranking(values: Array) -> Indices:
     return order
 
 
-@kernel
+@subroutine
 def scale_lower(matrix: Array, factor: float) -> None:
     for i in range(len(matrix)):
         for j in range(i + 1):
             matrix[i, j] *= factor
 
 
-@kernel
+@subroutine
 def add_outer_lower(matrix: Array, weight: float, vector: Array) -> None:
     """Add weight·v·vᵀ to the lower triangle, which is all that is kept of a symmetric matrix."""
     for i in range(vector.size):
@@ -100,7 +88,7 @@ def add_outer_lower(matrix: Array, weight: float, vector: Array) -> None:
             row[j] += scaled * vector[j]
 
 
-@kernel
+@subroutine
 def cholesky(matrix: Array, factor: Array) -> bool:
     """Write the lower Cholesky factor, or return False if the matrix has lost its rank.
 
@@ -117,14 +105,14 @@ def cholesky(matrix: Array, factor: Array) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def solve_lower(factor: Array, vector: Array) -> None:
     """Replace the vector by factor⁻¹·vector."""
     for i in range(vector.size):
         vector[i] = (vector[i] - dot(factor[i], vector, i)) / factor[i, i]
 
 
-@kernel
+@subroutine
 def solve_lower_transposed(factor: Array, vector: Array) -> None:
     """Replace the vector by factor⁻ᵀ·vector."""
     for i in range(vector.size - 1, -1, -1):
@@ -159,7 +147,7 @@ def principal_axes(covariance: Array, axes: Array, lengths: Array) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def _eigen_2d(matrix: Array, axes: Array, eigenvalues: Array) -> None:
     """In closed form, because a LAPACK call costs as much as the rest of a 2-D step."""
     centre, half_gap = (matrix[0, 0] + matrix[1, 1]) / 2, (matrix[0, 0] - matrix[1, 1]) / 2

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+from .checks import check_matrix_size
 from .history import KLOptions
 from .options import Options, override
 from .portfolio.part import PortfolioOptions
@@ -53,6 +54,12 @@ class Solver:
     make_policy: Callable[..., Policy]  # of the options and the starts
     defaults: Options
     coco_setting: CocoSetting = _USUAL
+
+    def check_size(self, size: int, is_restricted: bool) -> None:
+        if is_restricted:
+            check_matrix_size(size, "constraints and integers", "without them, method 'portfolio' takes")
+        elif self.make_policy is not Portfolio:
+            check_matrix_size(size, repr(self.name))
 
     def configured(self, options: Mapping[str, Any] | None) -> PolicyFactory:
         return partial(self.make_policy, override(self.name, self.defaults, options))

@@ -8,6 +8,7 @@ import numpy as np
 
 from .jit import EPSILON, Array
 from .searches.base import Search, Stop
+from .searches.sweep import Sweep
 from .space import Space, open_steps
 
 _DOUBTFUL = 100.0  # the default step over |x0|/4, from which a variable is looked at
@@ -53,35 +54,42 @@ class ScaleSurvey(Search):
         self._is_bent, self._is_small = np.zeros((2, space.dimension), bool)
         self._noise = EPSILON * abs(value)
         self._rounds = 0
-        self._offer_small_steps()
-        nudges = np.outer([1e-7, -2e-7], self._steps * self._open)  # too short for anything but noise to show
-        self.points = np.vstack([self.points, self._placed(nudges)])
+        nudged = np.tile(space.x0, (2, 1))  # too little for anything but noise to show
+        nudged[:, space.free] = self._moved(np.outer([1e-7, -2e-7], self._steps * self._open))
+        self._offer_small_steps(nudged)
 
-    def _placed(self, shifts: Array) -> Array:
-        points = np.tile(self._space.x0, (len(shifts), 1))
-        points[:, self._space.free] = np.clip(self._start + shifts, self._lower, self._upper)
-        return points
+    def _moved(self, shifts: Array) -> Array:
+        return np.clip(self._start + shifts, self._lower, self._upper)
 
-    def _along_open_axes(self, steps: Array) -> Array:
-        return self._placed(np.diag(steps)[self._open])
+    def _offer(self, steps: Array, leading: Array | None = None) -> None:
+        """Each row of steps, along one open axis at a time."""
+        axes, positions = np.tile(self._space.free[self._open], len(steps)), self._moved(steps)[:, self._open]
+        self._sweep = Sweep(self._space.x0, axes, positions.ravel(), leading)
+        self.points = self._sweep.points
 
     def _inward(self, steps: Array) -> Array:
         fits = (self._lower <= self._start + steps) & (self._start + steps <= self._upper)
         return np.where(fits, steps, -steps)
 
-    def _offer_small_steps(self) -> None:
+    def _offer_small_steps(self, leading: Array | None = None) -> None:
         first = self._inward(2 * self._steps) / 2
         self._is_central = self._inward(-first) == -first
         second = np.where(self._is_central, -first, 2 * first)
-        self.points = np.vstack([self._along_open_axes(first), self._along_open_axes(second)])
+        self._offer(np.array([first, second]), leading)
 
     def tell(self, values: Array) -> int:
+        if (all_values := self._sweep.take(values)) is not None:
+            return self._on_round(all_values)
+        self.points = self._sweep.points
+        return 0
+
+    def _on_round(self, values: Array) -> int:
         self._rounds += 1
         with np.errstate(all="ignore"):
             rises = values - self._value
             if self._rounds == 1:
-                self._noise = max([self._noise, *np.abs(rises[-2:][np.isfinite(rises[-2:])])])
-                self._judge_small_steps(rises[:-2])
+                self._noise = max([self._noise, *np.abs(rises[:2][np.isfinite(rises[:2])])])
+                self._judge_small_steps(rises[2:])
                 is_telling = (self._changes > _TELLING * abs(self._value)) & (
                     self._defaults > _VAST * self._steps
                 )
@@ -95,7 +103,7 @@ class ScaleSurvey(Search):
             self._conclude()
             return Stop.CUT_SHORT
         if self._rounds == 1:  # through zero, where a misjudged parameter does most harm
-            self.points = self._along_open_axes(self._inward(-np.copysign(self._defaults, self._start)))
+            self._offer(self._inward(-np.copysign(self._defaults, self._start))[np.newaxis])
         else:
             self._offer_small_steps()
         return 0

@@ -55,6 +55,7 @@ class Settings:
         start, lower, upper = as_start_and_bounds(x0, bounds)
         steps = None if sigma0 is None else as_step_sizes(sigma0, lower < upper).tolist()
         integers, lower, upper = as_integrality(integrality, lower, upper)
+        solver.check_size(start.size, bool(integers.any()))
         return cls(
             solver.name,
             np.where(integers, np.rint(start).clip(lower, upper) + 0.0, start).tolist(),
@@ -73,6 +74,7 @@ class Settings:
         ):
             raise ValueError(f"constraint_tol must be a number of at least 0, not {tolerance!r}")
         plain, functions = read_constraints(constraints, len(self.x0))
+        find_solver(self.method).check_size(len(self.x0), bool(plain))
         tolerance = None if tolerance is None else float(tolerance)
         return dataclasses.replace(self, constraints=plain, constraint_tol=tolerance), functions
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .checks import MAX_COORDINATE, as_start_and_bounds, as_step_sizes
-from .jit import Array, Indices, Mask, kernel
+from .jit import Array, Indices, Mask, kernel, subroutine
 from .searches.base import within_reach
 
 _WIDEST_RANGE = 1e100  # wider bounds stand for "no bound" and say nothing about the scale
@@ -144,7 +144,7 @@ class Space:
         return unfolded / self._scales
 
 
-@kernel
+@subroutine
 def _fold(x: float, lower: float, upper: float, margin: float) -> float:
     if lower + margin <= x <= upper - margin:
         return x

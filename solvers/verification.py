@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .audit import Audit, Site, Verdict
+from .axis_audit import AxisAudit
 from .course import Leg
 from .jit import EPSILON, Array
 from .noise import Gauge, random_direction
@@ -21,6 +22,7 @@ _TOLERANCE_SLACK = 100.0  # a run that ends by `tol_fun` may have this much more
 ARITHMETIC = 1e3 * EPSILON  # of the values: what a long formula in float64 may lose
 _IMMATERIAL = 1e-20  # of the descent: noise that isn't worth a mention
 _MAX_REPEATS = 4
+_MOST_FOR_MATRICES = 200  # variables
 _SMALL = 1e-2  # of its step: a variable's size
 _NUDGE = 1e-2  # of each variable's size
 _BACK_AGAIN = 1e-6  # of the descent: how close a nudged descent must come to the best value
@@ -102,7 +104,8 @@ class Verification:
         search, space, _ = self.leg
         self.leg = None
         if isinstance(search, Gauge):
-            audit = Audit(self._site, search.reading, self._record.descent, _TOLERANCE_SLACK * self._tol_fun)
+            kind = Audit if self._site.point.size <= _MOST_FOR_MATRICES else AxisAudit
+            audit = kind(self._site, search.reading, self._record.descent, _TOLERANCE_SLACK * self._tol_fun)
             self.leg = Leg(audit, space)
         elif isinstance(search, Audit):
             best, gauged = self._record.best_value, search.reading.value

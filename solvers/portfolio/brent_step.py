@@ -8,7 +8,7 @@ from ..jit import EPSILON, Array, kernel
 from ..searches.base import Patience, Search, Start, Stop
 from .resolution import Resolution
 
-_POINTS_PER_AXIS = 400
+_POINTS_PER_AXIS, _MOST_POINTS = 400, 5_000_000
 _PATIENCE_PER_AXIS = 100
 _EXPLORE_EVERY = 3
 _ARITHMETIC = 300 * EPSILON  # of the value: what the excesses lose, since they are kept as differences
@@ -28,9 +28,10 @@ class BrentSTEP(Search):
     def __init__(self, start: Start, value: float, resolution: Resolution) -> None:
         dimension, self._precision = start.point.size, resolution
         self.point, self.value = start.point, value
+        self._capacity = min(_POINTS_PER_AXIS, _MOST_POINTS // dimension)
         # Per axis: positions in order, and how much worse each is than the axis's best.
-        self._positions = np.zeros((dimension, _POINTS_PER_AXIS))
-        self._excesses = np.zeros((dimension, _POINTS_PER_AXIS))
+        self._positions = np.zeros((dimension, self._capacity))
+        self._excesses = np.zeros((dimension, self._capacity))
         self._positions[:, 0] = start.point
         self._counts = np.ones(dimension, np.intp)
         self._vertices, self._promises = np.zeros(dimension), np.zeros(dimension)
@@ -57,7 +58,7 @@ class BrentSTEP(Search):
         self._counts[axis] += 1
         _insert(*self._line(axis), position, excess)
         self._vertices[axis], self._promises[axis] = _best_vertex(*self._line(axis))
-        return bool(self._counts[axis] < _POINTS_PER_AXIS)
+        return bool(self._counts[axis] < self._capacity)
 
     def _has_lost_patience(self, evaluations: int) -> bool:
         self._patience.tolerance = self._resolution()

@@ -14,7 +14,7 @@ from .part import Part, SomeSearch
 from .quasi_newton import QuasiNewton
 from .surrogate_cma import SurrogateCMA
 from .trust_region import TrustRegion
-from .wide_searches import WideQuasiNewton, WideTrustRegion
+from .wide_searches import WideTrustRegion
 
 MAX_TRUST_REGION_DIMENSION = 12
 OPTIMISM = 1000.0
@@ -111,10 +111,7 @@ class GradientDescent(_Descent[QuasiNewton]):
         lead = self.lead
         search = lead.paused
         if not isinstance(search, QuasiNewton):
-            start, resolution = self.starts.at(lead.point), self.workshop.resolution
-            search = (WideQuasiNewton if start.width > 1 else QuasiNewton)(
-                start, lead.value, resolution, OPTIMISM
-            )
+            search = self.workshop.quasi_newton(self.starts.at(lead.point), lead.value, OPTIMISM)
         search.pause_at = 0 if self.runs else _ITERATIONS_ON_TRIAL
         return search
 

@@ -13,8 +13,8 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ..jit import Array, kernel
-from ..linalg import add_scaled, dot, largest_size, multiply
+from ..jit import Array, kernel, subroutine
+from ..linalg import add_scaled, dot, largest_size
 
 _SLOPE_VARIANCE = 1e5
 _CUBIC_VARIANCE = 1.5e-3
@@ -68,7 +68,8 @@ class LocalModel:
 
     def transform(self, matrix: Array, value_factor: float) -> None:
         """Change to positions that are `matrix` times as long, and to values multiplied by a factor."""
-        _transform(matrix, value_factor, self.gradient, self.hessian)
+        scaled = value_factor * matrix
+        self.gradient, self.hessian = scaled.dot(self.gradient), scaled.dot(self.hessian).dot(matrix)
 
 
 @kernel
@@ -83,7 +84,7 @@ def _to_covariance(overlaps: Array, noises: Array, centre_noise: float) -> None:
         overlaps[i, i] += _JITTER * overlaps[i, i] + rest + noises[i] * noises[i]
 
 
-@kernel
+@subroutine
 def _quadratic(gradient: Array, hessian: Array, step: Array) -> float:
     rise = 0.0
     for i in range(step.size):
@@ -97,7 +98,7 @@ def _subtract_quadratic(positions: Array, gradient: Array, hessian: Array, rises
         rises[k] -= _quadratic(gradient, hessian, positions[k])
 
 
-@kernel
+@subroutine
 def _add_term(position: Array, tilt: float, bend: float, gradient: Array, hessian: Array) -> None:
     add_scaled(gradient, tilt, position)
     for i in range(position.size):
@@ -130,19 +131,6 @@ def _add_higher_terms(positions: Array, weights: Array, step: Array, gradient: A
         tilt = weights[k] * t * t * (3 * _CUBIC_VARIANCE + 8 * _QUARTIC_VARIANCE * t)
         bend = weights[k] * t * (6 * _CUBIC_VARIANCE + 12 * _QUARTIC_VARIANCE * t)
         _add_term(positions[k], -tilt, bend, gradient, hessian)
-
-
-@kernel
-def _transform(matrix: Array, value_factor: float, gradient: Array, hessian: Array) -> None:
-    multiply(matrix, hessian, hessian)
-    multiply(hessian, matrix, hessian)
-    slopes = np.empty(gradient.size)
-    for i in range(gradient.size):
-        slopes[i] = dot(matrix[i], gradient, gradient.size)
-    for i in range(gradient.size):
-        gradient[i] = value_factor * slopes[i]
-        for j in range(gradient.size):
-            hessian[i, j] *= value_factor
 
 
 def ball_minimum(gradient: Array, hessian: Array) -> tuple[Array, Array, Array]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..jit import Array, kernel
+from ..jit import Array, kernel, subroutine
 from ..linalg import add_scaled, assign, cholesky, dot, ranking, solve_lower, solve_lower_transposed
 
 MAX_MODEL_DIMENSION = 100
@@ -15,7 +15,7 @@ _SHARE_FITTED = 0.75
 _BEST_WEIGHT = 5.0  # against 1 for the worst point fitted
 _RIDGE = 1e-11  # for too few points
 _FIRST_FITS = 75  # per variable
-_CHEAP_SIZE, _PRICE_POWER = 100, 1.5  # a model with more coefficients counts as several fits
+_CHEAP_SIZE, _PRICE_POWER = 45, 1.2  # a model with more coefficients counts as several fits
 _INCOME = 2.0  # fits for as many evaluations as the model has coefficients
 
 
@@ -64,7 +64,7 @@ class QuadraticModel:
         design, moments = np.empty((size, used)), np.empty(size)
         _fill_design(self._points, self._values[:count], self._mean, self._factor, design, moments)
         gram = blas.dsyrk(1.0, design.T, 0.0, None, 1, 1)
-        _add_ridge(gram.T)
+        gram.ravel("F")[:: size + 1] *= 1 + _RIDGE
         _, self._coefficients, failed = lapack.dposv(gram, moments, 1, 1, 1)
         self._is_current = not failed and math.isfinite(self._coefficients[0])
         return self._is_current
@@ -77,9 +77,9 @@ class QuadraticModel:
 
     def agreement(self, count: int) -> float:
         """Kendall's τ between the model and the latest values."""
-        count = min(count, self._added, len(self._values))
-        model = self._mean, self._factor, self._coefficients
-        return _agreement(self._points, self._values, self._added - count, count, *model)
+        rows = np.arange(self._added - min(count, self._added, len(self._values)), self._added)
+        points, values = self._points.take(rows, 0, None, "wrap"), self._values.take(rows, 0, None, "wrap")
+        return kendall_tau(self.predict(points), values)
 
     def minimiser(self) -> Array | None:
         point = self._mean.copy()
@@ -99,7 +99,7 @@ def _add(points: Array, values: Array, ring_points: Array, ring_values: Array, a
     return added
 
 
-@kernel
+@subroutine
 def _features(points: Array, mean: Array, factor: Array, table: Array) -> None:
     """A column per point, with 1, z, z² and the products z_i·z_j (j < i), as far as the table reaches.
 
@@ -121,7 +121,7 @@ def _features(points: Array, mean: Array, factor: Array, table: Array) -> None:
             _multiply_rows(table[1 + i], table[1 + j], table[pair + i * (i - 1) // 2 + j])
 
 
-@kernel
+@subroutine
 def _multiply_rows(first: Array, second: Array, product: Array) -> None:
     for k in range(product.size):
         product[k] = first[k] * second[k]
@@ -147,35 +147,11 @@ def _fill_design(
 
 
 @kernel
-def _add_ridge(gram: Array) -> None:
-    for i in range(len(gram)):
-        gram[i, i] *= 1 + _RIDGE
-
-
-@kernel
 def _predict(points: Array, mean: Array, factor: Array, coefficients: Array, values: Array) -> None:
     table = np.empty((coefficients.size, len(points)))
     _features(points, mean, factor, table)
     for j in range(coefficients.size):
         add_scaled(values, coefficients[j], table[j])
-
-
-@kernel
-def _agreement(
-    ring_points: Array,
-    ring_values: Array,
-    first: int,
-    count: int,
-    mean: Array,
-    factor: Array,
-    coefficients: Array,
-) -> float:
-    points, values, predicted = np.empty((count, mean.size)), np.empty(count), np.zeros(count)
-    for k in range(count):
-        assign(points[k], ring_points[(first + k) % ring_values.size])
-        values[k] = ring_values[(first + k) % ring_values.size]
-    _predict(points, mean, factor, coefficients, predicted)
-    return kendall_tau(predicted, values)
 
 
 @kernel

@@ -13,7 +13,7 @@ from .findings import Lead, Progress
 from .part import Part
 from .probe import Probe
 from .quasi_newton import QuasiNewton
-from .wide_searches import WideBrentSTEP, WideQuasiNewton
+from .wide_searches import WideBrentSTEP
 
 _FIRST_SPACING = 1e-7  # of the step size, between the points that read the noise
 _STALL_SPACING = 1e-4  # of the last steps; much wider, and a kink would pass for noise
@@ -67,11 +67,10 @@ class FirstStep(Part[QuasiNewton]):
         return self.lead_is(Progress.NEW)
 
     def search(self) -> QuasiNewton:
-        start = self.starts.at(self.lead.point)
-        search = (WideQuasiNewton if start.width > 1 else QuasiNewton)(
-            start, self.lead.value, self.workshop.resolution, OPTIMISM
-        )
-        search.pause_at, search.samples = 1, [(self.lead.point, self.lead.value), *self.starts.samples[1:]]
+        search = self.workshop.quasi_newton(self.starts.at(self.lead.point), self.lead.value, OPTIMISM)
+        search.pause_at = 1
+        if self.findings.dimension <= MAX_TRUST_REGION_DIMENSION:
+            search.samples = [(self.lead.point, self.lead.value), *self.starts.samples[1:]]
         return search
 
     def learn(self, search: QuasiNewton, outcome: Outcome) -> None:

@@ -11,13 +11,20 @@ from ..restarts import Outcome, Starts
 from ..searches.base import Search, Start, Stop, whole_batches
 from ..searches.cma_parameters import tutorial_parameters
 from ..searches.cmaes import CMAES
+from ..searches.diagonal_cma import DiagonalCMA
 from .findings import Findings, Lead, Progress
+from .limited_memory import LimitedQuasiNewton
 from .model import MAX_MODEL_DIMENSION, FitAllowance, QuadraticModel
 from .noisy_cma import NoisyCMA
+from .quasi_newton import QuasiNewton
 from .resolution import Resolution
 from .surrogate_cma import SurrogateCMA, Terrain
+from .wide_searches import WideQuasiNewton
 
 _WIDEST_BOX = 1e3  # steps; bounds that are further apart don't say where to look
+# Variables, up to which matrices pay (docs/many-variables.md):
+_MOST_FOR_FULL_CMA = 200
+_MOST_FOR_FULL_BFGS = 1000
 
 SomeSearch = TypeVar("SomeSearch", bound=Search)
 
@@ -61,12 +68,23 @@ class Workshop:
             return findings.camp.level if findings.camp else math.inf
         return findings.best_value
 
+    def quasi_newton(
+        self, start: Start, value: float | None, optimism: float, rival: float = math.inf
+    ) -> QuasiNewton:
+        """One without a first value is a restart, and leaves the rest of a batch to other runs."""
+        kind = WideQuasiNewton if start.width > 1 and value is not None else QuasiNewton
+        kind = kind if start.point.size <= _MOST_FOR_FULL_BFGS else LimitedQuasiNewton
+        return kind(start, value, self.resolution, optimism, rival)
+
     def cma(self, start: Start, popsize: int, rival: float, factor: Array | None = None) -> SurrogateCMA:
         options, dimension, resolution = self.options, self.findings.dimension, self.resolution
         parameters = tutorial_parameters(
             dimension, popsize := whole_batches(popsize, start.width), active=True
         )
-        strategy = CMAES(start, parameters, resolution.tolerance, None, factor)
+        is_diagonal = dimension > (_MOST_FOR_FULL_CMA if factor is None else factor.shape[1])
+        strategy = (DiagonalCMA if is_diagonal else CMAES)(
+            start, parameters, resolution.tolerance, factor=factor
+        )
         has_model = options.surrogate and dimension <= MAX_MODEL_DIMENSION
         model = QuadraticModel(dimension, popsize, self._allowance) if has_model else None
         space = self.starts.space

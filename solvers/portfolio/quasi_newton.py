@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..jit import Array, kernel
 from ..linalg import dot
@@ -24,7 +25,7 @@ _CENTRAL_STEP = 10.0  # times the forward one; its error of curvature cancels
 _WIDENING = 20.0
 _ROUNDING_OF_X = 500.0  # units in the last place: the least that a difference moves x by
 _COARSEST_X = 2e-5  # of x
-_LEAST_COSINE = 1e-10  # between a step and the gradient's change; below it the curvature is rounding
+LEAST_COSINE = 1e-10  # between a step and the gradient's change; below it the curvature is rounding
 _LEVELLED_OUT = 1e-9  # of all gains: what the last two come to at the bottom of a smooth basin
 _HOPE = 10.0  # times its recent gains: how much a run is trusted to gain yet
 _WORTHWHILE = 0.05  # a line search's trial must promise this share of what an evaluation has gained so far
@@ -60,7 +61,7 @@ class QuasiNewton(Search):
     ) -> None:
         dimension = start.point.size
         self.point, self.value = start.point, math.inf if value is None else value
-        self.basis = start.step_size * np.eye(dimension)  # S
+        self.basis = self._first_basis(start)  # S
         self.gains: list[float] = []  # one per iteration
         self.slopes: list[float] = []  # the gradient's length, in iterations before a pause but the first
         self.samples: list[tuple[Array, float]] | None = None  # if a list, it gets every evaluation
@@ -84,9 +85,10 @@ class QuasiNewton(Search):
         self._first_offset = min(
             max(_FIRST_DIFFERENCE, _FIRST_NOISE * math.sqrt(resolution.noise.rate)), _LONGEST_DIFFERENCE
         )
-        self.points = self._differences_at(self.point)
-        if value is None:
-            self.points = np.concatenate([self.point[np.newaxis], self.points])
+        self.points = self._differences_at(self.point, with_centre=value is None)
+
+    def _first_basis(self, start: Start) -> Array:
+        return start.step_size * np.eye(start.point.size)
 
     @property
     def has_levelled_out(self) -> bool:
@@ -117,17 +119,25 @@ class QuasiNewton(Search):
     def _least_gain(self) -> float:
         return self._resolution.at(self.value, 10)
 
-    def _differences_at(self, point: Array) -> Array:
-        """Long enough to rise above the noise of f and the rounding of x, and no longer."""
-        offset, noise = self._first_offset, self._resolution.noise
-        if self._has_curvature:
-            self._is_central = noise.is_coarse_at(self.value)
-            offset = max(
-                math.sqrt(noise.at(self.value)) * (_CENTRAL_STEP if self._is_central else 1),
-                _FIRST_DIFFERENCE * math.sqrt(self.gains[-1]),
-            )
-        points = np.empty((point.size * (1 + self._is_central), point.size))
-        _differences(point, self.basis, offset, self._grain, self._offsets, points)
+    def _needs_central_differences(self) -> bool:
+        return self._resolution.noise.is_coarse_at(self.value)
+
+    def _offset(self) -> float:
+        """Long enough to rise above the noise of f, and no longer."""
+        if not self._has_curvature:
+            return self._first_offset
+        self._is_central = self._needs_central_differences()
+        return max(
+            math.sqrt(self._resolution.noise.at(self.value)) * (_CENTRAL_STEP if self._is_central else 1),
+            _FIRST_DIFFERENCE * math.sqrt(self.gains[-1]),
+        )
+
+    def _differences_at(self, point: Array, with_centre: bool = False) -> Array:
+        offset = self._offset()
+        points = np.empty((point.size * (1 + self._is_central) + with_centre, point.size))
+        if with_centre:
+            points[0] = point
+        _differences(point, self.basis, offset, self._grain, self._offsets, points[int(with_centre) :])
         return points
 
     def _on_differences(self, values: Array) -> int:
@@ -151,16 +161,25 @@ class QuasiNewton(Search):
         _slopes(values, value, self._offsets, self._has_curvature, slopes)
         return slopes
 
+    def _steepness(self, gradient: Array) -> float:
+        """Its length in the units of x."""
+        return math.hypot(*lapack.dgesv(self.basis, gradient)[2])
+
+    def _learn(self, gradient: Array) -> bool:
+        optimism = 0.0 if self._has_curvature else self._optimism
+        return _update_basis(self.basis, gradient, self._gradient, self._last_step, optimism)
+
+    def _aim(self, gradient: Array) -> tuple[float, float]:
+        """Set the direction. Returns the fall that the slope promises for it, and its length."""
+        return _steepest_descent(self.basis, gradient, self._direction)
+
     def _on_gradient(self, gradient: Array) -> int:
         if self.gains:
             if len(self.gains) < self.pause_at and np.isfinite(gradient).all():
-                self.slopes.append(float(math.hypot(*np.linalg.lstsq(self.basis, gradient)[0])))
-            optimism = 0.0 if self._has_curvature else self._optimism
-            self._has_curvature |= _update_basis(
-                self.basis, gradient, self._gradient, self._last_step, optimism
-            )
+                self.slopes.append(self._steepness(gradient))
+            self._has_curvature |= self._learn(gradient)
         self._gradient = gradient
-        descent, self._length = _steepest_descent(self.basis, gradient, self._direction)
+        descent, self._length = self._aim(gradient)
         if not (0 < descent < math.inf and 0 < self._length < math.inf):
             return Stop.DEGENERATE
         self._descent = descent
@@ -256,7 +275,7 @@ def _update_basis(basis: Array, gradient: Array, previous: Array, last_step: flo
     for k in range(dimension):
         step[k], change[k] = -last_step * previous[k], gradient[k] - previous[k]
     curvature, length = dot(step, change, dimension), math.sqrt(dot(step, step, dimension))
-    if not curvature > _LEAST_COSINE * length * math.sqrt(dot(change, change, dimension)) > 0:
+    if not curvature > LEAST_COSINE * length * math.sqrt(dot(change, change, dimension)) > 0:
         return False
     scale = math.sqrt(optimism / curvature) * length if optimism else 1.0
     for k in range(dimension):
@@ -273,7 +292,7 @@ def _update_basis(basis: Array, gradient: Array, previous: Array, last_step: flo
 
 @kernel
 def _steepest_descent(basis: Array, gradient: Array, direction: Array) -> tuple[float, float]:
-    """Write the step -Sᵀg. Returns the fall that the slope promises for it, and its length."""
+    """The step -Sᵀg."""
     for i in range(direction.size):
         direction[i] = 0.0
     for k in range(gradient.size):

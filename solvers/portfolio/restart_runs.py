@@ -31,8 +31,7 @@ class LocalRuns(Part[QuasiNewton]):
         return self.workshop.options.local_restarts and not self.findings.is_stochastic
 
     def search(self) -> QuasiNewton:
-        workshop = self.workshop
-        search = QuasiNewton(self.starts.draw(), None, workshop.resolution, _LOCAL_OPTIMISM, workshop.rival)
+        search = self.workshop.quasi_newton(self.starts.draw(), None, _LOCAL_OPTIMISM, self.workshop.rival)
         if self.runs % _PATIENT_EVERY == 1:
             search.hope = _PATIENT_HOPE
         return search

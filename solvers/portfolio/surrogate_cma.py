@@ -11,11 +11,13 @@ from ..noise import ROUGH
 from ..searches.base import Search, Stop
 from ..searches.cma_stopping import recent_range
 from ..searches.cmaes import CMAES
+from ..searches.diagonal_cma import DiagonalCMA
 from .model import QuadraticModel
 from .resolution import Resolution
 from .walls import penalised, reflect
 
 _LEAST_DEVIATION = 0.15  # of an integer
+_MOST_FOR_ORTHOGONALITY = 200  # variables; longer random vectors are nearly orthogonal anyway
 _LONGEST_REST = 8  # generations
 _HOPE = 10.0  # times the recent spread of its values: how much a run is trusted to gain yet
 _SETTLED_TOLERANCES, _SETTLED_NOISES = 100.0, 2.0  # the spread of values at which a run has converged
@@ -40,7 +42,7 @@ class SurrogateCMA(Search):
 
     def __init__(
         self,
-        strategy: CMAES,
+        strategy: CMAES | DiagonalCMA,
         model: QuadraticModel | None,
         mirrored: bool,
         rival: float,
@@ -78,7 +80,7 @@ class SurrogateCMA(Search):
         if self._walls is None:
             return values
         strategy = self.strategy
-        return penalised(values, strategy.points, self._walls, strategy.step_size, strategy.covariance)
+        return penalised(values, strategy.points, self._walls, strategy.step_size, strategy.variances)
 
     def _begin_generation(self) -> None:
         strategy, model = self.strategy, self._model
@@ -185,7 +187,7 @@ def mirror_orthogonally(normals: Array) -> None:
     for k in range(half):
         row = normals[k]
         squared_length = dot(row, row, dimension)
-        for earlier in range(k - k % dimension, k):
+        for earlier in range(k - k % dimension, k if dimension <= _MOST_FOR_ORTHOGONALITY else 0):
             other = normals[earlier]
             overlap = dot(row, other, dimension) / dot(other, other, dimension)
             for i in range(dimension):

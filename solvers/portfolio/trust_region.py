@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..jit import EPSILON, Array, kernel
-from ..linalg import largest_size, multiply
+from ..linalg import largest_size
 from ..searches.base import Search, Start, Stop
 from .local_model import LocalModel, ball_minimum
 from .resolution import Resolution
@@ -89,7 +89,7 @@ class TrustRegion(Search):
 
     def _keep(self, points: Array, values: Array) -> bool:
         """Add the points that a model can use. Returns whether there were any."""
-        known = largest_size(self._values - self.value) if self._unit else 0.0
+        known = largest_size((self._values - self.value)[np.newaxis]) if self._unit else 0.0
         limit = _OUTLIER * known or math.inf
         usable = [row for row, value in enumerate(values.tolist()) if -math.inf < value - self.value < limit]
         if len(usable) < len(values):
@@ -120,8 +120,10 @@ class TrustRegion(Search):
     def _reshape(self, factor: float) -> None:
         dimension = self.point.size
         curvatures, axes = self._shape or (np.ones(dimension), np.eye(dimension))
-        rate, stretch = min(_MAX_SHAPE_RATE, self._pace * _SHAPE_RATE / dimension), np.zeros(axes.shape)
-        _stretch(curvatures, axes, rate, factor, self._basis, self._inverse, stretch)
+        rate, stretches = min(_MAX_SHAPE_RATE, self._pace * _SHAPE_RATE / dimension), np.empty(dimension)
+        _stretches(curvatures, rate, factor, stretches)
+        stretch = (axes.T * stretches).dot(axes)
+        self._basis, self._inverse = stretch.dot(self._basis), self._inverse.dot(axes.T / stretches).dot(axes)
         self._model.transform(stretch, factor**-2)
         self._unit *= factor**2
 
@@ -195,20 +197,11 @@ class TrustRegion(Search):
 
 
 @kernel
-def _stretch(
-    curvatures: Array, axes: Array, rate: float, factor: float, basis: Array, inverse: Array, stretch: Array
-) -> None:
-    """Lengthen the region by `factor`, and more along the flatter axes. Adds that matrix to `stretch`."""
-    dimension, shrink = curvatures.size, np.zeros(axes.shape)
-    least = max(abs(curvatures[0]), abs(curvatures[-1])) / _SHAPE_CONDITION
-    mean = 0.0
-    for k in range(dimension):
-        mean += math.log(max(abs(curvatures[k]), least)) / dimension
-    for k in range(dimension):
-        length = factor * math.exp(rate * (mean - math.log(max(abs(curvatures[k]), least))))
-        for i in range(dimension):
-            for j in range(dimension):
-                stretch[i, j] += axes[k, i] * axes[k, j] * length
-                shrink[i, j] += axes[k, i] * axes[k, j] * (1 / length)
-    multiply(stretch, basis, basis)
-    multiply(inverse, shrink, inverse)
+def _stretches(curvatures: Array, rate: float, factor: float, stretches: Array) -> None:
+    """`factor` in the geometric mean, and more along the flatter axes."""
+    least, mean = max(abs(curvatures[0]), abs(curvatures[-1])) / _SHAPE_CONDITION, 0.0
+    for k in range(curvatures.size):
+        stretches[k] = math.log(max(abs(curvatures[k]), least))
+        mean += stretches[k] / curvatures.size
+    for k in range(curvatures.size):
+        stretches[k] = factor * math.exp(rate * (mean - stretches[k]))

@@ -25,7 +25,7 @@ def reflect(points: Array, walls: Array) -> Array:
 
 
 @kernel
-def penalised(values: Array, points: Array, walls: Array, step_size: float, covariance: Array) -> Array:
+def penalised(values: Array, points: Array, walls: Array, step_size: float, variances: Array) -> Array:
     """Each squared deviation beyond a wall adds a multiple of the spread of the better half."""
     result, spread = np.empty(values.size), -1.0
     for k in range(len(points)):
@@ -33,7 +33,7 @@ def penalised(values: Array, points: Array, walls: Array, step_size: float, cova
         for i in range(points.shape[1]):
             beyond = max(walls[0, i] - points[k, i], points[k, i] - walls[1, i])
             if beyond > 0:
-                excess += (beyond / step_size) ** 2 / covariance[i, i]
+                excess += (beyond / step_size) ** 2 / variances[i]
         if excess > 0 and spread < 0:
             order = ranking(values)
             spread = values[order[values.size // 2]] - values[order[0]]

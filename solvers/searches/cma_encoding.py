@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..jit import Array, Indices, kernel
+from ..jit import Array, Indices, kernel, subroutine
 from ..linalg import add_outer_lower, dot, principal_axes, ranking, scale_lower
 
 # Each array costs a kernel call 70 ns, so the state is one block: these rows, then the axes, then C.
@@ -113,13 +113,13 @@ def update_encoding(state: Array, constants: Array, points: Array, values: Array
     return principal_axes(covariance, state[AXES : AXES + dimension], state[LENGTHS])
 
 
-@kernel
+@subroutine
 def _is_usable(size: float) -> bool:
     """A step of length zero has no direction, and adds nothing."""
     return 1e-150 < size < 1e150
 
 
-@kernel
+@subroutine
 def _size(state: Array, step: Array) -> float:
     """‖B⁻¹·step‖ / √d."""
     total = 0.0
@@ -128,7 +128,7 @@ def _size(state: Array, step: Array) -> float:
     return math.sqrt(total / step.size)
 
 
-@kernel
+@subroutine
 def _measure_step(state: Array, points: Array, index: int) -> float:
     """Leave the step from the mean to a point in the state, and return its size."""
     for i in range(state.shape[1]):
@@ -136,7 +136,7 @@ def _measure_step(state: Array, points: Array, index: int) -> float:
     return _size(state, state[_STEP])
 
 
-@kernel
+@subroutine
 def _median_size(state: Array, points: Array, order: Indices, parents: int) -> float:
     sizes = np.empty(parents)
     for k in range(parents):

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..jit import EPSILON, Array, Indices, kernel
+from ..jit import EPSILON, Array, Indices, kernel, subroutine
 from .base import Stop
 
-_MAX_GROWTH = 1e20  # the tutorial's 1e4 would strand a caller whose first step is far too small
+MAX_GROWTH = 1e20  # the tutorial's 1e4 would strand a caller whose first step is far too small
 _GENERATIONS_KEPT = 4096
 
 
@@ -35,7 +35,7 @@ class ValueTrend:
         return bool((after >= before).all())
 
 
-@kernel
+@subroutine
 def values_settled(
     values: Array, order: Indices, log: Array, generation: int, window: int, tolerance: float
 ) -> bool:
@@ -63,7 +63,7 @@ def recent_range(log: Array, generations: int, span: int) -> tuple[float, float]
     return lowest, highest
 
 
-@kernel
+@subroutine
 def step_verdict(mean: Array, covariance: Array, step_size: float, first_step_size: float) -> int:
     """NoEffectCoord, TolX and TolXUp."""
     widest = 0.0
@@ -74,4 +74,4 @@ def step_verdict(mean: Array, covariance: Array, step_size: float, first_step_si
         widest = max(widest, deviation)
     if widest < 1e-12 * min(1.0, first_step_size):
         return Stop.NO_STEP.value
-    return Stop.RUNNING.value if widest < _MAX_GROWTH * first_step_size else Stop.DIVERGED.value
+    return Stop.RUNNING.value if widest < MAX_GROWTH * first_step_size else Stop.DIVERGED.value

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..jit import Array, Indices, kernel
+from ..jit import Array, Indices, kernel, subroutine
 from ..linalg import add_outer_lower, cholesky, dot, ranking, scale_lower
 from .base import Search, Start, Stop
 from .cma_parameters import CMAParameters, PopulationOptions, default_popsize, expected_norm, kern_parameters
@@ -67,9 +67,13 @@ class CMAES(Search):
         """The mean logarithm of the distribution's principal standard deviations."""
         return math.log(self.step_size) + self._log_shape
 
+    @property
+    def variances(self) -> Array:
+        return self.covariance.diagonal()
+
     def keep_wide(self, least_deviations: Array) -> None:
         """Add variance to each coordinate that has too little. `place_points` must follow."""
-        deficits = np.square(least_deviations / self.step_size) - self.covariance.diagonal()
+        deficits = np.square(least_deviations / self.step_size) - self.variances
         if (deficits > 0).any():
             self.covariance[np.diag_indices(deficits.size)] += np.maximum(deficits, 0)
             self._log_shape = _refactor(self.covariance, self.factor)
@@ -146,7 +150,7 @@ def _refactor(covariance: Array, factor: Array) -> float:
     return _mean_log_diagonal(factor) if cholesky(covariance, factor) else math.nan
 
 
-@kernel
+@subroutine
 def _recombine(rows: Array, order: Indices, weights: Array) -> Array:
     """The weighted mean of the better half."""
     mean = np.zeros(rows.shape[1])
@@ -156,7 +160,7 @@ def _recombine(rows: Array, order: Indices, weights: Array) -> Array:
     return mean
 
 
-@kernel
+@subroutine
 def _cumulate(path: Array, rate: float, mass: float, step: Array) -> None:
     gain = math.sqrt(rate * (2 - rate) * mass)
     for i in range(path.size):

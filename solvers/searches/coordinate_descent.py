@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ..jit import Array, kernel, without_dispatch
+from ..jit import Array, kernel, subroutine, without_dispatch
 from ..options import Options
 from .base import Search, Start, Stop, elitist_patience, within_reach
 from .cma_encoding import AXES, LENGTHS, CMAEncoding, Encoding, Scaling, update_encoding
@@ -99,7 +99,7 @@ def _step(points: Array, first: float, second: float, walk: Array, numbers: Arra
     return Stop.RUNNING.value if within_reach(points) else Stop.DIVERGED.value
 
 
-@kernel
+@subroutine
 def _propose(points: Array, slot: int, walk: Array, encoding: Array) -> None:
     """Lines 8 to 10."""
     axis = slot // 2
@@ -109,7 +109,7 @@ def _propose(points: Array, slot: int, walk: Array, encoding: Array) -> None:
             points[row, i] = walk[_PARENT, i] + step * encoding[AXES + axis, i]
 
 
-@kernel
+@subroutine
 def _select(points: Array, first: float, second: float, walk: Array, numbers: Array) -> None:
     """Lines 11 to 21."""
     slot, success = int(numbers[_SLOT]), False
@@ -133,7 +133,7 @@ def _select(points: Array, first: float, second: float, walk: Array, numbers: Ar
     numbers[_SLOT] = slot
 
 
-@kernel
+@subroutine
 def _has_stalled(numbers: Array, evaluations: int) -> bool:
     """The rule of `Patience`."""
     if numbers[_REFERENCE] - numbers[_PARENT_VALUE] > numbers[_TOLERANCE]:

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Indices, kernel
+from ..jit import Indices, subroutine
 from ..linalg import ranking
 
 
-@kernel
+@subroutine
 def add_arc(reaches: NDArray[np.bool_], parent: int, child: int) -> None:
     for ancestor in range(len(reaches)):
         if ancestor == parent or reaches[ancestor, parent]:
@@ -16,7 +16,7 @@ def add_arc(reaches: NDArray[np.bool_], parent: int, child: int) -> None:
                     reaches[ancestor, descendant] = True
 
 
-@kernel
+@subroutine
 def sampling_order(reaches: NDArray[np.bool_]) -> Indices:
     """Parents first: a variable has more ancestors than any of its ancestors."""
     ancestors = np.zeros(len(reaches))

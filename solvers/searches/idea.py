@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Array, Indices, kernel
+from ..jit import Array, Indices, kernel, subroutine
 from ..linalg import ranking
 from .base import Start, generational_patience
 from .cma_parameters import PopulationOptions
@@ -92,7 +92,7 @@ def leader_clusters(points: Array, most: int, threshold: float) -> Indices:
     return labels
 
 
-@kernel
+@subroutine
 def _regress(
     correlation: Array, child: int, parents: NDArray[np.bool_], slopes: Array, gains: Array
 ) -> float:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Array, Indices, kernel
+from ..jit import Array, Indices, kernel, subroutine
 from ..linalg import assign
 from .base import Patience, Start
 from .cma_parameters import PopulationOptions
@@ -70,13 +70,13 @@ def restricted_tournament(
             values[rival] = new_values[k]
 
 
-@kernel
+@subroutine
 def _evidence(upper: int, total: int, log_factorials: Array) -> float:
     """The log marginal likelihood of two class counts under a uniform Dirichlet prior."""
     return float(log_factorials[upper] + log_factorials[total - upper] - log_factorials[total + 1])
 
 
-@kernel
+@subroutine
 def _best_split(
     columns: Array, ranked: Indices, target: int, banned: NDArray[np.bool_], log_factorials: Array
 ) -> tuple[int, float]:
@@ -104,7 +104,7 @@ def _best_split(
     return best_variable, best_boundary
 
 
-@kernel
+@subroutine
 def _partition(ranked: Indices, column: Array, boundary: float) -> int:
     """Move the parents below the boundary to the front of each row, keeping their order. Count them."""
     above = np.empty(ranked.shape[1], np.intp)

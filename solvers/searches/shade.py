@@ -10,7 +10,7 @@ import numpy as np
 from ..jit import EPSILON, Array, kernel
 from ..linalg import assign, ranking
 from .base import Search, Start, Stop, whole_batches
-from .cma_parameters import PopulationOptions
+from .cma_parameters import PopulationOptions, checked_popsize
 
 _MEMORY = 5  # H
 _LEAST_POPSIZE = 6
@@ -22,6 +22,7 @@ _DRAWS = 6  # uniform numbers for a trial, besides one per variable
 _HOPE = 5.0  # times the spread of its better half: how much a run is trusted to gain yet
 _GRACE = 0.3  # of the horizon, before it is compared with the rival
 _POPULATION, _HORIZON = 18, 2000  # per variable, on its own; the population is the paper's
+_MOST_FLOATS = 5_000_000
 
 
 class SHADE(Search):
@@ -83,7 +84,9 @@ class SHADE(Search):
 
 def lshade(start: Start, options: PopulationOptions) -> SHADE:
     dimension = start.point.size
-    popsize = options.popsize or _POPULATION * dimension
+    popsize = checked_popsize(
+        options.popsize or min(_POPULATION * dimension, _MOST_FLOATS // dimension), dimension
+    )
     return SHADE(start, max(popsize, _LEAST_POPSIZE), _HORIZON * dimension, options.tol_fun)
 
 

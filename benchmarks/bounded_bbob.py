@@ -1,0 +1,63 @@
+"""The bbob score of a user's call: `minimize` with the bounds [-5, 5] and a random start in [-4, 4].
+
+Run with the `benchmarks` extra: python benchmarks/bounded_bbob.py
+"""
+
+import argparse
+import itertools
+
+import cocoex
+import numpy as np
+import stopwatch
+from joblib import Parallel, delayed
+from problems import Function
+
+from coco_acid.postprocess.data import TARGETS
+from coco_acid.postprocess.formats import aligned
+from coco_acid.solvers import minimize
+
+FUNCTIONS = range(1, 25)
+
+
+def trial(
+    options: dict, number: int, dimension: int, instance: int, seed: int, budget: int
+) -> tuple[np.ndarray, int]:
+    problem = cocoex.BareProblem("bbob", number, dimension, instance)
+    best, rng = problem.best_value(), np.random.default_rng([number, instance, seed])
+
+    def solve(function: Function) -> None:
+        x0, bounds = rng.uniform(-4, 4, dimension), [(-5, 5)] * dimension
+        minimize(function, x0, bounds=bounds, max_evals=budget, seed=rng, options=options)
+
+    return stopwatch.running_times(solve, problem, best + TARGETS, budget, stopwatch.exact, seed)
+
+
+def measure(options: dict, number: int, seed: int, dimension: int, budget: int) -> float:
+    trials = [trial(options, number, dimension, i, seed, budget * dimension) for i in stopwatch.INSTANCES]
+    return stopwatch.bbob_score(trials, dimension)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dimension", type=int, default=5)
+    parser.add_argument("--budget", type=int, default=1000, help="evaluations per dimension")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--without", nargs="+", default=[], help="parts of the portfolio")
+    arguments = parser.parse_args()
+    options, calls = (
+        dict.fromkeys(arguments.without, False),
+        itertools.product(FUNCTIONS, range(arguments.seeds)),
+    )
+    scores = Parallel(-1)(
+        delayed(measure)(options, *call, arguments.dimension, arguments.budget) for call in calls
+    )
+    table = np.reshape(scores, (len(FUNCTIONS), -1))
+    print(
+        aligned([[f"f{number}", f"{row.mean():.3f}"] for number, row in zip(FUNCTIONS, table, strict=True)])
+    )
+    by_seed = table.mean(axis=0)
+    print(f"Score {by_seed.mean():.3f}; by seed from {by_seed.min():.3f} to {by_seed.max():.3f}")
+
+
+if __name__ == "__main__":
+    main()
