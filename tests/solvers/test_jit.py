@@ -5,7 +5,7 @@ import sys
 import sysconfig
 import venv
 
-from cli_tools import ROOT
+from cli_tools import ROOT, python
 
 # `solve_lower` is compiled into `kl_divergence`, whose own file stays the same.
 PROGRAM = """
@@ -44,3 +44,39 @@ def test_an_upgrade_compiles_every_kernel_again(tmp_path):
     linalg.write_text(linalg.read_text().replace("vector[i] = (vector[i]", "vector[i] = 2 * (vector[i]"))
     install()
     assert run() == ["3.5", "0"]
+
+
+def test_import_is_light_and_needs_no_writable_cache():
+    code = """
+import sys, tempfile
+def read_only(*arguments, **keywords): raise PermissionError
+tempfile.TemporaryFile = read_only  # how Numba probes a cache folder; root could write anywhere
+from coco_acid.solvers import minimize
+assert minimize(lambda x: x @ x, [1.0], method="1plus1-es", target=1e-9, seed=0).success
+print({"cocopp", "matplotlib"} & set(sys.modules))
+"""
+    assert python(code, env=os.environ).strip() == "set()"
+
+
+def test_fresh_and_cached_kernels_give_the_same_run(tmp_path):
+    code = """
+from coco_acid.solvers import minimize
+for method in "acid", "portfolio":
+    print(minimize(lambda x: abs(x.cumsum() - 1).max(), [0] * 5, method=method, seed=1, max_evals=3000).fun)
+"""
+    fresh, cached = (python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) for _ in range(2))
+    assert fresh == cached
+
+
+def test_a_terminal_is_told_of_the_compilation_once(tmp_path):
+    def printed():
+        ours, theirs = os.openpty()
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        subprocess.run([sys.executable, "-c", PROGRAM], env=variables, stderr=theirs, check=True)
+        os.write(theirs, b"end")
+        text = os.read(ours, 1000).decode()
+        os.close(ours)
+        os.close(theirs)
+        return text
+
+    assert [printed().count("compiling"), printed().count("compiling")] == [1, 0]

@@ -10,6 +10,10 @@ def sphere(x):
     return float(x @ x)
 
 
+def rastrigin(x):
+    return float(np.sum((x - 1.3) ** 2 + 10 - 10 * np.cos(2 * np.pi * (x - 1.3))))
+
+
 def rotated_ellipsoid(dimension, condition=1e4):
     rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((dimension, dimension)))[0]
     matrix = np.geomspace(1, condition**0.5, dimension)[:, None] * rotation
