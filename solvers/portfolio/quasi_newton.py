@@ -29,6 +29,7 @@ LEAST_COSINE = 1e-10  # between a step and the gradient's change; below it the c
 _LEVELLED_OUT = 1e-9  # of all gains: what the last two come to at the bottom of a smooth basin
 _HOPE = 10.0  # times its recent gains: how much a run is trusted to gain yet
 _WORTHWHILE = 0.05  # a line search's trial must promise this share of what an evaluation has gained so far
+_THINNEST = 1e-5  # of a shape's width; its square must survive in a covariance
 _MAX_TRIALS = 10
 _RUNAWAY = 1e20
 
@@ -63,6 +64,7 @@ class QuasiNewton(Search):
         self.point, self.value = start.point, math.inf if value is None else value
         self.basis = self._first_basis(start)  # S
         self.gains: list[float] = []  # one per iteration
+        self._moves: list[float] = []
         self.slopes: list[float] = []  # the gradient's length, in iterations before a pause but the first
         self.samples: list[tuple[Array, float]] | None = None  # if a list, it gets every evaluation
         self.first_trial: Trial | None = None
@@ -97,14 +99,17 @@ class QuasiNewton(Search):
     def curvature(self) -> Array | None:
         """The basis, as long as the last steps, once there have been enough to know the Hessian.
 
-        If all the iterations allowed weren't enough, there is no Hessian to know, and a sphere is safer.
+        A kink squeezes the basis flat, so a sphere as wide as the last moves is added. If all the
+        iterations allowed weren't enough, there is no Hessian to know, and the sphere is all.
         """
         dimension = self.point.size
         if len(self.gains) <= dimension + 2:
             return None
         basis = self.basis * math.sqrt(sum(self.gains[-10:]) / dimension)
-        is_trusted = len(self.gains) <= self._max_iterations
-        return basis if is_trusted else np.linalg.norm(basis, axis=0).max() * np.eye(dimension)
+        width, radius = np.linalg.norm(basis, axis=0).max(), sum(self._moves[-2 * dimension :]) / dimension
+        if len(self.gains) > self._max_iterations:
+            return max(radius, float(width)) * np.eye(dimension)
+        return np.vstack([basis, max(radius, _THINNEST * width) * np.eye(dimension)])
 
     def tell(self, values: Array) -> int:
         if self.samples is not None:
@@ -223,6 +228,7 @@ class QuasiNewton(Search):
         gains.append(self.value - line.best_value)
         self.last_move = line.best_step * self._length if len(gains) > 1 else math.dist(point, self.point)
         self.point, self.value = point, line.best_value
+        self._moves.append(self.last_move)
         if self.last_move > _RUNAWAY * self._reach:
             return Stop.DIVERGED
         if len(gains) > 1 and max(gains[-2:]) <= self._least_gain():

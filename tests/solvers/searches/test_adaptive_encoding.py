@@ -24,7 +24,9 @@ def test_theorem_1_encoding_implements_scaled_mutations():
 
     f = rotated_ellipsoid(3)
     scaled = drive_arrays(CauchyES(start_at([1, 2, 3]), 10), f, 60)
-    close(drive_arrays(LearnedScaling(FixedSteps(start_at([1, 2, 3]), 10)), f, 60), scaled, atol=1e-10)
+    np.testing.assert_allclose(
+        drive_arrays(LearnedScaling(FixedSteps(start_at([1, 2, 3]), 10)), f, 60), scaled, atol=1e-10
+    )
 
 
 def drive_arrays(search, f, steps):
@@ -39,11 +41,11 @@ def test_theorem_2_the_encoded_simple_eda_is_the_common_eda():
     runs = [
         drive(create(name, [1, 2, 3], 2, seed=1), rotated_ellipsoid(3), 26)[1:] for name in ("eda", "ae-eda")
     ]
-    close(*runs, atol=1e-9)
+    np.testing.assert_allclose(*runs, atol=1e-9)
     parents = runs[0][3][np.argsort([rotated_ellipsoid(3)(x) for x in runs[0][3]])[:110]]
     normals = np.random.default_rng(1).standard_normal((5, 220, 3))[4]
     root = np.linalg.lstsq(normals, runs[0][4] - parents.mean(axis=0))[0]
-    close(root.T @ root, np.cov(parents.T, bias=True), atol=1e-9)
+    np.testing.assert_allclose(root.T @ root, np.cov(parents.T, bias=True), atol=1e-9)
 
 
 def test_theorem_3_the_encoded_csa_es_is_cma_es():
@@ -62,7 +64,7 @@ def test_theorem_3_the_encoded_csa_es_is_cma_es():
         # An eigenvector's sign is arbitrary, so matching the random numbers includes matching that.
         signs = np.sign(((asked - m) @ axes * normals).sum(axis=0))
         y = normals * signs * np.sqrt(eigenvalues) @ axes.T
-        close(asked, m + sigma * y, atol=1e-7)
+        np.testing.assert_allclose(asked, m + sigma * y, atol=1e-7)
         y = y[np.argsort([f(x) for x in asked])[:4]]
         m = m + sigma * w @ y
         p_s = (1 - c_s) * p_s + (c_s * (2 - c_s) * mu) ** 0.5 * (

@@ -24,4 +24,4 @@ def test_encoding_is_algorithm_2_of_loshchilov(d):
         covariance = (1 - c_1 - c_mu) * covariance + c_1 * np.outer(p, p) + c_mu * rank_mu
         eigenvalues, eigenvectors = np.linalg.eigh(covariance)
         basis = eigenvectors * np.sqrt(eigenvalues)
-        close(np.abs(encoding.encode(np.eye(d)).T), np.abs(basis), atol=1e-9)
+        np.testing.assert_allclose(np.abs(encoding.encode(np.eye(d)).T), np.abs(basis), atol=1e-9)

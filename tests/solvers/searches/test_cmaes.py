@@ -28,5 +28,7 @@ def test_a_cma_generation_is_the_tutorial_s(active):
         covariance = kept * covariance + c_1 * np.outer(p_c, p_c) + c_mu * y.T * scaled @ y
         sigma *= np.exp(c_s / k.damping * (length - 1))
         assert not search.tell(values)
-        close(search.mean, m, atol=1e-9)
-        close(search.step_size**2 * search.factor @ search.factor.T, sigma**2 * covariance, atol=1e-9)
+        np.testing.assert_allclose(search.mean, m, atol=1e-9)
+        np.testing.assert_allclose(
+            search.step_size**2 * search.factor @ search.factor.T, sigma**2 * covariance, atol=1e-9
+        )

@@ -11,7 +11,7 @@ def test_idea_learns_a_chain_and_only_that():
     slopes, variances, order = learn_factorisation(correlation, 500)
     assert np.argwhere(np.triu(np.abs(slopes + slopes.T)) > 1e-9).tolist() == [[0, 1], [1, 2], [2, 3]]
     mixing = np.linalg.inv(np.eye(5) - slopes)
-    close(mixing * variances @ mixing.T, correlation, atol=1e-12)
+    np.testing.assert_allclose(mixing * variances @ mixing.T, correlation, atol=1e-12)
     assert not np.triu(slopes[np.ix_(order, order)]).any()
 
 
