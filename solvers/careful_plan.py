@@ -113,8 +113,9 @@ class CarefulPlan(Plan):
         return super().next_leg(outcome)
 
     def _after_start(self) -> Leg:
+        given = self._space
         if self._known:
-            self._space = self._space.moved_to(self.record.best_point, self.care.surveys_scales)
+            self._space = given.moved_to(self.record.best_point, self.care.surveys_scales)
         space, value = self._space, self.record.best_value
         if space.dimension == 0:
             self.record.runs += 1
@@ -124,7 +125,11 @@ class CarefulPlan(Plan):
             space = space.around(self.record.best_point, space.step_sizes)
         if np.array_equal(self.record.best_point, space.x0):
             self._start_value = value
-            if self.care.surveys_scales and math.isfinite(value) and doubtful_variables(space).any():
+            # A known point may be small by chance, where the caller's x0 has told the scale.
+            is_doubtful = doubtful_variables(space) & (
+                doubtful_variables(given) | (given.x0[given.free] == 0)
+            )
+            if self.care.surveys_scales and math.isfinite(value) and is_doubtful.any():
                 self._survey = ScaleSurvey(space, value)
                 return Leg(self._survey, None)
         return self._begin(modest_steps(space) if self.care.surveys_scales else space.step_sizes)

@@ -16,6 +16,7 @@ from .engine import Engine
 from .jit import Array
 from .race import Candidate, Race
 from .record import Standing
+from .regression import MAX_DIMENSION, Regression
 from .stepper import Stepper, note, scores
 
 _INTERVAL = 0.15  # of the evaluations so far
@@ -54,11 +55,13 @@ class _Trail:
 class NoisyEngine(Stepper):
     """`inner` searches, and is `core` or a batch around it. Races take steps of `width` points, if given."""
 
-    def __init__(self, inner: Stepper, core: Engine, width: int | None) -> None:
+    def __init__(self, inner: Stepper, core: Engine, bounds: Array, width: int | None) -> None:
         self._inner, self._core, self._width = inner, core, width
         self.terms, self.record, self.points = inner.terms, copy.copy(inner.record), inner.points
         self._trail = self._longest = _Trail(core.leg)
         self._luckiest: tuple[float, Array | None] = (self.record.best_value, self.record.best_point)
+        has_model = len(bounds) <= MAX_DIMENSION and not self.terms
+        self._regression = Regression(bounds) if has_model else None
         self._leader: Candidate | None = None
         self._race: Race | None = None
         self._next_race = self.record.best_point.size + 2
@@ -103,6 +106,8 @@ class NoisyEngine(Stepper):
         core, inner = self._core, self._inner
         if numbers[best := numbers.argmin()] < self._luckiest[0]:
             self._luckiest = float(numbers[best]), points[best].copy()
+        if self._regression:
+            self._regression.add(points, numbers)
         if self._trail.leg is not core.leg:
             self._trail = _Trail(core.leg)
         offered, steps = core.leg.search.points.copy(), core.record.steps
@@ -120,6 +125,8 @@ class NoisyEngine(Stepper):
             if centre is not None and self.terms:
                 centre = self.terms.region.repair(centre, moves_integers=True)[0]
             entries.append((None if centre is None else centre[0], support))
+        if self._regression and self._leader:
+            entries.append(self._regression.minimiser(self._leader.point))
         field = {self._leader.point.tobytes(): self._leader} if self._leader else {}
         for point, support in entries:
             if point is not None:

@@ -99,4 +99,4 @@ class Settings:
             vars(plan.record).update(vars(earlier))
         core = engine_for(plan, first_leg)
         engine = BatchEngine(core, self.batch_size) if self.batch_size else core
-        return NoisyEngine(engine, core, self.batch_size) if self.noisy else engine
+        return NoisyEngine(engine, core, space.bounds, self.batch_size) if self.noisy else engine

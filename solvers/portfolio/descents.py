@@ -17,7 +17,6 @@ from .trust_region import TrustRegion
 from .wide_searches import WideTrustRegion
 
 MAX_TRUST_REGION_DIMENSION = 12
-OPTIMISM = 1000.0
 _STINT = 5  # steps of the trust region, per variable
 _LEAST_STINT = 4
 _CLOSING_IN = 0.1  # a stint's gain, over that of the one before
@@ -111,7 +110,7 @@ class GradientDescent(_Descent[QuasiNewton]):
         lead = self.lead
         search = lead.paused
         if not isinstance(search, QuasiNewton):
-            search = self.workshop.quasi_newton(self.starts.at(lead.point), lead.value, OPTIMISM)
+            search = self.workshop.descent(lead)
         search.pause_at = 0 if self.runs else _ITERATIONS_ON_TRIAL
         return search
 

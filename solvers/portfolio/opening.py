@@ -8,7 +8,7 @@ from ..noise import Gauge, random_direction
 from ..restarts import Outcome
 from ..searches.base import Batch, Stop
 from .brent_step import BrentSTEP
-from .descents import MAX_TRUST_REGION_DIMENSION, OPTIMISM
+from .descents import MAX_TRUST_REGION_DIMENSION
 from .findings import Lead, Progress
 from .part import Part
 from .probe import Probe
@@ -67,7 +67,7 @@ class FirstStep(Part[QuasiNewton]):
         return self.lead_is(Progress.NEW)
 
     def search(self) -> QuasiNewton:
-        search = self.workshop.quasi_newton(self.starts.at(self.lead.point), self.lead.value, OPTIMISM)
+        search = self.workshop.descent(self.lead)
         search.pause_at = 1
         if self.findings.dimension <= MAX_TRUST_REGION_DIMENSION:
             search.samples = [(self.lead.point, self.lead.value), *self.starts.samples[1:]]

@@ -22,9 +22,9 @@ from .surrogate_cma import SurrogateCMA, Terrain
 from .wide_searches import WideQuasiNewton
 
 _WIDEST_BOX = 1e3  # steps; bounds that are further apart don't say where to look
-# Variables, up to which matrices pay (docs/many-variables.md):
-_MOST_FOR_FULL_CMA = 200
-_MOST_FOR_FULL_BFGS = 1000
+_MOST_FOR_MATRICES = 200  # variables; docs/many-variables.md has the measurement
+_OPTIMISM, _HALF_OPTIMISM_AT = 1000.0, 35  # variables; unlearning it takes an iteration for each
+_RESTART_OPTIMISM = 2.0
 
 SomeSearch = TypeVar("SomeSearch", bound=Search)
 
@@ -68,20 +68,25 @@ class Workshop:
             return findings.camp.level if findings.camp else math.inf
         return findings.best_value
 
-    def quasi_newton(
-        self, start: Start, value: float | None, optimism: float, rival: float = math.inf
-    ) -> QuasiNewton:
-        """One without a first value is a restart, and leaves the rest of a batch to other runs."""
-        kind = WideQuasiNewton if start.width > 1 and value is not None else QuasiNewton
-        kind = kind if start.point.size <= _MOST_FOR_FULL_BFGS else LimitedQuasiNewton
-        return kind(start, value, self.resolution, optimism, rival)
+    def descent(self, lead: Lead) -> QuasiNewton:
+        optimism = 1 + _OPTIMISM / (1 + (self.findings.dimension / _HALF_OPTIMISM_AT) ** 4)
+        kind = self._fitting(WideQuasiNewton if self.starts.width > 1 else QuasiNewton)
+        return kind(self.starts.at(lead.point), lead.value, self.resolution, optimism)
+
+    def local_restart(self) -> QuasiNewton:
+        """It leaves the rest of a batch to other runs."""
+        kind = self._fitting(QuasiNewton)
+        return kind(self.starts.draw(), None, self.resolution, _RESTART_OPTIMISM, self.rival)
+
+    def _fitting(self, kind: type[QuasiNewton]) -> type[QuasiNewton]:
+        return kind if self.findings.dimension <= _MOST_FOR_MATRICES else LimitedQuasiNewton
 
     def cma(self, start: Start, popsize: int, rival: float, factor: Array | None = None) -> SurrogateCMA:
         options, dimension, resolution = self.options, self.findings.dimension, self.resolution
         parameters = tutorial_parameters(
             dimension, popsize := whole_batches(popsize, start.width), active=True
         )
-        is_diagonal = dimension > (_MOST_FOR_FULL_CMA if factor is None else factor.shape[1])
+        is_diagonal = dimension > (_MOST_FOR_MATRICES if factor is None else factor.shape[1])
         strategy = (DiagonalCMA if is_diagonal else CMAES)(
             start, parameters, resolution.tolerance, factor=factor
         )

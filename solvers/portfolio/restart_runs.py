@@ -13,7 +13,6 @@ from .part import Part
 from .quasi_newton import QuasiNewton
 from .surrogate_cma import SurrogateCMA
 
-_LOCAL_OPTIMISM = 2.0
 _PATIENT_EVERY = 4  # local runs; a valley's floor can look level long before its end
 _PATIENT_HOPE = 1e4  # times its recent gains: how much such a run is trusted to gain yet
 _FIRST_POPULATION = 2  # times the default
@@ -31,7 +30,7 @@ class LocalRuns(Part[QuasiNewton]):
         return self.workshop.options.local_restarts and not self.findings.is_stochastic
 
     def search(self) -> QuasiNewton:
-        search = self.workshop.quasi_newton(self.starts.draw(), None, _LOCAL_OPTIMISM, self.workshop.rival)
+        search = self.workshop.local_restart()
         if self.runs % _PATIENT_EVERY == 1:
             search.hope = _PATIENT_HOPE
         return search
