@@ -22,6 +22,7 @@ _LONGEST_DIFFERENCE = 0.3
 _VISIBLE = 10.0  # times the noise: what the largest of the first differences must reach
 _FIRST_NOISE = 3.0  # times the root of the relative noise: the first difference, if that is longer
 _CENTRAL_STEP = 10.0  # times the forward one; its error of curvature cancels
+_NOISY_OPTIMISM = 1e-4  # times the gain over the noise; more would stretch differences beyond any parabola
 _WIDENING = 20.0
 _ROUNDING_OF_X = 500.0  # units in the last place: the least that a difference moves x by
 _COARSEST_X = 2e-5  # of x
@@ -172,6 +173,8 @@ class QuasiNewton(Search):
 
     def _learn(self, gradient: Array) -> bool:
         optimism = 0.0 if self._has_curvature else self._optimism
+        if optimism and (noise := self._resolution.noise.at(self.value)):
+            optimism = min(optimism, 1 + _NOISY_OPTIMISM * self.gains[-1] / noise)
         return _update_basis(self.basis, gradient, self._gradient, self._last_step, optimism)
 
     def _aim(self, gradient: Array) -> tuple[float, float]:

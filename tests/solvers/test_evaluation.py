@@ -65,15 +65,15 @@ def test_a_worker_that_dies_leaves_the_best_so_far_and_the_log(tmp_path):
 
 @pytest.mark.parametrize("batch_size", [None, 4])
 def test_a_vectorised_function_gets_a_point_per_row(batch_size):
-    shapes = []
+    shapes, steps = [], []
 
     def rows(points):
         shapes.append(points.shape)
         return [optimize.rosen(x) for x in points]
 
-    result = minimize(rows, vectorized=True, batch_size=batch_size, **CALL)
+    result = minimize(rows, vectorized=True, batch_size=batch_size, callback=steps.append, **CALL)
     assert outline(result) == outline(minimize(optimize.rosen, batch_size=batch_size, **CALL))
-    assert (len(shapes), {shape[1] for shape in shapes}) == (result.nit, {3})
+    assert (len(shapes), {shape[1] for shape in shapes}) == (len(steps), {3})
 
 
 def test_vectorised_constraints():
