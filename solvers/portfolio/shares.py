@@ -16,6 +16,7 @@ _HANDICAP = (
 # Merits, against 1 for the global runs:
 _AHEAD = 5.0
 _LOCAL_BEHIND = 0.05
+_EVOLUTION_ON_RIPPLES = 0.07  # large CMA-ES populations see the trend beneath them better
 _CRAWLING = 0.2
 _REVISIT = 0.5
 
@@ -75,7 +76,8 @@ class Shares:
         findings, account, wide = self._findings, self._accounts[kind], self._accounts[Kind.GLOBAL]
         level = wide.best_value + findings.tie(wide.best_value)
         if kind is Kind.EVOLUTION:
-            return _AHEAD if account.best_value <= level else 1.0
+            merit = _AHEAD if account.best_value <= level else 1.0
+            return merit * _EVOLUTION_ON_RIPPLES if findings.is_rugged else merit
         if kind is not Kind.LOCAL:
             return _CRAWLING if account.is_crawling else 1.0
         if findings.is_stochastic:
