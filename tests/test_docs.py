@@ -8,10 +8,10 @@ import pytest
 from cli_tools import ROOT, cli
 
 from coco_acid.postprocess import summarize
-from coco_acid.solvers import minimizer, optimizer, solver_names
+from coco_acid.solvers import ask_tell, minimizer, solver_names
 from coco_acid.solvers.registry import find_solver
 
-PAGES_WITH_EXAMPLES = "library", "real-functions", "constraints", "simulations", "results"
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page):
@@ -22,14 +22,15 @@ def examples(page):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", *(f"docs/{name}.md" for name in PAGES_WITH_EXAMPLES)],
+    [page.relative_to(ROOT) for page in PAGES if "```python" in page.read_text(encoding="utf-8")],
+    ids=str,
 )
 def test_examples_run(page, exdata, monkeypatch):
     monkeypatch.chdir(exdata.parent)
     exec(examples(page), {})
 
 
-@pytest.mark.parametrize("module", [minimizer, optimizer])
+@pytest.mark.parametrize("module", [minimizer, ask_tell])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted > failed == 0
@@ -50,6 +51,12 @@ def test_every_solver_and_option_is_listed():
 
 
 def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / link).exists(), f"{page.name}: {link}"
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    for page in PAGES:
+        for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text(encoding="utf-8")):
+            target = page.parent / (link or page.name)
+            assert target.exists(), f"{page.name}: {link}"
+            assert not anchor or anchor in anchors(target), f"{page.name}: {link}#{anchor}"

@@ -22,6 +22,7 @@ _LEAST_STINT = 4
 _CLOSING_IN = 0.1  # a stint's gain, over that of the one before
 _ITERATIONS_ON_TRIAL = 5
 _FIRST_TURN, _TURN = 250, 50  # evaluations per variable, after which a descent in a box pauses
+_WARM_TURN = 100  # and a warm run anywhere, since it may creep across a plateau
 _HOPELESS_NOISE = 0.03  # of the value
 
 
@@ -132,6 +133,9 @@ class WarmRun(_OnLead[SurrogateCMA]):
 
     def is_due(self) -> bool:
         return self.lead_is(Progress.STALLED) and self._shape() is not None
+
+    def turn(self) -> float:
+        return min(super().turn(), _WARM_TURN * self.findings.dimension * math.sqrt(self.starts.width))
 
     def _shape(self) -> tuple[float, Array] | None:
         if self.lead.curvature is None:

@@ -82,7 +82,7 @@ class Shares:
             return _CRAWLING if account.is_crawling else 1.0
         if findings.is_stochastic:
             return _REVISIT
-        best = min(account.best_value, self._opening_value)
+        best = min(account.best_value, self._opening_value if findings.has_smooth_basins else math.inf)
         if self._accounts[Kind.EVOLUTION].best_value < best - findings.tie(best):
             return _LOCAL_BEHIND
         return _AHEAD if best <= max(level, wide.worst_result) else _LOCAL_BEHIND
