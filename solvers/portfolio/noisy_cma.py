@@ -28,7 +28,7 @@ class NoisyCMA(SurrogateCMA):
 
     least_confusion = 1.0
     _trusted_agreement = 0.8  # noise keeps even a true model from ranking better
-    _confusion, _pairs = 0.0, 0
+    confusion, _pairs = 0.0, 0
 
     @property
     def level(self) -> tuple[float, float]:
@@ -43,7 +43,7 @@ class NoisyCMA(SurrogateCMA):
 
     def _arrange(self) -> None:
         normals, twins = self.strategy.normals, self._twins
-        if self._mirrored and self._confusion < _CLEAR:
+        if self._mirrored and self.confusion < _CLEAR:
             mirror_orthogonally(normals[:-twins])
         normals[-twins:] = normals[-2 * twins : -twins]
 
@@ -73,11 +73,11 @@ class NoisyCMA(SurrogateCMA):
         between = sum(max(abs(one - other) - 1, 0) for one, other in zip(ranks, ranks[twins:], strict=False))
         distance = 3 * between / (twins * (popsize - 2))  # a third of the others lie between two random ranks
         self._pairs += twins
-        self._confusion += twins / min(self._pairs, _PAIRS_REMEMBERED + twins) * (distance - self._confusion)
+        self.confusion += twins / min(self._pairs, _PAIRS_REMEMBERED + twins) * (distance - self.confusion)
         if self._pairs >= _PAIRS_REMEMBERED:
-            self.least_confusion = min(self.least_confusion, self._confusion)
+            self.least_confusion = min(self.least_confusion, self.confusion)
         bearable = max(
             1 - (1 - _BEARABLE) * math.sqrt(_USUAL_POPSIZE / popsize), self.least_confusion + _RISE
         )
-        if self._confusion > bearable:
-            self.strategy.step_size *= math.exp(_PUSH / (dimension + 10) * (self._confusion - bearable))
+        if self.confusion > bearable:
+            self.strategy.step_size *= math.exp(_PUSH / (dimension + 10) * (self.confusion - bearable))

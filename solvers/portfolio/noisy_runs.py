@@ -12,8 +12,10 @@ from .noisy_cma import NoisyCMA
 from .part import Part
 from .surrogate_cma import SurrogateCMA
 
-_GROWTH = 3.0
-_WIDENING = 4.0
+_GROWTH = 1.7
+_WIDENING = 15.0
+_CONFUSED = 0.4  # a run that stagnates below this confusion wasn't stopped by the noise
+_TURN, _TURN_SHARE = 100, 0.1  # evaluations per variable, or of all so far
 _GAIN = 0.5  # of the spread
 
 
@@ -22,7 +24,8 @@ def pitch_camp(findings: Findings, search: SurrogateCMA, outcome: Outcome) -> No
         return
     (level, spread), strategy, camp = search.level, search.strategy, findings.camp
     if level < (camp.level if camp else math.inf) and outcome.stop is not Stop.DEGENERATE:
-        is_gaining = outcome.stop is Stop.STAGNATED and (not camp or camp.level - level > _GAIN * spread)
+        is_drowned = outcome.stop is Stop.STAGNATED and search.confusion >= _CONFUSED
+        is_gaining = is_drowned and (not camp or camp.level - level > _GAIN * spread)
         findings.camp = Camp(
             strategy.mean,
             strategy.factor,
@@ -60,9 +63,18 @@ class Revisit(Part[SurrogateCMA]):
     """Goes on from the camp with a larger population and longer steps."""
 
     has_last_word = True
+    _camp: Camp | None = None
 
     def is_due(self) -> bool:
         return self.findings.camp is not None
+
+    def begin(self) -> SurrogateCMA:
+        self.is_paused &= self._camp is self.findings.camp
+        self._camp = self.findings.camp
+        return super().begin()
+
+    def turn(self) -> float:
+        return max(_TURN * self.findings.dimension, _TURN_SHARE * self.findings.evaluations)
 
     def search(self) -> SurrogateCMA:
         camp, dimension = self.findings.camp, self.findings.dimension
@@ -83,5 +95,10 @@ class Revisit(Part[SurrogateCMA]):
 
 
 class Regrowth(Revisit):
+    """The same at once and without a pause, while that gains."""
+
+    def turn(self) -> float:
+        return math.inf
+
     def is_due(self) -> bool:
         return bool(self.findings.camp and self.findings.camp.is_gaining)

@@ -17,6 +17,7 @@ _PATIENT_EVERY = 4  # local runs; a valley's floor can look level long before it
 _PATIENT_HOPE = 1e4  # times its recent gains: how much such a run is trusted to gain yet
 _FIRST_POPULATION = 2  # times the default
 _FIRST_GROWTH, _GROWTH = 3, 2
+_NOISY_GROWTH = 1.4  # revisits grow the population there, so these runs look for other basins
 _FIRST_TURN, _TURN = 200, 100  # evaluations per variable
 _TURN_SHARE = 0.1  # of all evaluations so far, if that is longer
 _GLOBAL_STEP = 0.7  # of sigma0
@@ -43,7 +44,7 @@ class GlobalRuns(Part[SurrogateCMA]):
     """
 
     has_last_word = True
-    _growth = 1
+    _growth = 1.0
 
     def search(self) -> SurrogateCMA:
         start, space = self.starts.draw(), self.starts.space
@@ -59,7 +60,7 @@ class GlobalRuns(Part[SurrogateCMA]):
         return self.workshop.cma(start, popsize, self.workshop.rival)
 
     def turn(self) -> float:
-        if self.starts.terms or self.findings.is_stochastic:
+        if self.starts.terms or (self.findings.is_stochastic and not self.findings.camp):
             return math.inf
         if not (self.runs or self.is_paused):
             return _FIRST_TURN * self.findings.dimension
@@ -80,4 +81,5 @@ class GlobalRuns(Part[SurrogateCMA]):
             self.findings.spot = Spot(end)
         pitch_camp(self.findings, search, outcome)
         if outcome.best_value < math.inf:
-            self._growth *= _FIRST_GROWTH if self.runs == 1 else _GROWTH
+            growth = _FIRST_GROWTH if self.runs == 1 else _GROWTH
+            self._growth *= _NOISY_GROWTH if self.findings.is_stochastic else growth

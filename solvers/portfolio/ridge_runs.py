@@ -28,8 +28,10 @@ class Untangling(Part[RidgeSurvey]):
             or findings.noise.is_coarse_at(findings.best_value)
         ):
             return False
-        return findings.has_several_basins and findings.evaluations > _RETRY**self.runs * RidgeSurvey.cost(
-            findings.dimension
+        return (
+            not findings.is_stochastic
+            and findings.has_several_basins
+            and findings.evaluations > _RETRY**self.runs * RidgeSurvey.cost(findings.dimension)
         )
 
     def search(self) -> RidgeSurvey:

@@ -18,7 +18,7 @@ _AHEAD = 5.0
 _LOCAL_BEHIND = 0.05
 _EVOLUTION_ON_RIPPLES = 0.07  # large CMA-ES populations see the trend beneath them better
 _CRAWLING = 0.2
-_REVISIT = 0.5
+_REVISIT = 0.15
 
 
 class Kind(IntEnum):
