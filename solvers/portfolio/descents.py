@@ -22,7 +22,7 @@ _LEAST_STINT = 4
 _CLOSING_IN = 0.1  # a stint's gain, over that of the one before
 _ITERATIONS_ON_TRIAL = 5
 _FIRST_TURN, _TURN = 250, 50  # evaluations per variable, after which a descent in a box pauses
-_WARM_TURN = 100  # and a warm run anywhere, since it may creep across a plateau
+_WARM_TURN = 100  # and a warm run anywhere, if it may be creeping across a plateau
 _HOPELESS_NOISE = 0.03  # of the value
 
 
@@ -122,8 +122,10 @@ class GradientDescent(_Descent[QuasiNewton]):
         elif outcome.stop is Stop.CUT_SHORT:
             self.lead.paused = search
         else:
-            self.arrive(search, Progress.CONVERGED if outcome.stop is Stop.NO_GAIN else Progress.STALLED)
+            has_converged = outcome.stop is Stop.NO_GAIN and not search.is_squeezed
+            self.arrive(search, Progress.CONVERGED if has_converged else Progress.STALLED)
             self.findings.has_smooth_basins |= search.has_levelled_out
+            self.lead.is_creeping = search.is_creeping
 
 
 class WarmRun(_OnLead[SurrogateCMA]):
@@ -135,7 +137,8 @@ class WarmRun(_OnLead[SurrogateCMA]):
         return self.lead_is(Progress.STALLED) and self._shape() is not None
 
     def turn(self) -> float:
-        return min(super().turn(), _WARM_TURN * self.findings.dimension * math.sqrt(self.starts.width))
+        turn = _WARM_TURN * self.findings.dimension * math.sqrt(self.starts.width)
+        return min(super().turn(), turn if self.lead.is_creeping else math.inf)
 
     def _shape(self) -> tuple[float, Array] | None:
         if self.lead.curvature is None:

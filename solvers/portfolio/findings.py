@@ -37,6 +37,7 @@ class Lead:
     curvature: Array | None = None  # rows that span the last steps, in the shape of the inverse Hessian
     samples: list[tuple[Array, float]] = field(default_factory=list)  # nearby points and their values
     is_gauged: bool = False  # whether the noise was read here
+    is_creeping: bool = False  # a descent has stalled here before its gains had dwindled
     paused: Search | None = None  # a descent that can go on from here
     is_waiting: bool = False  # its descents take turns with other runs, and end if one of those gets lower
 

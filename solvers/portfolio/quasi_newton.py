@@ -28,8 +28,10 @@ _ROUNDING_OF_X = 500.0  # units in the last place: the least that a difference m
 _COARSEST_X = 2e-5  # of x
 LEAST_COSINE = 1e-10  # between a step and the gradient's change; below it the curvature is rounding
 _LEVELLED_OUT = 1e-9  # of all gains: what the last two come to at the bottom of a smooth basin
+_DWINDLED = 1e-4  # of all gains: what the last d come to near any bottom
 _HOPE = 10.0  # times its recent gains: how much a run is trusted to gain yet
 _WORTHWHILE = 0.05  # a line search's trial must promise this share of what an evaluation has gained so far
+_SQUEEZED = 1e-6  # the basis's least width over its greatest
 _THINNEST = 1e-5  # of a shape's width; its square must survive in a covariance
 _MAX_TRIALS = 10
 _RUNAWAY = 1e20
@@ -96,6 +98,19 @@ class QuasiNewton(Search):
     @property
     def has_levelled_out(self) -> bool:
         return len(self.gains) > 3 and sum(self.gains[-2:]) < _LEVELLED_OUT * sum(self.gains)
+
+    @property
+    def is_creeping(self) -> bool:
+        size = self.point.size
+        return len(self.gains) > size + 2 and sum(self.gains[-size:]) > _DWINDLED * sum(self.gains)
+
+    @property
+    def is_squeezed(self) -> bool:
+        """A kink flattens the basis until no step gains, which looks like convergence."""
+        if self.basis.ndim < 2 or not np.isfinite(self.basis).all():
+            return False
+        lengths = np.linalg.svd(self.basis, compute_uv=False)
+        return bool(lengths[-1] < _SQUEEZED * lengths[0])
 
     def curvature(self) -> Array | None:
         """The basis, as long as the last steps, once there have been enough to know the Hessian.
