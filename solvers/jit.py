@@ -4,6 +4,7 @@ Kernels are explicit loops: Numba compiles those several times faster than array
 allocate nothing.
 """
 
+import gc
 import hashlib
 import multiprocessing
 import sys
@@ -36,22 +37,33 @@ def _digest_of_sources() -> str:
 SOURCE_DIGEST = _digest_of_sources()  # differs between any two versions of the solvers
 
 
-class _Notice(event.Listener):
-    """Tells a person at a terminal why the first call is slow. Numba doesn't call it for cached kernels."""
+class _Compilations(event.Listener):
+    """Tells a person at a terminal why the first call is slow. Numba doesn't call it for cached kernels.
 
-    _is_given = False
+    It also holds back the garbage collector, which would search Numba's many objects in vain.
+    """
+
+    _has_told = False
+    _holds_collector_for: object = None
 
     def on_start(self, compilation: Any) -> None:
-        if not self._is_given and compilation.data["dispatcher"].py_func.__qualname__.endswith(SOURCE_DIGEST):
-            self._is_given = True
-            if sys.stderr and sys.stderr.isatty() and not multiprocessing.parent_process():
-                print("coco-acid: compiling for the first use, which takes some seconds", file=sys.stderr)
+        dispatcher = compilation.data["dispatcher"]
+        if not dispatcher.py_func.__qualname__.endswith(SOURCE_DIGEST):
+            return
+        if not self._has_told and sys.stderr and sys.stderr.isatty() and not multiprocessing.parent_process():
+            print("coco-acid: compiling for the first use, which takes some seconds", file=sys.stderr)
+        self._has_told = True
+        if gc.isenabled():
+            self._holds_collector_for = dispatcher
+            gc.disable()
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if compilation.data["dispatcher"] is self._holds_collector_for:
+            self._holds_collector_for = None
+            gc.enable()
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _Compilations())
 
 
 def kernel(function: Function) -> Function:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from .checks import check_matrix_size
 from .history import KLOptions
 from .options import Options, override
-from .portfolio.part import PortfolioOptions
 from .portfolio.scheduler import Portfolio
+from .portfolio.workshop import PortfolioOptions
 from .restarts import (
     BIPOP,
     IPOP,

@@ -9,7 +9,8 @@ from ..jit import Array
 from ..searches.base import Start, Stop
 from ..searches.sweep import Sweep
 from .line_search import LineSearch
-from .quasi_newton import LEAST_COSINE, QuasiNewton
+from .product_form import LEAST_COSINE
+from .quasi_newton import QuasiNewton
 
 _MOST_PAIRS, _MEMORY_FLOATS = 200, 4_000_000  # a gradient costs d evaluations, so a long memory is cheap
 _CENTRAL_WIDENING = 10.0  # the flat axes need more than the stiff curvature that the steps are sized by

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..jit import Array
 from ..searches.base import Stop
-from .surrogate_cma import SurrogateCMA, mirror_orthogonally
+from .mirroring import mirror_orthogonally
+from .surrogate_cma import SurrogateCMA
 
 _OFFSPRING_PER_TWIN = 16
 _PAIRS_REMEMBERED = 10

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..jit import Array, kernel
-from ..linalg import dot
+from ..jit import Array
 from ..searches.base import Search, Start, Stop
 from .line_search import LineSearch
+from .product_form import place_differences, place_trial, read_slopes, steepest_descent, update_basis
 from .resolution import Resolution
 
 _FIRST_DIFFERENCE = 1e-7  # of the step size, until a curvature is known
@@ -26,7 +26,6 @@ _NOISY_OPTIMISM = 1e-4  # times the gain over the noise; more would stretch diff
 _WIDENING = 20.0
 _ROUNDING_OF_X = 500.0  # units in the last place: the least that a difference moves x by
 _COARSEST_X = 2e-5  # of x
-LEAST_COSINE = 1e-10  # between a step and the gradient's change; below it the curvature is rounding
 _LEVELLED_OUT = 1e-9  # of all gains: what the last two come to at the bottom of a smooth basin
 _DWINDLED = 1e-4  # of all gains: what the last d come to near any bottom
 _HOPE = 10.0  # times its recent gains: how much a run is trusted to gain yet
@@ -158,7 +157,7 @@ class QuasiNewton(Search):
         points = np.empty((point.size * (1 + self._is_central) + with_centre, point.size))
         if with_centre:
             points[0] = point
-        _differences(point, self.basis, offset, self._grain, self._offsets, points[int(with_centre) :])
+        place_differences(point, self.basis, offset, self._grain, self._offsets, points[int(with_centre) :])
         return points
 
     def _on_differences(self, values: Array) -> int:
@@ -179,7 +178,7 @@ class QuasiNewton(Search):
 
     def _slopes(self, values: Array, value: float) -> Array:
         slopes = np.empty(self.point.size)
-        _slopes(values, value, self._offsets, self._has_curvature, slopes)
+        read_slopes(values, value, self._offsets, self._has_curvature, slopes)
         return slopes
 
     def _steepness(self, gradient: Array) -> float:
@@ -190,11 +189,11 @@ class QuasiNewton(Search):
         optimism = 0.0 if self._has_curvature else self._optimism
         if optimism and (noise := self._resolution.noise.at(self.value)):
             optimism = min(optimism, 1 + _NOISY_OPTIMISM * self.gains[-1] / noise)
-        return _update_basis(self.basis, gradient, self._gradient, self._last_step, optimism)
+        return update_basis(self.basis, gradient, self._gradient, self._last_step, optimism)
 
     def _aim(self, gradient: Array) -> tuple[float, float]:
         """Set the direction. Returns the fall that the slope promises for it, and its length."""
-        return _steepest_descent(self.basis, gradient, self._direction)
+        return steepest_descent(self.basis, gradient, self._direction)
 
     def _on_gradient(self, gradient: Array) -> int:
         if self.gains:
@@ -216,7 +215,7 @@ class QuasiNewton(Search):
 
     def _try(self, trial: float) -> int:
         self._trial, self.points = trial, np.empty((1, self.point.size))
-        _along(self.point, self._direction, trial, self.points)
+        place_trial(self.point, self._direction, trial, self.points)
         if not self.gains and self._walls is not None and self._line and self._line.is_straight:
             self.points = self.points.clip(*self._walls)  # along the walls, not back down their mirror images
         return 0 if trial > 0 else Stop.DEGENERATE
@@ -255,77 +254,3 @@ class QuasiNewton(Search):
             return Stop.STALLED
         self.points = self._differences_at(self.point)
         return Stop.CUT_SHORT if len(gains) == self.pause_at else 0
-
-
-@kernel
-def _differences(
-    point: Array, basis: Array, offset: float, grain: float, offsets: Array, points: Array
-) -> None:
-    """A point along each row, or two. `offsets` gets their distances, which move x by at least `grain`."""
-    dimension, is_central = point.size, len(points) > point.size
-    for k in range(dimension):
-        row, size, overlap, square = basis[k], 0.0, 0.0, 0.0
-        for i in range(dimension):
-            size = max(size, abs(row[i]))
-        shrink = 1 / size
-        for i in range(dimension):
-            overlap += abs(row[i] * shrink * point[i])
-            square += (row[i] * shrink) ** 2
-        rounding = grain * overlap / (square * size)
-        offsets[k] = length = rounding if rounding > offset else offset
-        for i in range(dimension):
-            points[k, i] = point[i] + length * row[i]
-        for i in range(dimension * is_central):
-            points[dimension + k, i] = point[i] - length * row[i]
-
-
-@kernel
-def _slopes(values: Array, value: float, offsets: Array, has_curvature: bool, slopes: Array) -> None:
-    for k in range(offsets.size):
-        if values.size > offsets.size:
-            slopes[k] = (values[k] - values[offsets.size + k]) / (2 * offsets[k])
-        else:  # less the bias of a forward difference at curvature 1
-            slopes[k] = (values[k] - value) / offsets[k] - has_curvature * offsets[k] / 2
-
-
-@kernel
-def _update_basis(basis: Array, gradient: Array, previous: Array, last_step: float, optimism: float) -> bool:
-    """The BFGS update after a step down `previous`, if the curvature is positive.
-
-    `gradient` is rewritten in units of the new basis. Any `optimism` first scales the basis to the curvature.
-    """
-    dimension = gradient.size
-    step, change, move = np.empty(dimension), np.empty(dimension), np.zeros(dimension)
-    for k in range(dimension):
-        step[k], change[k] = -last_step * previous[k], gradient[k] - previous[k]
-    curvature, length = dot(step, change, dimension), math.sqrt(dot(step, step, dimension))
-    if not curvature > LEAST_COSINE * length * math.sqrt(dot(change, change, dimension)) > 0:
-        return False
-    scale = math.sqrt(optimism / curvature) * length if optimism else 1.0
-    for k in range(dimension):
-        for i in range(dimension):
-            move[i] += step[k] * basis[k, i]
-    slope = dot(step, gradient, dimension)
-    for k in range(dimension):
-        correction = step[k] / (math.sqrt(curvature) * length) - scale * change[k] / curvature
-        gradient[k] = scale * gradient[k] + correction * slope
-        for i in range(dimension):
-            basis[k, i] = scale * basis[k, i] + correction * move[i]
-    return True
-
-
-@kernel
-def _steepest_descent(basis: Array, gradient: Array, direction: Array) -> tuple[float, float]:
-    """The step -Sᵀg."""
-    for i in range(direction.size):
-        direction[i] = 0.0
-    for k in range(gradient.size):
-        for i in range(direction.size):
-            direction[i] -= gradient[k] * basis[k, i]
-    return dot(gradient, gradient, gradient.size), math.sqrt(dot(direction, direction, direction.size))
-
-
-@kernel
-def _along(point: Array, direction: Array, step: float, points: Array) -> None:
-    for i in range(point.size):
-        points[0, i] = point[i] + step * direction[i]

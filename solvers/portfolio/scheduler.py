@@ -9,7 +9,7 @@ from .evolution_runs import EvolutionRuns
 from .findings import Findings, Progress
 from .noisy_runs import Regrowth, Repetition, Revisit
 from .opening import AxisSearch, Climbing, Evaluation, FirstStep, Gauging, Probing
-from .part import AnyPart, PortfolioOptions, Workshop
+from .part import AnyPart
 from .restart_runs import GlobalRuns, LocalRuns
 from .restricted_runs import (
     Calibration,
@@ -22,6 +22,7 @@ from .restricted_runs import (
 )
 from .ridge_runs import Scanning, Untangling
 from .shares import Kind, Shares
+from .workshop import PortfolioOptions, Workshop
 
 Parts = tuple[type[AnyPart], ...]
 

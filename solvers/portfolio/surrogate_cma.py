@@ -12,12 +12,12 @@ from ..searches.base import Search, Stop
 from ..searches.cma_stopping import recent_range
 from ..searches.cmaes import CMAES
 from ..searches.diagonal_cma import DiagonalCMA
+from .mirroring import mirror_orthogonally
 from .model import QuadraticModel
 from .resolution import Resolution
 from .walls import penalised, reflect
 
 _LEAST_DEVIATION = 0.15  # of an integer
-_MOST_FOR_ORTHOGONALITY = 200  # variables; longer random vectors are nearly orthogonal anyway
 _LONGEST_REST = 8  # generations
 _HOPE = 10.0  # times the recent spread of its values: how much a run is trusted to gain yet
 _SETTLED_TOLERANCES, _SETTLED_NOISES = 100.0, 2.0  # the spread of values at which a run has converged
@@ -178,21 +178,3 @@ def _stand_in(predicted: Array, values: Array) -> bool:
     for k in range(values.size):
         values[k] = predicted[k] - lowest_predicted + lowest
     return True
-
-
-@kernel
-def mirror_orthogonally(normals: Array) -> None:
-    """Make each d rows of the first half orthogonal, keeping their lengths; the second half mirrors them."""
-    half, dimension = len(normals) // 2, normals.shape[1]
-    for k in range(half):
-        row = normals[k]
-        squared_length = dot(row, row, dimension)
-        for earlier in range(k - k % dimension, k if dimension <= _MOST_FOR_ORTHOGONALITY else 0):
-            other = normals[earlier]
-            overlap = dot(row, other, dimension) / dot(other, other, dimension)
-            for i in range(dimension):
-                row[i] -= overlap * other[i]
-        stretch = math.sqrt(squared_length / dot(row, row, dimension))
-        for i in range(dimension):
-            row[i] *= stretch
-            normals[half + k, i] = -row[i]

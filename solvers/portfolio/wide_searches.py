@@ -9,9 +9,9 @@ from ..searches.base import Start, Stop
 from .brent_step import BrentSTEP
 from .line_search import LineSearch
 from .local_model import ball_minimum
+from .mirroring import mirror_orthogonally
 from .quasi_newton import QuasiNewton
 from .resolution import Resolution
-from .surrogate_cma import mirror_orthogonally
 from .trust_region import TrustRegion
 
 _LEAST_RUNGS, _MOST_RUNGS = 3, 24
