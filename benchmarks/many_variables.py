@@ -3,7 +3,6 @@
 Each figure is from a process of its own. Run on an idle machine: python benchmarks/many_variables.py
 """
 
-import argparse
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -15,17 +14,17 @@ from threadpoolctl import threadpool_limits
 from coco_acid.postprocess.formats import aligned
 from coco_acid.solvers import minimize
 
-_NOISE = np.random.default_rng(0)
-FUNCTIONS = {  # which lead to the line searches, to BFGS and to the evolution strategy
-    "separable": lambda x: np.square(x - 1).sum(),
-    "chained": lambda x: np.square(x[1:] - x[:-1] ** 2).sum() + np.square(x - 1).sum(),
-    "noisy": lambda x: np.square(x - 1).sum() * np.exp(0.1 * _NOISE.standard_normal()),
+DIMENSIONS = 2000, 20_000, 100_000
+CASES = {  # a function that leads to that part, and a budget that gets there
+    "line searches": (lambda x: (x - 1) @ (x - 1), lambda d: 2 * d),
+    "BFGS": (lambda x: (x - 1) @ (x - 1) + (x[:-1] @ x[1:]) ** 2, lambda d: 2 * d + 100),
+    "CMA-ES": (lambda x: np.nan if x[0] == -2 else x @ x, lambda d: 3000),  # x0 has no value
 }
 
 
-def measure(name: str, dimension: int, budget: int) -> tuple[float, float]:
+def measure(name: str, dimension: int) -> tuple[float, float]:
     """Microseconds and megabytes."""
-    function, inside = FUNCTIONS[name], 0.0
+    (function, budget), inside = CASES[name], 0.0
 
     def timed(x: np.ndarray) -> float:
         nonlocal inside
@@ -35,24 +34,20 @@ def measure(name: str, dimension: int, budget: int) -> tuple[float, float]:
         return value
 
     with threadpool_limits(1):
-        for size in 1001, dimension:  # the first loads the kernels
+        for size in 201, dimension:  # the first loads the kernels
             x0, inside, began = np.linspace(-2, -1, size), 0.0, time.perf_counter()
-            result = minimize(timed, x0, bounds=[(-5, 5)] * size, max_evals=budget * size, seed=1)
+            result = minimize(timed, x0, bounds=[(-5, 5)] * size, max_evals=budget(size), seed=1)
     seconds = time.perf_counter() - began - inside
     return 1e6 * seconds / result.nfev, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--dimensions", nargs="+", type=int, default=[2000, 20_000])
-    parser.add_argument("--budget", type=int, default=6, help="evaluations per dimension")
-    arguments = parser.parse_args()
-    rows = [["", *(f"{dimension}-D" for dimension in arguments.dimensions), "last / first"]]
-    for name in FUNCTIONS:
+    rows = [["", *(f"{dimension}-D" for dimension in DIMENSIONS), "second / first"]]
+    for name in CASES:
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-            figures = [pool.submit(measure, name, d, arguments.budget).result() for d in arguments.dimensions]
+            figures = [pool.submit(measure, name, d).result() for d in DIMENSIONS]
         cells = [f"{microseconds:.1f} µs, {megabytes:.0f} MB" for microseconds, megabytes in figures]
-        rows.append([name, *cells, f"{figures[-1][0] / figures[0][0]:.1f}"])
+        rows.append([name, *cells, f"{figures[1][0] / figures[0][0]:.1f}"])
     print(aligned(rows))
 
 
