@@ -37,8 +37,10 @@ class LocalModel:
         covariance, residuals = positions @ positions.T, rises.copy()
         _to_covariance(covariance, noises, centre_noise)
         _subtract_quadratic(positions, self.gradient, self.hessian, residuals)
-        self._factor, self._weights, failed = lapack.dposv(covariance.T, residuals, 1, 1)
-        self._positions = positions
+        self._factor, weights, failed = lapack.dposv(
+            covariance.T, residuals[:, np.newaxis], lower=1, overwrite_a=1
+        )
+        self._positions, self._weights = positions, weights.ravel()
         self.surprise = _add_change(positions, self._weights, residuals, self.gradient, self.hessian)
         return not failed and math.isfinite(self.surprise)
 

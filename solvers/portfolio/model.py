@@ -63,9 +63,10 @@ class QuadraticModel:
         self._mean, self._factor = mean.copy(), step_size * factor
         design, moments = np.empty((size, used)), np.empty(size)
         _fill_design(self._points, self._values[:count], self._mean, self._factor, design, moments)
-        gram = blas.dsyrk(1.0, design.T, 0.0, None, 1, 1)
+        gram = blas.dsyrk(1.0, design.T, trans=1, lower=1)
         gram.ravel("F")[:: size + 1] *= 1 + _RIDGE
-        _, self._coefficients, failed = lapack.dposv(gram, moments, 1, 1, 1)
+        _, solution, failed = lapack.dposv(gram, moments[:, np.newaxis], lower=1, overwrite_a=1)
+        self._coefficients = solution.ravel()
         self._is_current = not failed and math.isfinite(self._coefficients[0])
         return self._is_current
 

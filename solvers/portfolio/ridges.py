@@ -57,11 +57,12 @@ class RidgeSurvey(Search):
 
     def _on_hessians(self, values: Array) -> int:
         try:
-            _, vectors = np.linalg.eig(np.linalg.solve(*map(self._hessian, values.reshape(2, -1))))
+            _, eigenvectors = np.linalg.eig(np.linalg.solve(*map(self._hessian, values.reshape(2, -1))))
         except np.linalg.LinAlgError:
             return Stop.CUT_SHORT
-        if np.iscomplexobj(vectors):
+        if eigenvectors.imag.any():
             return Stop.CUT_SHORT
+        vectors = eigenvectors.real
         signs = self._rng.choice([-1.0, 1.0], (_TESTS, len(vectors)))
         lengths = self._reach / math.sqrt(self._centre.size) * signs
         self._candidates, self._value = vectors.T, float(values[0])
