@@ -118,8 +118,10 @@ def in_turn(objective: Objective, read: Reader) -> Evaluator:
     """The same as collecting a serial stream, at half the cost."""
 
     def evaluate(points: Array, values: list[Any]) -> None:
-        for i in range(len(points)):  # indexing is faster than iterating over an array
-            value = objective(points[i])
+        row, count = 0, len(points)
+        while row < count:  # for a few points, faster than iterating over an array or a range
+            value = objective(points[row])
             values.append(float(value) if isinstance(value, float) else read(value))
+            row += 1
 
     return evaluate

@@ -66,7 +66,7 @@ class _Compilations(event.Listener):
 event.register("numba:compile", _Compilations())
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, counts_references: bool = True) -> Function:
     """Compile on first use, with exact IEEE arithmetic.
 
     With `fastmath`, freshly compiled and cached code round differently, and a seed no longer fixes a run.
@@ -74,10 +74,19 @@ def kernel(function: Function) -> Function:
     # Numba watches only a kernel's own file, yet compiles in the kernels and constants of others.
     # It names its cache files after this attribute.
     function.__qualname__ += f"_{SOURCE_DIGEST}"
+    options = _OPTIONS | {"_nrt": counts_references}
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
+
+
+def light_kernel(function: Function) -> Function:
+    """One that creates no array and gets none from a call, since it would never free it.
+
+    It counts no references, which saves an allocation for each array passed in.
+    """
+    return kernel(function, counts_references=False)
 
 
 def subroutine(function: Function) -> Function:

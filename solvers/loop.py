@@ -72,8 +72,9 @@ def run(engine: Stepper, evaluate: Evaluator, limits: Limits, watchers: list[Wat
                 ending = Ending(Status.NO_RESTART, f"no restart is left ({record.last_stop.reason})")
             elif record.steps >= max_steps:
                 ending = Ending(Status.STEP_LIMIT, f"the limit of {max_steps} steps is reached")
-            for watch in watchers:
-                ending = watch(engine) or ending
+            if watchers:
+                for watch in watchers:
+                    ending = watch(engine) or ending
         return engine.result(ending, target)
     except BaseException as error:
         if record.evaluations == counted:

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ..jit import Array, kernel, subroutine, without_dispatch
+from ..jit import Array, light_kernel, subroutine, without_dispatch
 from ..options import Options
 from .base import Search, Start, Stop, elitist_patience, within_reach
 from .cma_encoding import AXES, LENGTHS, CMAEncoding, Encoding, Scaling, update_encoding
@@ -80,7 +80,7 @@ def _direct_step() -> Callable[[Array, float, float, Array, Array, Array], int]:
     return without_dispatch(_step, matrix, 0.0, 0.0, matrix, np.empty(2), matrix)
 
 
-@kernel
+@light_kernel
 def _step(points: Array, first: float, second: float, walk: Array, numbers: Array, encoding: Array) -> int:
     """Take the values of `points`, and put the next points in their place."""
     if numbers[_SLOT] < 0:
