@@ -74,7 +74,7 @@ def kernel(function: Function, counts_references: bool = True) -> Function:
     # Numba watches only a kernel's own file, yet compiles in the kernels and constants of others.
     # It names its cache files after this attribute.
     function.__qualname__ += f"_{SOURCE_DIGEST}"
-    options = _OPTIONS | {"_nrt": counts_references}
+    options: dict[str, Any] = _OPTIONS | {"_nrt": counts_references}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
