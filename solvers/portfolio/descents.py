@@ -69,7 +69,8 @@ class _Descent(_OnLead[SomeSearch]):
 class ModelDescent(_Descent[TrustRegion]):
     """Needs the fewest evaluations near a quadratic, and stands noise best, but its steps cost d³.
 
-    It works in stints. Where differences are precise, it hands over to them once it ceases to close in.
+    It works in stints. Where differences are precise, it hands its shape over to them once it ceases to close
+    in, or finds the function ill-conditioned.
     """
 
     _last_gain = math.inf
@@ -99,8 +100,9 @@ class ModelDescent(_Descent[TrustRegion]):
             self.arrive(search, Progress.CONVERGED if outcome.stop is Stop.NO_GAIN else Progress.STALLED)
             return
         self.findings.lead = Lead(search.point, search.value, Progress.DESCENDING, search.last_move)
-        if gain < _CLOSING_IN * earlier or self.findings.noise.is_coarse_at(search.value):
-            self.lead.paused = search
+        is_closing_in = gain < _CLOSING_IN * earlier and not search.is_ill_conditioned
+        goes_on = is_closing_in or self.findings.noise.is_coarse_at(search.value)
+        self.lead.paused = search if goes_on else self.workshop.descent(self.lead, search.curvature())
         self.lead.is_waiting = lead.is_waiting
 
 

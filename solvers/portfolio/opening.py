@@ -21,7 +21,7 @@ _WIDEST_SPACING = 0.1
 _SURPRISE = 10.0  # noise that differs so much from what a descent assumed gives it another try
 _MAX_DESCENTS = 4
 _PROBE_AFTER = 10  # evaluations per variable
-_CARRIES = 0.4  # of the change that a slope predicts; uphill, a convex function has at least all of it
+_CARRIES = 0.6  # of the change that a slope predicts; uphill, a convex function has at least all of it
 
 
 class Evaluation(Part[Batch]):

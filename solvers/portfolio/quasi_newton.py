@@ -22,7 +22,6 @@ _LONGEST_DIFFERENCE = 0.3
 _VISIBLE = 10.0  # times the noise: what the largest of the first differences must reach
 _FIRST_NOISE = 3.0  # times the root of the relative noise: the first difference, if that is longer
 _CENTRAL_STEP = 10.0  # times the forward one; its error of curvature cancels
-_NOISY_OPTIMISM = 1e-4  # times the gain over the noise; more would stretch differences beyond any parabola
 _WIDENING = 20.0
 _ROUNDING_OF_X = 500.0  # units in the last place: the least that a difference moves x by
 _COARSEST_X = 2e-5  # of x
@@ -49,8 +48,7 @@ class Trial(NamedTuple):
 class QuasiNewton(Search):
     """Ends when it converges or stalls, or levels out above `rival`.
 
-    `optimism` multiplies the first inverse Hessian. Much of it suits ill-conditioned functions, because a
-    line search shortens a step faster than BFGS lengthens it; little keeps a run in its own basin.
+    The rows of `shape`, if there is one, are a guess of the basis up to its size.
     After `pause_at` iterations `tell` returns `CUT_SHORT`, and the search may be resumed.
     """
 
@@ -59,12 +57,14 @@ class QuasiNewton(Search):
         start: Start,
         value: float | None,
         resolution: Resolution,
-        optimism: float,
         rival: float = math.inf,
+        shape: Array | None = None,
     ) -> None:
         dimension = start.point.size
         self.point, self.value = start.point, math.inf if value is None else value
         self.basis = self._first_basis(start)  # S
+        if shape is not None:
+            self.basis = shape * (start.step_size / np.linalg.norm(shape, 2))
         self.gains: list[float] = []  # one per iteration
         self._moves: list[float] = []
         self.slopes: list[float] = []  # the gradient's length, in iterations before a pause but the first
@@ -72,7 +72,7 @@ class QuasiNewton(Search):
         self.first_trial: Trial | None = None
         self.pause_at, self.hope = 0, _HOPE
         self.last_move = 0.0
-        self._resolution, self._optimism, self._rival = resolution, optimism, rival
+        self._resolution, self._rival = resolution, rival
         self._width, self._walls = start.width, start.walls
         self._max_iterations = 60 + 10 * dimension
         self._reach = start.step_size * math.sqrt(dimension)
@@ -186,10 +186,7 @@ class QuasiNewton(Search):
         return math.hypot(*lapack.dgesv(self.basis, gradient)[2])
 
     def _learn(self, gradient: Array) -> bool:
-        optimism = 0.0 if self._has_curvature else self._optimism
-        if optimism and (noise := self._resolution.noise.at(self.value)):
-            optimism = min(optimism, 1 + _NOISY_OPTIMISM * self.gains[-1] / noise)
-        return update_basis(self.basis, gradient, self._gradient, self._last_step, optimism)
+        return update_basis(self.basis, gradient, self._gradient, self._last_step, not self._has_curvature)
 
     def _aim(self, gradient: Array) -> tuple[float, float]:
         """Set the direction. Returns the fall that the slope promises for it, and its length."""

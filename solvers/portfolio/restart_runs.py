@@ -15,12 +15,12 @@ from .surrogate_cma import SurrogateCMA
 
 _PATIENT_EVERY = 4  # local runs; a valley's floor can look level long before its end
 _PATIENT_HOPE = 1e4  # times its recent gains: how much such a run is trusted to gain yet
-_FIRST_POPULATION = 2  # times the default
+_FIRST_POPULATION = 2.5  # times the default
 _FIRST_GROWTH, _GROWTH = 3, 2
 _NOISY_GROWTH = 1.4  # revisits grow the population there, so these runs look for other basins
 _FIRST_TURN, _TURN = 200, 100  # evaluations per variable
 _TURN_SHARE = 0.1  # of all evaluations so far, if that is longer
-_GLOBAL_STEP = 0.7  # of sigma0
+_GLOBAL_STEP = 0.6  # of sigma0
 _GLOBAL_SPREAD = 0.6  # of the way to a random start
 
 

@@ -7,6 +7,7 @@ shrinks to where noise would drown the differences.
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..jit import EPSILON, Array, kernel
 from ..linalg import largest_size
@@ -25,6 +26,7 @@ _KEEP = 0.7  # of the radius, after any step that gained
 _SHAPE_RATE = 0.15  # over d
 _MAX_SHAPE_RATE = 0.3  # in a step of many evaluations
 _SHAPE_CONDITION = 12.0  # the most that one step's curvatures are believed to differ
+_STIFF = 100.0  # times the median curvature
 _UNKNOWN_SLOPE = 0.2  # the variance above which a slope is measured before the region takes the blame
 _OUTLIER = 250.0  # times the largest rise so far: a value that no polynomial should bend to
 _RETREAT, _LONGEST_RETREAT = 0.3, 0.01  # of the step and the radius, after an outlier or no value
@@ -79,6 +81,14 @@ class TrustRegion(Search):
 
     def curvature(self) -> Array:
         return self._basis
+
+    @property
+    def is_ill_conditioned(self) -> bool:
+        """The model's errors along its stiff axes then hide the slopes along the others."""
+        with np.errstate(all="ignore"):
+            hessian = self._inverse @ self._model.hessian @ self._inverse.T
+        curvatures = np.abs(lapack.dsyevd(hessian, compute_v=0)[0])
+        return bool(curvatures.max() > _STIFF * np.median(curvatures))
 
     def tell(self, values: Array) -> int:
         with np.errstate(all="ignore"):  # overflow fails the fit, or ends the run in the engine

@@ -21,8 +21,6 @@ from .wide_searches import WideQuasiNewton
 
 _WIDEST_BOX = 1e3  # steps; bounds that are further apart don't say where to look
 _MOST_FOR_MATRICES = 200  # variables; docs/many-variables.md has the measurement
-_OPTIMISM, _HALF_OPTIMISM_AT = 1000.0, 35  # variables; unlearning it takes an iteration for each
-_RESTART_OPTIMISM = 2.0
 
 
 @dataclass(frozen=True)
@@ -62,15 +60,14 @@ class Workshop:
             return findings.camp.level if findings.camp else math.inf
         return findings.best_value
 
-    def descent(self, lead: Lead) -> QuasiNewton:
-        optimism = 1 + _OPTIMISM / (1 + (self.findings.dimension / _HALF_OPTIMISM_AT) ** 4)
+    def descent(self, lead: Lead, shape: Array | None = None) -> QuasiNewton:
         kind = self._fitting(WideQuasiNewton if self.starts.width > 1 else QuasiNewton)
-        return kind(self.starts.at(lead.point), lead.value, self.resolution, optimism)
+        return kind(self.starts.at(lead.point), lead.value, self.resolution, shape=shape)
 
     def local_restart(self) -> QuasiNewton:
         """It leaves the rest of a batch to other runs."""
         kind = self._fitting(QuasiNewton)
-        return kind(self.starts.draw(), None, self.resolution, _RESTART_OPTIMISM, self.rival)
+        return kind(self.starts.draw(), None, self.resolution, self.rival)
 
     def _fitting(self, kind: type[QuasiNewton]) -> type[QuasiNewton]:
         return kind if self.findings.dimension <= _MOST_FOR_MATRICES else LimitedQuasiNewton

@@ -8,14 +8,14 @@ from coco_acid.solvers.portfolio.limited_memory import LimitedQuasiNewton
 
 def test_a_quadratic_takes_about_d_iterations():
     """With exact line searches it is the method of conjugate gradients."""
-    search = LimitedQuasiNewton(start_at([1] * 20), None, EXACT, 1)
+    search = LimitedQuasiNewton(start_at([1] * 20), None, EXACT)
     search.pause_at = 25
     run(search, rotated_ellipsoid(20, 100))
     assert search.value < 1e-9
 
 
 def test_it_gets_further_than_scipy_s_at_a_like_cost():
-    search = LimitedQuasiNewton(start_at([0] * 30), None, EXACT, 1)
+    search = LimitedQuasiNewton(start_at([0] * 30), None, EXACT)
     _, evaluations = run(search, optimize.rosen)
     peer = optimize.minimize(optimize.rosen, np.zeros(30), method="L-BFGS-B", tol=1e-15)
     assert search.value < peer.fun
