@@ -13,6 +13,7 @@ from .findings import Lead, Progress
 from .part import Part
 from .probe import Probe
 from .quasi_newton import QuasiNewton
+from .trust_region import TrustRegion
 from .wide_searches import WideBrentSTEP
 
 _FIRST_SPACING = 1e-7  # of the step size, between the points that read the noise
@@ -116,7 +117,9 @@ class Probing(Part[Probe]):
             return False
         is_early = findings.evaluations < _PROBE_AFTER * findings.dimension
         is_inside = all(((low <= point) & (point <= high)).all() for point, _ in self.lead.samples)
-        return is_early and is_inside and not findings.is_rugged and self.lead_is(Progress.DESCENDING)
+        is_modelled = bool(self.lead.samples) or isinstance(self.lead.paused, TrustRegion)
+        is_easy = is_inside and is_modelled and not findings.is_rugged
+        return is_early and is_easy and self.lead_is(Progress.DESCENDING)
 
     def search(self) -> Probe:
         return Probe(self.starts.at(self.lead.point), self.lead.value, self.findings.noise)

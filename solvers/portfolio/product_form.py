@@ -8,7 +8,6 @@ from ..jit import Array, kernel
 from ..linalg import dot
 
 LEAST_COSINE = 1e-10  # between a step and the gradient's change; below it the curvature is rounding
-OPTIMISM = 3.0  # times the first inverse Hessian, since a line search soon shortens a step
 
 
 @kernel
@@ -43,11 +42,13 @@ def read_slopes(values: Array, value: float, offsets: Array, has_curvature: bool
 
 
 @kernel
-def update_basis(basis: Array, gradient: Array, previous: Array, last_step: float, is_first: bool) -> bool:
+def update_basis(
+    basis: Array, gradient: Array, previous: Array, last_step: float, optimism: float, lengthening: float
+) -> bool:
     """The BFGS update after a step down `previous`, if the curvature is positive.
 
-    `gradient` is rewritten in units of the new basis. The first update scales the basis to the curvature.
-    Later ones scale it only to lengthen it (Al-Baali 1998), which BFGS alone is slow to do.
+    `gradient` is rewritten in units of the new basis. Any `optimism` first scales the basis to the curvature.
+    Otherwise a basis that proved too short grows by that power of its shortfall (after Al-Baali 1998).
     """
     dimension = gradient.size
     step, change, move = np.empty(dimension), np.empty(dimension), np.zeros(dimension)
@@ -56,8 +57,8 @@ def update_basis(basis: Array, gradient: Array, previous: Array, last_step: floa
     curvature, length = dot(step, change, dimension), math.sqrt(dot(step, step, dimension))
     if not curvature > LEAST_COSINE * length * math.sqrt(dot(change, change, dimension)) > 0:
         return False
-    scale = length / math.sqrt(curvature)
-    scale = scale * math.sqrt(OPTIMISM) if is_first else max(scale, 1.0)
+    shortfall = length / math.sqrt(curvature)
+    scale = shortfall * math.sqrt(optimism) if optimism else max(shortfall, 1.0) ** lengthening
     for k in range(dimension):
         for i in range(dimension):
             move[i] += step[k] * basis[k, i]

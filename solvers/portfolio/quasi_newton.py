@@ -22,6 +22,10 @@ _LONGEST_DIFFERENCE = 0.3
 _VISIBLE = 10.0  # times the noise: what the largest of the first differences must reach
 _FIRST_NOISE = 3.0  # times the root of the relative noise: the first difference, if that is longer
 _CENTRAL_STEP = 10.0  # times the forward one; its error of curvature cancels
+# Times the first inverse Hessian. A line search shortens a step faster than BFGS lengthens it, so much suits
+# a function that a trust region found hard. Little keeps a run in its own basin, and is soon unlearned.
+_OPTIMISM, _OPTIMISM_IN_SHAPE = 3.0, 2000.0
+_LENGTHENING, _LEARNING = 1.5, 2  # a power, and the iterations per variable for which it applies
 _WIDENING = 20.0
 _ROUNDING_OF_X = 500.0  # units in the last place: the least that a difference moves x by
 _COARSEST_X = 2e-5  # of x
@@ -48,7 +52,7 @@ class Trial(NamedTuple):
 class QuasiNewton(Search):
     """Ends when it converges or stalls, or levels out above `rival`.
 
-    The rows of `shape`, if there is one, are a guess of the basis up to its size.
+    The rows of `shape`, a trust region's, are a guess of the basis up to its size.
     After `pause_at` iterations `tell` returns `CUT_SHORT`, and the search may be resumed.
     """
 
@@ -63,6 +67,7 @@ class QuasiNewton(Search):
         dimension = start.point.size
         self.point, self.value = start.point, math.inf if value is None else value
         self.basis = self._first_basis(start)  # S
+        self._optimism = _OPTIMISM if shape is None else _OPTIMISM_IN_SHAPE
         if shape is not None:
             self.basis = shape * (start.step_size / np.linalg.norm(shape, 2))
         self.gains: list[float] = []  # one per iteration
@@ -186,7 +191,9 @@ class QuasiNewton(Search):
         return math.hypot(*lapack.dgesv(self.basis, gradient)[2])
 
     def _learn(self, gradient: Array) -> bool:
-        return update_basis(self.basis, gradient, self._gradient, self._last_step, not self._has_curvature)
+        optimism = 0.0 if self._has_curvature else self._optimism
+        lengthening = _LENGTHENING if len(self.gains) <= _LEARNING * self.point.size else 0.0
+        return update_basis(self.basis, gradient, self._gradient, self._last_step, optimism, lengthening)
 
     def _aim(self, gradient: Array) -> tuple[float, float]:
         """Set the direction. Returns the fall that the slope promises for it, and its length."""

@@ -10,7 +10,6 @@ from .brent_step import BrentSTEP
 from .line_search import LineSearch
 from .local_model import ball_minimum
 from .mirroring import mirror_orthogonally
-from .product_form import OPTIMISM
 from .quasi_newton import QuasiNewton
 from .resolution import Resolution
 from .trust_region import TrustRegion
@@ -50,7 +49,7 @@ class WideQuasiNewton(QuasiNewton):
         if self._ladders:
             ladder = _LADDER_ON if self._line.best_step else _LADDER_BACK
         elif self._has_curvature:
-            trial = _STRETCH * min(trial, self._recent_step or 1 / OPTIMISM)
+            trial = _STRETCH * min(trial, self._recent_step or 1 / self._optimism)
             shifts = self._differences_at(self.point) - self.point
             cost = len(shifts) + 1
             room = self._width * math.ceil((cost + _LEAST_RUNGS) / self._width)
