@@ -25,7 +25,7 @@ _CENTRAL_STEP = 10.0  # times the forward one; its error of curvature cancels
 # Times the first inverse Hessian. A line search shortens a step faster than BFGS lengthens it, so much suits
 # a function that a trust region found hard. Little keeps a run in its own basin, and is soon unlearned.
 _OPTIMISM, _OPTIMISM_IN_SHAPE = 3.0, 2000.0
-_LENGTHENING, _LEARNING = 1.5, 2  # a power, and the iterations per variable for which it applies
+_LEARNING = 2  # iterations per variable in which the basis may be lengthened
 _WIDENING = 20.0
 _ROUNDING_OF_X = 500.0  # units in the last place: the least that a difference moves x by
 _COARSEST_X = 2e-5  # of x
@@ -55,6 +55,8 @@ class QuasiNewton(Search):
     The rows of `shape`, a trust region's, are a guess of the basis up to its size.
     After `pause_at` iterations `tell` returns `CUT_SHORT`, and the search may be resumed.
     """
+
+    _lengthening = 1.5  # see `update_basis`
 
     def __init__(
         self,
@@ -192,7 +194,7 @@ class QuasiNewton(Search):
 
     def _learn(self, gradient: Array) -> bool:
         optimism = 0.0 if self._has_curvature else self._optimism
-        lengthening = _LENGTHENING if len(self.gains) <= _LEARNING * self.point.size else 0.0
+        lengthening = self._lengthening if len(self.gains) <= _LEARNING * self.point.size else 0.0
         return update_basis(self.basis, gradient, self._gradient, self._last_step, optimism, lengthening)
 
     def _aim(self, gradient: Array) -> tuple[float, float]:

@@ -19,7 +19,7 @@ _FULL_LADDER = 8  # rungs; fewer span a narrower range
 _FIRST_LADDER = 1e-3, 3.0  # of the planned step, while no curvature is known
 _LADDER = 0.05, 10.0
 _LADDER_BACK, _LADDER_ON = (1e-4, 1.0), (0.5, 8.0)  # if no rung has gained, or the last has gained most
-_MAX_LADDERS = 3
+_MAX_LADDERS = 2
 _GUESSES = [1.0], [0.5, 1.5], [0.3, 1.0, 3.0]  # of the expected step, for as many as there is room
 _GOOD_GUESS = 0.35  # of the best rung's gain
 _STRETCH = 1.5  # the expected step over the recent ones, and at most over the planned one
@@ -34,6 +34,7 @@ _EXPLORATIONS = 3  # per axis and round
 class WideQuasiNewton(QuasiNewton):
     """A line search is a ladder of trials. With it go the next differences, at a guess of its end."""
 
+    _lengthening = 0.6  # more would spoil the guesses
     _ladders = 0
     _recent_step = 0.0  # a running geometric mean
     _guess: tuple[float, float, Array] | None = None  # a step, its value, and the differences' first values
@@ -44,6 +45,7 @@ class WideQuasiNewton(QuasiNewton):
 
     def _try(self, trial: float) -> int:
         assert self._line
+        self._trial = trial
         rungs, guesses, shifts = self._width, np.empty(0), np.empty((0, self.point.size))
         ladder = _LADDER if self._has_curvature else _FIRST_LADDER
         if self._ladders:
@@ -71,7 +73,8 @@ class WideQuasiNewton(QuasiNewton):
         if self._guess:
             return self._take_guess(line, values)
         trials, self._ladders = self._trials, self._ladders + 1
-        self._note_trial(float(trials[-1]), float(values[trials.size - 1]))
+        planned = int(np.abs(trials - self._trial).argmin())
+        self._note_trial(float(trials[planned]), float(values[planned]))
         for trial, value in zip(trials.tolist(), values.tolist(), strict=False):
             line.add(trial, value)
         if self._has_curvature and line.best_step:

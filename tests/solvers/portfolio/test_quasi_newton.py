@@ -7,12 +7,22 @@ from coco_acid.solvers.portfolio.quasi_newton import QuasiNewton
 from coco_acid.solvers.searches.base import Stop
 
 
-def test_quasi_newton_learns_the_inverse_hessian():
+def value_after(iterations, matrix, shape=None):
+    """On the quadratic |matrix·x|², as a share of the first value."""
+    search = QuasiNewton(start_at([1, 2, 3, 4]), None, EXACT, shape=shape)
+    search.pause_at = iterations
+    run(search, lambda x: sphere(matrix @ x))
+    return search.value / (search.value + sum(search.gains))
+
+
+def test_quasi_newton_gains_most_once_it_has_seen_every_direction():
     matrix = np.random.default_rng(0).standard_normal((4, 4))
-    search = QuasiNewton(start_at([1, 2, 3, 4]), None, EXACT)
-    search.pause_at = 5
-    run(search, lambda x: sphere(matrix @ x) / 2)
-    np.testing.assert_allclose(search.basis.T @ search.basis @ matrix.T @ matrix, np.eye(4), atol=0.1)
+    assert value_after(5, matrix) < 1e-3 * value_after(2, matrix)
+
+
+def test_the_right_shape_spares_the_learning():
+    matrix = np.diag([1.0, 3, 10, 30]) @ np.random.default_rng(0).standard_normal((4, 4))
+    assert value_after(1, matrix, np.linalg.inv(matrix).T) < 1e-3 * value_after(1, matrix)
 
 
 def test_quasi_newton_keeps_up_with_scipy_s_bfgs():
