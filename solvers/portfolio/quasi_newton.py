@@ -107,8 +107,9 @@ class QuasiNewton(Search):
 
     @property
     def is_creeping(self) -> bool:
-        size = self.point.size
-        return len(self.gains) > size + 2 and sum(self.gains[-size:]) > _DWINDLED * sum(self.gains)
+        size, gains = self.point.size, self.gains
+        is_gaining = sum(gains[-size:]) > _DWINDLED * sum(gains) and not self.has_levelled_out
+        return len(gains) > size + 2 and is_gaining
 
     @property
     def is_squeezed(self) -> bool:
