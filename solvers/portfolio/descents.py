@@ -22,7 +22,7 @@ _LEAST_STINT = 4
 _CLOSING_IN = 0.1  # a stint's gain, over that of the one before
 _ITERATIONS_ON_TRIAL = 5
 _FIRST_TURN, _TURN = 250, 50  # evaluations per variable, after which a descent in a box pauses
-_WARM_TURN = 100  # and a warm run anywhere, if it may be creeping across a plateau
+_WARM_TURN, _CREEPING_TURN = 300, 100  # and a warm run anywhere, since it may be crossing a plateau
 _HOPELESS_NOISE = 0.03  # of the value
 
 
@@ -139,8 +139,8 @@ class WarmRun(_OnLead[SurrogateCMA]):
         return self.lead_is(Progress.STALLED) and self._shape() is not None
 
     def turn(self) -> float:
-        turn = _WARM_TURN * self.findings.dimension * math.sqrt(self.starts.width)
-        return min(super().turn(), turn if self.lead.is_creeping else math.inf)
+        turn = _CREEPING_TURN if self.lead.is_creeping else _WARM_TURN
+        return min(super().turn(), turn * self.findings.dimension * math.sqrt(self.starts.width))
 
     def _shape(self) -> tuple[float, Array] | None:
         if self.lead.curvature is None:

@@ -15,7 +15,7 @@ _HANDICAP = (
 )
 # Merits, against 1 for the global runs:
 _AHEAD = 5.0
-_LOCAL_BEHIND = 0.015
+_LOCAL_BEHIND = 0.025
 _EVOLUTION_ON_RIPPLES = 0.07  # large CMA-ES populations see the trend beneath them better
 _CRAWLING = 0.2
 _REVISIT = 0.15
