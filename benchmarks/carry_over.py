@@ -20,8 +20,8 @@ from scipy import optimize
 from stopwatch import TrialOver
 
 from coco_acid.postprocess.data import FINAL_TARGET, Trial
-from coco_acid.postprocess.formats import aligned
-from coco_acid.postprocess.scores import running_times, score
+from coco_acid.postprocess.measures.scores import running_times, score
+from coco_acid.postprocess.reports.formats import aligned
 from coco_acid.solvers import minimize
 
 

@@ -5,14 +5,14 @@ import math
 from pathlib import Path
 from statistics import geometric_mean
 
-from coco_acid.experiments.driver import default_jobs, run_experiments
-from coco_acid.experiments.selection import parse_options
-from coco_acid.experiments.solver_spec import SolverSpec
-from coco_acid.experiments.tasks import Experiment
+from coco_acid.experiments.adapters.solver_spec import SolverSpec
+from coco_acid.experiments.cli.flags import parse_options
+from coco_acid.experiments.running.driver import default_jobs, run_experiments
+from coco_acid.experiments.store.tasks import Experiment
 from coco_acid.postprocess import summarize
 from coco_acid.postprocess.data import ErtTable
-from coco_acid.postprocess.ert_csv import read_ert_csv
-from coco_acid.postprocess.formats import aligned
+from coco_acid.postprocess.readers.ert_csv import read_ert_csv
+from coco_acid.postprocess.reports.formats import aligned
 
 RESTART_ROWS = {
     "ipop": "IPOP-CMA-ES ros noiseless",

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from coco_acid.postprocess.published import compute_scores, file_name
+from coco_acid.postprocess.measures.published import compute_scores, file_name
 from coco_acid.postprocess.suites import SUITES
 
 if __name__ == "__main__":
@@ -11,6 +11,6 @@ if __name__ == "__main__":
     parser.add_argument("table", type=Path, help="the ERTs of COCO's archive, in the columns of `summary`")
     parser.add_argument("--suite", choices=SUITES, default="bbob")
     arguments = parser.parse_args()
-    target = Path(__file__).parents[1] / "postprocess" / file_name(arguments.suite)
+    target = Path(__file__).parents[1] / "postprocess/measures" / file_name(arguments.suite)
     target.write_text(compute_scores(arguments.table, arguments.suite), encoding="utf-8")
     print(f"Wrote {target}")

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 from problems import Array, Function
 
-from coco_acid.postprocess.scores import score
+from coco_acid.postprocess.measures.scores import score
 
 INSTANCES = *range(1, 6), *range(71, 81)  # bbob's default ones
 

@@ -4,7 +4,7 @@ The names in `__all__` are the public interface. Submodules may change between r
 """
 
 from .data import DataError, DataWarning
-from .reporting import report
-from .summary import Summary, summarize
+from .measures.summary import Summary, summarize
+from .reports.reporting import report
 
 __all__ = ["DataError", "DataWarning", "Summary", "report", "summarize"]

@@ -10,12 +10,12 @@ from joblib import Parallel, delayed, parallel_config
 from matplotlib.figure import Figure
 
 from ...postprocess.data import ProblemKey, Trial
-from ...postprocess.scores import expected_times
-from ...postprocess.sources import load
-from ..driver import run_experiments
+from ...postprocess.measures.scores import expected_times
+from ...postprocess.readers.sources import load
+from ..adapters.solver_spec import SolverSpec
 from ..errors import RunError, progress_bar
-from ..solver_spec import SolverSpec
-from ..tasks import Experiment
+from ..running.driver import run_experiments
+from ..store.tasks import Experiment
 from .claims import Claim
 
 Result = TypeVar("Result")

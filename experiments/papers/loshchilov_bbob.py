@@ -10,7 +10,7 @@ from statistics import fmean, median
 import numpy as np
 
 from ...postprocess.data import Array, Trial
-from ...postprocess.scores import expected_times
+from ...postprocess.measures.scores import expected_times
 from .claims import Claim, close_to, number
 from .lab import Lab, Trials, ert, speed_up
 

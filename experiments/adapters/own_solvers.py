@@ -1,0 +1,112 @@
+"""Imports a user's solver in a worker process, and tells which of the user's files it is made of."""
+
+import importlib
+import importlib.util
+import inspect
+import os
+import re
+import sys
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ...postprocess.data import Code
+from .versions import file_hash
+
+HOME_VARIABLE = "COCO_ACID_WORKER_HOME"  # a folder that lasts as long as the worker
+IMPORTING_VARIABLE = "COCO_ACID_IMPORTING"  # set while a solver's module runs
+
+_FORM = "solve(problem, budget, seed)"
+_BUDGET_NAMES = r"budget|(max|n|num)?_?(f|fun|func)?_?(evals?|evaluations|fev|fes|iters?|iterations|calls)"
+_SEED_NAMES = r"(random_)?(seed|state)|rng"
+_OTHER_NAMES = (
+    r"x_?0?|x_?(init|start)|start|(initial|start)_\w+|guess|n?_?dims?|dimensions?|d|n_?vars?"
+    r"|bounds|[lu]b(ounds)?|(lower|upper)(_bounds?)?|sigma0?|step_?size|pop_?size|tol"
+)
+
+
+class UnguardedScript(BaseException):
+    """No `Exception`, so that the script can't swallow it by accident."""
+
+
+def refuse_while_importing() -> None:
+    if path := os.environ.get(IMPORTING_VARIABLE):
+        raise UnguardedScript(
+            f"importing {path} starts another run, and each worker would do so again; "
+            'put that call under `if __name__ == "__main__":`'
+        )
+
+
+def import_solver(source: str, is_file: bool) -> ModuleType:
+    """Under its own name, so that spawned processes and Numba's cache can import it too."""
+    folder = os.path.dirname(source) if is_file else os.getcwd()
+    name = _importable_name(Path(source)) if is_file else source
+    if folder not in sys.path:
+        sys.path.insert(0, folder)
+    os.environ[IMPORTING_VARIABLE] = source
+    try:
+        return importlib.import_module(name)
+    finally:
+        del os.environ[IMPORTING_VARIABLE]
+
+
+@cache
+def _importable_name(path: Path) -> str:
+    """A name like random.py or v1.2.py can't be imported, so such a file gets a proxy."""
+    is_taken = path.stem in sys.modules or path.stem in sys.stdlib_module_names
+    is_hidden = (path.with_suffix("") / "__init__.py").exists()
+    if path.suffix == ".py" and "." not in path.stem and not (is_taken or is_hidden):
+        return path.stem
+    home = Path(os.environ[HOME_VARIABLE], str(os.getpid()))
+    home.mkdir()
+    run_file = "exec(compile(__import__('pathlib').Path(__file__).read_bytes(), __file__, 'exec'))"
+    (home / "coco_acid_solver.py").write_text(f"__file__ = {str(path)!r}\n{run_file}\n", encoding="utf-8")
+    sys.path.append(str(home))
+    os.environ["NUMBA_CACHE_DIR"] = str(home)  # or the user's own cache would name the proxy
+    return "coco_acid_solver"
+
+
+def check_signature(solve: Callable[..., Any], options: Mapping[str, Any]) -> list[str]:
+    """Raise if it can't be called. Return a warning if its parameters seem to mean something else."""
+    try:
+        signature = inspect.signature(solve)
+    except ValueError:  # compiled code may have no signature
+        return []
+    try:
+        names = list(signature.bind(None, 1, 1, **options).arguments)[:3]
+    except TypeError as error:
+        keywords = "".join(f", {key}=..." for key in options)
+        raise TypeError(f"it must be callable as {_FORM[:-1]}{keywords}): {error}") from None
+    misplaced = (_BUDGET_NAMES, _SEED_NAMES), (_SEED_NAMES,), (_BUDGET_NAMES,)
+    for name, role, others in zip(names, ("problem", "budget", "seed"), misplaced, strict=False):
+        if re.fullmatch("|".join([*others, _OTHER_NAMES]), name.lower()):
+            return [f"the solver's parameter {name!r} will get the {role}: it is called as {_FORM}"]
+    return []
+
+
+_hash_when_first_seen = cache(file_hash)  # a file may be edited while its old code is still running
+
+
+def code_folder(module: ModuleType) -> Path | None:
+    """The folder from which the module, or its outermost package, was imported."""
+    if not (file := getattr(module, "__file__", None)):
+        return None
+    depth = module.__name__.count(".") + (Path(file).stem == "__init__")
+    return Path(file).absolute().parents[depth]
+
+
+def imported_files(module: ModuleType, folder: Path) -> Code:
+    """The hashes of the module's file and of the helpers beside it that have been imported so far."""
+    libraries = {"site-packages", "dist-packages"}
+    package, code = module.__name__.partition(".")[0], {}
+    for name, other in list(sys.modules.items()):
+        file = getattr(other, "__dict__", {}).get("__file__")
+        if not isinstance(file, str) or not file.startswith(os.path.join(folder, "")):
+            continue
+        top, path = name.partition(".")[0], Path(file)
+        is_foreign = libraries & set(path.parts) or top in {*sys.stdlib_module_names, "coco_acid", "__main__"}
+        if (top == package or not is_foreign) and path.is_file():
+            code[path.relative_to(folder).as_posix()] = _hash_when_first_seen(path)
+    return dict(sorted(code.items()))

@@ -1,0 +1,1 @@
+"""Expected running times, scores, comparisons, and ranks among published algorithms."""

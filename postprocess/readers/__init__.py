@@ -1,0 +1,1 @@
+"""Reads COCO's files, archives, tables in CSV, and COCO's online archive."""

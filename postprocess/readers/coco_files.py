@@ -1,0 +1,185 @@
+"""Reads COCO's `.info`, `.dat` and `.tdat` files, of the old and the new format, and checks that they agree.
+
+In both formats a data line has the evaluation count in its first column and the best f - f_opt in its third.
+On the constrained suite, the second counts the evaluations of the constraints.
+"""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..data import FINAL_TARGET, Array, DataError, Entry, Trial, warn
+from ..suites import FORMER_NAMES, SUITES, Suite
+
+_HEADER_FIELD = re.compile(r"(\w+)\s*=\s*('.*?'(?=\s*(?:,|$))|[^,]*)")
+_TRIAL = re.compile(r"(\d{1,18}):(\d{1,18})\|[-+]?(\d+(\.\d*)?([eE][-+]?\d+)?|inf|nan)", re.IGNORECASE)
+_UNFINISHED = re.compile(r"\d{1,18}")  # the logger lists an instance first, and its counts when it ends
+
+
+def read_text(path: Path, shown: object) -> str:
+    """Text in UTF-8, in UTF-16 with a byte-order mark, or else in the Western Windows code page."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise DataError(f"{shown}: {error.strerror}") from None
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise DataError(f"{shown}: holds NUL bytes, so it is damaged or no text file")
+    return text
+
+
+def split_blocks(text: str) -> list[list[tuple[int, str]]]:
+    """The numbered data lines of each trial that has any."""
+    blocks: list[list[tuple[int, str]]] = [[]]
+    for number, line in enumerate(text.splitlines(), 1):
+        if (start := line.lstrip()[:1]) == "%":
+            blocks.append([])
+        elif start:
+            blocks[-1].append((number, line))
+    return [block for block in blocks if block]
+
+
+def without_cut_line(text: str) -> str:
+    """What a logger had written whole when its process was killed."""
+    return text[: max(text.rfind("\n"), text.rfind("\r")) + 1]
+
+
+class DataFolder:
+    """A tree of COCO's files. Messages call it `shown`, which differs from `root` for an archive."""
+
+    def __init__(self, root: Path, shown: str | None = None) -> None:
+        self.root = root
+        self._shown = Path(shown or root)
+
+    def name(self, path: Path) -> str:
+        return str(self._shown / path.relative_to(self.root))
+
+    def read_info(self, path: Path) -> list[Entry]:
+        lines = [line.strip() for line in read_text(path, self.name(path)).splitlines()]
+        lines = [line for line in lines if line and not line.startswith("%")]
+        if lines and ("biobj" in lines[0].partition("algId")[0] or re.search(r"\bindicator\s*=", lines[0])):
+            raise DataError(f"{self.name(path)}: bi-objective data are not supported; use cocopp for them")
+        if not lines or len(lines) % 2:
+            raise DataError(f"{self.name(path)}: truncated, an entry lacks its header or its list of trials")
+        entries = [self._entry(path, *pair) for pair in zip(lines[::2], lines[1::2], strict=True)]
+        return [entry for entry in entries if entry.trials]
+
+    def _entry(self, path: Path, header_line: str, listing_line: str) -> Entry:
+        origin = self.name(path)
+        header = {key: value.strip() for key, value in _HEADER_FIELD.findall(header_line)}
+        suite = header.get("suite", "").strip("'")
+        suite = FORMER_NAMES.get(suite, suite)
+        if suite and suite not in SUITES:
+            raise DataError(f"{origin}: the suite {suite} isn't supported, only {', '.join(SUITES)}")
+        try:
+            function, dimension = int(header["funcId"]), int(header["DIM"])
+            algorithm = header["algId"].strip("'")
+        except (KeyError, ValueError):
+            function = dimension = 0
+        if min(function, dimension) < 1:
+            raise DataError(f"{origin}: expected funcId, DIM and algId in the line {header_line[:80]!r}")
+
+        file_name, *listing = (part.strip() for part in listing_line.rstrip(", ").split(","))
+        relative = Path(file_name.replace("\\", "/"))
+        if relative.is_absolute() or ".." in relative.parts or not relative.name:
+            raise DataError(f"{origin}: the data file {file_name!r} lies outside its folder")
+        if not listing or not all(_TRIAL.fullmatch(item) or _UNFINISHED.fullmatch(item) for item in listing):
+            raise DataError(f"{origin}: truncated in the list of trials of f{function} in {dimension}-D")
+
+        data_file = (path.parent / relative).with_suffix(".dat")
+        suite = suite or ("bbob-noisy" if function > 100 else "bbob")
+        trials, listing = self._trials(data_file, listing, SUITES[suite], is_strict="data_format" in header)
+        blocks = range(len(trials))
+        return Entry(
+            algorithm, suite, function, dimension, trials, header, listing, data_file, origin, blocks
+        )
+
+    def _trials(
+        self, data_file: Path, listing: list[str], suite: Suite, is_strict: bool
+    ) -> tuple[list[Trial], list[str]]:
+        """The trials that have data, and their items of the listing.
+
+        Files of the old format often came from home-made loggers, so their counts may disagree.
+        """
+        timed_file, ends_unfinished = data_file.with_suffix(".tdat"), ":" not in listing[-1]
+        by_target, by_time = (self._tables(path, suite, ends_unfinished) for path in (data_file, timed_file))
+        if len(by_target) < len(listing):
+            listing = self._without_empty_trials(data_file, listing, len(listing) - len(by_target))
+        if ends_unfinished:  # the two files are buffered apart
+            by_time = (by_time + by_target[len(by_time) :][-1:])[: len(by_target)]
+        for path, found in (data_file, len(by_target)), (timed_file, len(by_time)):
+            if found != len(listing):
+                cause = (
+                    "truncated" if found < len(listing) else "duplicated trials, or a truncated .info file"
+                )
+                raise DataError(
+                    f"{self.name(path)}: {cause}: {found} trial(s) where {len(listing)} are listed"
+                )
+
+        targets, trials = np.append(suite.targets, FINAL_TARGET), []
+        for item, (calls, times, errors), (clock, totals, seen) in zip(
+            listing, by_target, by_time, strict=True
+        ):
+            instance, evaluations = int(item.partition(":")[0]), int(max(times[-1], totals[-1]))
+            trials.append(Trial(instance, evaluations, times, np.minimum.accumulate(errors)))
+            if ":" not in item:
+                warn(
+                    f"{self.name(data_file)}: the trial on instance {instance} is unfinished; as in cocopp, "
+                    f"it counts with the {evaluations} evaluation(s) that were logged"
+                )
+                continue
+            if ((seen.min() < targets) & (targets < errors.min())).any():
+                raise DataError(
+                    f"{self.name(data_file)}: truncated, instance {instance} ends at {errors.min():.2g} "
+                    f"but reaches {seen.min():.2g} in {timed_file.name}"
+                )
+            logged, count = int(max(calls[-1], clock[-1])), int(re.split("[:|]", item)[1])
+            if logged < count or (is_strict and logged != count):
+                message = (
+                    f"{self.name(timed_file)}: may be truncated, instance {instance} ends at evaluation "
+                    f"{logged} but the .info file says {count}"
+                )
+                if is_strict:
+                    raise DataError(message)
+                warn(message)
+        return trials, listing
+
+    def _without_empty_trials(self, data_file: Path, listing: list[str], missing: int) -> list[str]:
+        """Drop the unfinished trials, if they are what the data file lacks."""
+        unfinished = [place for place, item in enumerate(listing) if ":" not in item]
+        if len(unfinished) == missing or unfinished[-missing:] == list(range(len(listing)))[-missing:]:
+            for place in reversed(unfinished[-missing:]):
+                warn(
+                    f"{self.name(data_file)}: the trial on instance {listing[place]} is unfinished and empty"
+                )
+                listing = listing[:place] + listing[place + 1 :]
+        return listing
+
+    def _tables(self, path: Path, suite: Suite, ends_unfinished: bool) -> list[tuple[Array, Array, Array]]:
+        """Of each trial: the calls of f, the running times and the errors."""
+        text = read_text(path, self.name(path))
+        blocks = split_blocks(without_cut_line(text) if ends_unfinished else text)
+        columns, tables = len(blocks[0][0][1].split()) if blocks else 0, []
+        for block in blocks:
+            rows = []
+            for number, line in block:
+                fields = line.split()
+                try:
+                    calls, error = float(fields[0]), float(fields[2])
+                    time = calls + float(fields[1]) if suite.has_constraints else calls
+                except (ValueError, IndexError):
+                    calls = time = error = math.nan
+                if not 0 <= time < math.inf or len(fields) < min(columns, 5):
+                    raise DataError(f"{self.name(path)}, line {number}: truncated or damaged: {line[:60]!r}")
+                rows.append((calls, time, error if error == error else math.inf))
+            table = np.array(rows)
+            tables.append((table[:, 0], table[:, 1], table[:, 2]))
+        is_open = not ends_unfinished and text.rstrip(" \t")[-1:] not in "\r\n"
+        if is_open and len(text.rsplit("\n", 1)[-1].split()) < columns:
+            raise DataError(f"{self.name(path)}: truncated in its last line")
+        return tables

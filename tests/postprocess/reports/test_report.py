@@ -1,0 +1,82 @@
+import json
+import pickle
+import re
+import shutil
+from pathlib import Path
+from urllib.parse import unquote
+
+from cli_tools import IMPORT_COCOPP, cli, contents, python
+
+from coco_acid.postprocess import summarize
+from coco_acid.postprocess.readers.sources import load
+from coco_acid.postprocess.reports.charts import distribution_chart, standings_chart
+
+NAME = "(μ+λ)++_<b>$\\oops$</b>"
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def two_functions(exdata, folder):
+    shutil.copytree(exdata, folder / "exdata", ignore=shutil.ignore_patterns("f0[3-9]*", "f[12]?_*"))
+    return folder / "exdata"
+
+
+def test_plain_cocopp_reads_the_driver_s_folders(exdata, tmp_path):
+    two_functions(exdata, tmp_path)
+    code = f"{IMPORT_COCOPP}\ncocopp.main('--no-interactive --tab-only exdata/acid exdata/ipop')"
+    assert "ALL done" in python(code, tmp_path)
+
+
+def test_the_report_is_linked_offline_and_harmless(exdata, tmp_path, monkeypatch):
+    data = two_functions(exdata, tmp_path)
+    (data / "acid/experiment.json").write_text(json.dumps({"name": NAME}))
+    for trap in "acid.pickle", "acid/data.pickle":
+        (data / trap).write_bytes(pickle.dumps(Trap(tmp_path / "sprung")))
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, sys\nsys.addaudithook(lambda event, _: event in "
+        "('socket.getaddrinfo', 'socket.connect', 'webbrowser.open') and os._exit(9))"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    (tmp_path / "ppdata/report-001").mkdir(parents=True)
+    before = contents(data)
+
+    assert "report-002" in cli(tmp_path, "report exdata").stdout
+    folder = tmp_path / "ppdata/report-002"
+    page = (folder / "index.html").read_text(encoding="utf-8")
+    links = re.findall(r'(?:href|src)="([^"]+)"', page)
+    assert sum(link.startswith("cocopp/") for link in links) >= 4
+    assert all((folder / unquote(link)).is_file() for link in links)
+    assert "&lt;b&gt;" in page
+    assert not any("<b>$" in path.read_text(encoding="utf-8") for path in folder.rglob("*.html"))
+    assert not list(folder.rglob("*.pdf"))
+    assert contents(data) == before
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_a_report_against_other_data_on_a_small_budget(command, tmp_path):
+    line = "run --suite bbob-noisy --dimensions 2 --functions 101 --instances 1-2 --budget 50"
+    command(f"{line} --solver scipy:SLSQP --name (μ+λ)-ES")
+    command(f"{line} --solver scipy:COBYLA --output other")
+    command("report exdata --against other --expensive")
+    page = (tmp_path / "ppdata/report-001/index.html").read_text(encoding="utf-8")
+    assert "(μ+λ)-ES, scipy-cobyla on bbob-noisy" in page
+    assert "CPU time" in page
+    assert any(
+        "best algorithm" in path.read_text() for path in tmp_path.glob("ppdata/*/cocopp/*/pptables.html")
+    )
+    command("run --suite bbob-mixint --dimensions 5 --functions 1 --budget 5 --solver cd --output mixed")
+    assert "no reference algorithm" in command("report mixed --expensive", status=2).err
+
+
+def test_charts_show_the_summary_s_figures(exdata):
+    (summary,) = summarize(exdata / "acid")
+    dot = standings_chart([summary]).axes[0].lines[1]
+    assert dot.get_xdata()[0] == summary.scores[2].score
+    curve = distribution_chart(load([exdata / "acid"])).axes[0].lines[0]
+    assert abs(curve.get_ydata().mean() - summary.scores[2].score) < 0.003
