@@ -1,15 +1,17 @@
 """Derivative-free optimisers: `minimize`, ask/tell, a SciPy method and COCO callables.
 
-The names in `__all__` are the public interface. Submodules may change between releases.
+The names in `__all__` are the public interface. Submodules may change between releases. docs/contributing.md
+shows how the folders fit together.
 """
 
-from .ask_tell import Optimizer, create
-from .coco import coco_solver
-from .logs.picture import plot_log
-from .minimizer import minimize
+from .api.ask_tell import Optimizer, create
+from .api.coco import coco_solver
+from .api.minimizer import minimize
+from .api.scipy_adapter import scipy_method
 from .registry import solver_names
-from .scipy_adapter import scipy_method
-from .searches.adaptive_encoding import AdaptiveEncoding
+from .searches.coordinate.adaptive_encoding import AdaptiveEncoding
+from .storage.log_plot import plot_log
+from .storage.old_pickles import provide_old_names
 
 __all__ = [
     "AdaptiveEncoding",
@@ -21,3 +23,5 @@ __all__ = [
     "scipy_method",
     "solver_names",
 ]
+
+provide_old_names()

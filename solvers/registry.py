@@ -1,4 +1,4 @@
-"""Every solver by name: a search, a restart policy and default options."""
+"""Every solver by name: a search, a restart strategy and default options."""
 
 import difflib
 from collections.abc import Callable, Mapping
@@ -6,32 +6,26 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from .checks import check_matrix_size
-from .history import KLOptions
-from .options import Options, override
+from .engine.restarts.base import RestartStrategy, StrategyFactory
+from .engine.restarts.independent import IndependentRestarts, ResumingRestarts
+from .engine.restarts.populations import BIPOP, IPOP, CMARestarts, FixedPopulation
+from .portfolio.options import PortfolioOptions
 from .portfolio.scheduler import Portfolio
-from .portfolio.workshop import PortfolioOptions
-from .restarts import (
-    BIPOP,
-    IPOP,
-    CMARestarts,
-    FixedPopulation,
-    IndependentRestarts,
-    Policy,
-    PolicyFactory,
-    ResumingRestarts,
-)
 from .searches.base import Search
-from .searches.cma_parameters import CMAOptions, PopulationOptions
-from .searches.cmaes import kern_strategy
-from .searches.coordinate_descent import ACiDOptions, CDOptions, CoordinateDescent
-from .searches.elitist import ElitistCMA, ElitistOptions, OneFifthES, OneFifthOptions
-from .searches.encodable_searches import EncodedOptions, cauchy_es, eda, encoded_csa_es
-from .searches.idea import IDEA, IDEAOptions
-from .searches.mboa import MBOA
-from .searches.shade import lshade
+from .searches.cma.cmaes import kern_strategy
+from .searches.cma.elitist import ElitistCMA, ElitistOptions, OneFifthES, OneFifthOptions
+from .searches.cma.kl_history import KLOptions
+from .searches.cma.parameters import CMAOptions
+from .searches.coordinate.coordinate_descent import ACiDOptions, CDOptions, CoordinateDescent
+from .searches.coordinate.encodable_searches import EncodedOptions, cauchy_es, eda, encoded_csa_es
+from .searches.options import Options, PopulationOptions, override
+from .searches.population.idea import IDEA, IDEAOptions
+from .searches.population.mboa import MBOA
+from .searches.population.shade import lshade
 
 DEFAULT_SOLVER = "portfolio"
+MAX_DIMENSION = 200_000
+_MOST_FOR_MATRICES = 5000  # variables. A covariance matrix takes 200 MB here, and a search holds several
 
 
 class CocoSetting(NamedTuple):
@@ -51,21 +45,29 @@ _WHOLE_DOMAIN = CocoSetting(1.0, 0.5, starts_at_centre=True)  # as `minimize` do
 class Solver:
     name: str
     summary: str
-    make_policy: Callable[..., Policy]  # of the options and the starts
+    make_strategy: Callable[..., RestartStrategy]  # takes the options and the `Starts`
     defaults: Options
     coco_setting: CocoSetting = _USUAL
 
-    def check_size(self, size: int, is_restricted: bool) -> None:
-        if is_restricted:
-            check_matrix_size(size, "constraints and integers", "without them, method 'portfolio' takes")
-        elif self.make_policy is not Portfolio:
-            check_matrix_size(size, repr(self.name))
+    def check_size(self, size: int, has_constraints_or_integers: bool) -> None:
+        """Refuse a problem whose matrices would fill the memory."""
+        if size <= _MOST_FOR_MATRICES or (
+            self.make_strategy is Portfolio and not has_constraints_or_integers
+        ):
+            return
+        cause, advice = repr(self.name), "method 'portfolio' takes"
+        if has_constraints_or_integers:
+            cause, advice = "constraints and integers", f"without them, {advice}"
+        raise ValueError(
+            f"dimension {size} is above the limit of {_MOST_FOR_MATRICES} variables for {cause}: each "
+            f"matrix would take {8 * size**2 / 1e9:.1f} GB of memory; {advice} up to {MAX_DIMENSION}"
+        )
 
-    def configured(self, options: Mapping[str, Any] | None) -> PolicyFactory:
-        return partial(self.make_policy, override(self.name, self.defaults, options))
+    def configured(self, options: Mapping[str, Any] | None) -> StrategyFactory:
+        return partial(self.make_strategy, override(self.name, self.defaults, options))
 
 
-def _restarted(make_search: Callable[..., Search], **fixed: bool) -> Callable[..., Policy]:
+def _restarted(make_search: Callable[..., Search], **fixed: bool) -> Callable[..., RestartStrategy]:
     return partial(IndependentRestarts, partial(make_search, **fixed))
 
 

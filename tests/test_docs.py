@@ -8,7 +8,8 @@ import pytest
 from cli_tools import ROOT, cli
 
 from coco_acid.postprocess import summarize
-from coco_acid.solvers import ask_tell, minimizer, solver_names
+from coco_acid.solvers import solver_names
+from coco_acid.solvers.api import ask_tell, minimizer
 from coco_acid.solvers.registry import find_solver
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

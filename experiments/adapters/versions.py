@@ -12,7 +12,7 @@ def package_version(package: str) -> str:
     version = metadata.version(package)
     if package != "coco-acid":
         return version
-    from ...solvers.jit import SOURCE_DIGEST
+    from ...solvers.numerics.jit import SOURCE_DIGEST
 
     return f"{version}+{SOURCE_DIGEST}"
 

@@ -6,8 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.engine import Engine
-from ...solvers.jit import Array, kernel
+from ...solvers.engine.engine import Engine
+from ...solvers.engine.restarts.base import Starts, StrategyFactory
+from ...solvers.numerics.arrays import Array
+from ...solvers.numerics.jit import kernel
+from ...solvers.problem.evaluation import Evaluation
+from ...solvers.problem.problem import Problem
+from ...solvers.problem.space import Space
 
 Batch = Callable[[Array], Array]
 
@@ -69,13 +74,25 @@ class Trace(NamedTuple):
         return Trace([*self.evaluations, evaluations], [*self.values, value], value < target)
 
 
+def paper_engine(make_strategy: StrategyFactory, space: Space, rng: np.random.Generator) -> Engine:
+    """An engine that runs a solver as published, without the safeguards of `minimize`."""
+    return Engine(make_strategy(Starts.of(Problem(space), rng)))
+
+
+def evaluate_step(engine: Engine, function: Batch) -> Array:
+    """Returns the step's points."""
+    points = engine.ask()
+    engine.tell(list(map(Evaluation, points, function(points).tolist())))
+    return points
+
+
 def single_run(engine: Engine, function: Batch, target: float, cap: int) -> Trace:
     """Until the target, the cap or the first restart."""
-    trace, record = Trace([], [], False), engine.record
-    while record.best_value >= target and record.evaluations < cap and not record.runs:
-        engine.advance(function(engine.points).tolist())
-        trace.note(record.evaluations, record.best_value)
-    return trace.ended(record.evaluations, record.best_value, target)
+    trace, best = Trace([], [], False), engine.incumbent
+    while best.value >= target and engine.evaluations < cap and not engine.runs:
+        evaluate_step(engine, function)
+        trace.note(engine.evaluations, best.value)
+    return trace.ended(engine.evaluations, best.value, target)
 
 
 def median_trace(traces: list[Trace]) -> Trace:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...solvers import AdaptiveEncoding
 from ...solvers.searches.base import Start
-from ...solvers.searches.encodable_searches import CauchyES, EncodedOptions
+from ...solvers.searches.coordinate.encodable_searches import CauchyES, EncodedOptions
 from .claims import Claim, close_to, number
 from .functions import Trace, median_trace, scaled
 from .lab import Lab

@@ -7,13 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...solvers.engine import Engine
-from ...solvers.plan import Plan
+from ...solvers.problem.space import Space
 from ...solvers.registry import find_solver
-from ...solvers.searches.idea import IDEA
-from ...solvers.space import Space
+from ...solvers.searches.population.idea import IDEA
 from .claims import Claim, number
-from .functions import Batch, Trace, median_trace, rosenbrock, scaled, single_run
+from .functions import Batch, Trace, median_trace, paper_engine, rosenbrock, scaled, single_run
 from .lab import Lab
 
 _DIMENSION = 10
@@ -79,8 +77,8 @@ def _run(name: str, solver: str, popsize: int, seed: int, cap: int, clusters: in
     else:
         start, step_size = rng.uniform(low, high, _DIMENSION), (high - low) / 2
     entry = find_solver(solver)
-    policy = partial(entry.make_policy, dataclasses.replace(entry.defaults, **options))
-    return single_run(Engine(Plan(Space(start, step_size), policy, rng)), function, target, cap)
+    make_strategy = partial(entry.make_strategy, dataclasses.replace(entry.defaults, **options))
+    return single_run(paper_engine(make_strategy, Space(start, step_size), rng), function, target, cap)
 
 
 def _claim(name: str, solver: str, paper: float, traces: list[Trace]) -> Claim:

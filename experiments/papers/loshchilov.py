@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...solvers import minimize
-from ...solvers.jit import Array
+from ...solvers.numerics.arrays import Array
 from .claims import Claim, close_to
 from .functions import Batch, rosenbrock, sphere
 from .lab import Lab

@@ -9,14 +9,12 @@ import cocoex
 import numpy as np
 
 from ...solvers import coco_solver
-from ...solvers.engine import Engine
-from ...solvers.history import KLOptions
-from ...solvers.plan import Plan
-from ...solvers.restarts import CMARestarts, FixedPopulation
-from ...solvers.searches.cma_parameters import CMAOptions, default_popsize
-from ...solvers.space import Space
+from ...solvers.engine.restarts.populations import CMARestarts, FixedPopulation
+from ...solvers.problem.space import Space
+from ...solvers.searches.cma.kl_history import KLOptions
+from ...solvers.searches.cma.parameters import CMAOptions, default_popsize
 from .claims import Claim, close_to, fewer, number
-from .functions import sphere
+from .functions import evaluate_step, paper_engine, sphere
 from .lab import Lab, Trials, ert
 
 _DIMENSION = 20
@@ -49,16 +47,15 @@ def _double_sphere(variant: str, seed: int) -> _Restarts:
     """Equation 4, with a = 1.5 and σ0 = 10."""
     popsize, rng = default_popsize(_DIMENSION), np.random.default_rng(seed)
     options = CMAOptions(popsize=popsize) if variant == "simple restart" else KLOptions(popsize=popsize)
-    policy = partial(CMARestarts, FixedPopulation, options, history_sets_step=variant == "proposed")
+    make_strategy = partial(CMARestarts, FixedPopulation, options, history_sets_step=variant == "proposed")
     region = np.full(_DIMENSION, -4.0), np.full(_DIMENSION, 4.0)
-    engine = Engine(Plan(Space(rng.uniform(*region), 10, region=region), policy, rng))
-    record = engine.record
+    engine = paper_engine(make_strategy, Space(rng.uniform(*region), 10, region=region), rng)
+    best = engine.incumbent
     spreads = []
-    while record.evaluations < _BUDGET and record.best_value > 1e-8:
-        points = engine.points
+    while engine.evaluations < _BUDGET and best.value > 1e-8:
+        points = evaluate_step(engine, lambda x: np.minimum(1.5**2 * sphere(x - 2.5), sphere(x + 2.5) + 1))
         spreads.append(math.sqrt(points.var(axis=0).mean()))
-        engine.advance(np.minimum(1.5**2 * sphere(points - 2.5), sphere(points + 2.5) + 1).tolist())
-    return _Restarts(spreads, record.evaluations / (record.runs + 1), record.best_value <= 1e-8)
+    return _Restarts(spreads, engine.evaluations / (engine.runs + 1), best.value <= 1e-8)
 
 
 def _figure_1(lab: Lab) -> None:

@@ -1,123 +1,97 @@
-"""The rule that chooses which part of the portfolio runs next."""
+"""The portfolio's restart strategy, which chooses the stage that runs next. It knows no stage by name."""
 
-import math
-
-from ..restarts import Outcome, Policy, Starts
+from ..engine.restarts.base import Outcome, RestartStrategy, Starts
 from ..searches.base import Search, Stop
-from .descents import GradientDescent, ModelDescent, WarmRun
-from .evolution_runs import EvolutionRuns
-from .findings import Findings, Progress
-from .noisy_runs import Regrowth, Repetition, Revisit
-from .opening import AxisSearch, Climbing, Evaluation, FirstStep, Gauging, Probing
-from .part import AnyPart
-from .restart_runs import GlobalRuns, LocalRuns
-from .restricted_runs import (
-    Calibration,
-    FirstSpot,
-    Hops,
-    Polish,
-    RestrictedAxisSearch,
-    RestrictedProbing,
-    Walk,
-)
-from .ridge_runs import Scanning, Untangling
-from .shares import Kind, Shares
-from .workshop import PortfolioOptions, Workshop
-
-Parts = tuple[type[AnyPart], ...]
-
-# The first of these that is due goes next.
-_FOLLOW_UPS: Parts = (
-    Gauging,
-    Repetition,
-    FirstStep,
-    Climbing,
-    Probing,
-    AxisSearch,
-    Untangling,
-    Scanning,
-    Regrowth,
-)
-_RESTRICTED_FOLLOW_UPS: Parts = Calibration, RestrictedProbing, RestrictedAxisSearch, Walk, Polish
-# Then the first of these, unless the lead has to wait for its share.
-_DESCENTS: Parts = ModelDescent, GradientDescent, WarmRun
+from .budget_shares import BudgetShares, Category
+from .measurements import IterateState, Measurements
+from .options import PortfolioOptions
+from .search_factory import SearchFactory
+from .stage import AnyStage
+from .table import FOLLOW_UP, rows_for
 
 
-class Portfolio(Policy):
-    """Follow-ups come first. Otherwise the kinds of run share the budget by merit.
+class Portfolio(RestartStrategy):
+    """After each search it takes the first of these that applies:
 
-    A run is over when its search has ended, and none that has only paused holds the best value.
+    1. A follow-up that is due.
+    2. A descent that is due, unless the iterate has to share the budget.
+    3. If a search has only paused, the category whose turn it is by `BudgetShares`.
+    4. Otherwise the run is over, and `BudgetShares` chooses the category that begins the next.
     """
 
-    minds_terms = True
+    handles_constraints = True
 
     def __init__(self, options: PortfolioOptions, starts: Starts) -> None:
-        self._findings, terms = Findings(starts.space.dimension), starts.terms
-        workshop = Workshop(options, starts, self._findings)
-        self._follow_ups = [part(workshop) for part in (_RESTRICTED_FOLLOW_UPS if terms else _FOLLOW_UPS)]
-        self._global_runs = GlobalRuns(workshop)
-        self._parts: dict[Kind, list[AnyPart]] = {
-            Kind.DESCENT: [] if terms else [part(workshop) for part in _DESCENTS],
-            Kind.GLOBAL: [self._global_runs],
-            Kind.LOCAL: [Hops(workshop)] if terms else [Revisit(workshop), LocalRuns(workshop)],
-            Kind.EVOLUTION: [EvolutionRuns(workshop)],
+        super().__init__(starts)
+        self._measured = Measurements(starts.space.dimension)
+        self._shares = BudgetShares(self._measured)
+        factory = SearchFactory(options, starts, self._measured)
+        self._categories = {row.stage(factory): row.category for row in rows_for(starts.problem, options)}
+        self._stages = {
+            category: [stage for stage, own in self._categories.items() if own is category]
+            for category in (FOLLOW_UP, *Category)
         }
-        self._part: AnyPart = FirstSpot(workshop) if terms else Evaluation(workshop)
-        self._kind = Kind.LOCAL if terms else Kind.DESCENT  # which pays for the current search
-        self._shares, self._width = Shares(self._findings), starts.width
-        self._has_constraints = bool(terms and terms.has_constraints)
-        self._last_word: Stop | None = None
+        self._stage = next(iter(self._categories))  # the current one
+        self._charged = Category.DESCENT  # the category that its evaluations count for
+        self._run = Outcome()  # the sum of the current run's searches
+        self._run_stop: Stop | None = None
 
-    def next_search(self, previous: Outcome | None) -> Search:
-        return self._take_turn() if previous else self._part.begin()
+    def start_run(self) -> Search:
+        self._run = Outcome()
+        return self._begin(self._by_shares() if self.last_run else self._stage)
 
-    def follow_up(self, outcome: Outcome) -> Search | Stop:
-        findings = self._findings
-        self._book(outcome)
-        if not isinstance(self._part, Repetition):
-            self._last_word = outcome.stop if self._part.has_last_word else None
-        if findings.lead and findings.lead.is_waiting and findings.best_value < findings.lead.value:
-            findings.lead.progress = Progress.SPENT
-        if part := _first_due(self._follow_ups):
-            return self._begin(part, self._kind)
-        descent = _first_due(self._parts[Kind.DESCENT])
-        if descent and findings.lead and not findings.lead.is_waiting:
-            return self._begin(descent, Kind.DESCENT)
-        if descent or outcome.stop is Stop.PAUSED or self._global_runs.holds_best_value:
-            return self._take_turn()
-        if self._last_word:
-            return self._last_word
-        if findings.lead and findings.lead.progress is Progress.CONVERGED:
-            return Stop.NO_GAIN
-        # The first run doesn't end before some method has had its say.
-        return Stop.STALLED if self._global_runs.runs else self._begin(self._global_runs, Kind.GLOBAL)
+    def continue_run(self, outcome: Outcome) -> Search | Outcome:
+        self._record(outcome)
+        following = self._next_stage(outcome)
+        if not isinstance(following, Stop):
+            return self._begin(following)
+        self._run.stop, self.last_run = following, self._run
+        return self._run
 
-    def _take_turn(self) -> Search:
-        due = {kind: part for kind, parts in self._parts.items() if (part := _first_due(parts))}
-        kind = self._shares.choose(list(due))
-        return self._begin(due[kind], kind)
+    def _next_stage(self, outcome: Outcome) -> AnyStage | Stop:
+        """The stage that continues the run, or else the reason why the run is over."""
+        iterate, global_stages = self._measured.iterate, self._stages[Category.GLOBAL]
+        if follow_up := self._first_due(FOLLOW_UP):
+            return follow_up
+        descent = self._first_due(Category.DESCENT)
+        if descent and iterate and not iterate.shares_budget:
+            return descent
+        if descent or outcome.stop is Stop.PAUSED or any(s.has_paused_at_best_value for s in global_stages):
+            return self._by_shares()
+        if self._run_stop:
+            return self._run_stop
+        if iterate and iterate.state is IterateState.CONVERGED:
+            return Stop.TOL_FUN
+        # Try a global search once before reporting a stall.
+        return Stop.STALLED if global_stages[0].searches else global_stages[0]
 
-    def _begin(self, part: AnyPart, kind: Kind) -> Search:
-        self._part, self._kind = part, kind
-        search: Search = part.begin()
+    def _first_due(self, category: Category | None) -> AnyStage | None:
+        return next((stage for stage in self._stages[category] if stage.is_due()), None)
+
+    def _by_shares(self) -> AnyStage:
+        due = {category: stage for category in Category if (stage := self._first_due(category))}
+        return due[self._shares.choose(list(due))]
+
+    def _begin(self, stage: AnyStage) -> Search:
+        self._stage, self._charged = stage, self._categories[stage] or self._charged
+        search: Search = stage.begin_turn()
         return search
 
-    def _book(self, outcome: Outcome) -> None:
-        part, findings = self._part, self._findings
-        is_merit = self._has_constraints and isinstance(part, GlobalRuns)  # and so no feasible value
-        value = math.inf if is_merit else outcome.best_value
-        cost = max(outcome.evaluations, outcome.steps * self._width)  # a step takes a whole batch
-        has_ended = outcome.stop is not Stop.PAUSED
-        is_result = has_ended and (part in self._parts[self._kind] or isinstance(part, FirstSpot))
-        self._shares.book(self._kind, cost, value, is_result)
-        findings.note(cost, value, outcome.best_point)
-        if is_result and self._kind is not Kind.DESCENT:
-            findings.add_result(value)
-        part.finish(outcome)
+    def _record(self, outcome: Outcome) -> None:
+        stage, measured, run = self._stage, self._measured, self._run
+        run.add_steps(outcome.steps, outcome.evaluations)
+        run.best_value, run.last_point = min(run.best_value, outcome.best_value), outcome.last_point
 
+        value = stage.best_value_in(outcome)
+        cost = max(outcome.evaluations, outcome.steps * self.starts.batch_size)  # a step takes a whole batch
+        is_result = outcome.stop is not Stop.PAUSED and self._categories[stage] is not FOLLOW_UP
+        self._shares.charge(self._charged, cost, value, is_result)
+        measured.add_search(cost, value, outcome.best_point)
+        if is_result and self._charged is not Category.DESCENT:
+            measured.add_result(value)
 
-def _first_due(parts: list[AnyPart]) -> AnyPart | None:
-    for part in parts:
-        if part.is_due():
-            return part
-    return None
+        stage.end_turn(outcome)
+        self._run_stop = stage.run_stop(outcome, self._run_stop)
+        iterate = measured.iterate
+        if iterate and iterate.shares_budget and measured.best_value < iterate.value:
+            iterate.state = IterateState.FINISHED

@@ -1,1 +1,1 @@
-"""Searches: each is one run from one start, in an unbounded space."""
+"""Every algorithm. A search makes one run from one start, and knows nothing of budgets or restarts."""

@@ -1,4 +1,8 @@
-"""What every search is given, and what it promises."""
+"""What every search is given, and what it must do.
+
+A search proposes `points`, one per row. Those are one step. It is then told their values, and either
+proposes the next step or returns the reason why it has stopped. It may be pickled between any two steps.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,23 +11,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import MAX_COORDINATE
-from ..jit import Array, kernel
+from ..numerics.arrays import Array
+from ..problem.evaluation import Sample
 
 
 class Stop(IntEnum):
-    """Why a run ended. Kernels return the plain value, which is cheaper to hand to Python."""
+    """Why a search has stopped. Kernels return the plain integer, which is cheaper to hand to Python."""
 
     RUNNING = 0
-    NO_GAIN = 1
-    NO_STEP = 2
+    TOL_FUN = 1
+    TOL_X = 2
     STAGNATED = 3
     DEGENERATE = 4
     DIVERGED = 5
     RETRACED = 6
-    CUT_SHORT = 7
+    FINISHED = 7
     STALLED = 8
-    OUTDONE = 9
+    CUT_OFF = 9
     PAUSED = 10
 
     @property
@@ -33,93 +37,84 @@ class Stop(IntEnum):
 
 _REASONS = {
     Stop.RUNNING: "the run goes on",
-    Stop.NO_GAIN: "the values stopped changing",
-    Stop.NO_STEP: "the steps became too small to matter",
+    Stop.TOL_FUN: "the values stopped changing",
+    Stop.TOL_X: "the steps became too small to matter",
     Stop.STAGNATED: "the values stopped improving",
     Stop.DEGENERATE: "the search distribution degenerated",
     Stop.DIVERGED: "the steps grew without limit",
     Stop.RETRACED: "the run retraced an earlier one",
-    Stop.CUT_SHORT: "the run used up its share of the budget",
-    Stop.STALLED: "the method found no way on",
-    Stop.OUTDONE: "the run levelled out above an earlier one",
+    Stop.FINISHED: "the run made all the steps that were planned for it",
+    Stop.STALLED: "the method found no step that lowers the value",
+    Stop.CUT_OFF: "the run levelled out above an earlier one",
     Stop.PAUSED: "the run waits for its next turn",
 }
-CONVERGED = frozenset({Stop.NO_GAIN, Stop.NO_STEP, Stop.STAGNATED})
+CONVERGED = frozenset({Stop.TOL_FUN, Stop.TOL_X, Stop.STAGNATED})
 
 
 class Start(NamedTuple):
-    """Where a run begins. The search may keep and change `point`."""
+    """What a search begins with, in the coordinates of its `Space`. It may keep and change `point`."""
 
     point: Array
     step_size: float
-    low: Array  # the start region, which doesn't confine the search
+    low: Array  # the corners of the region in which runs start. The search may leave it
     high: Array
     rng: np.random.Generator
-    width: int = 1  # the points that the caller evaluates at once
-    walls: Array | None = None  # the lower and upper corner beyond which bounds mirror the function
-
-
-def whole_batches(popsize: int, width: int) -> int:
-    """The nearest population that fills its last batch."""
-    return width * max(round(popsize / width), math.ceil(min(popsize, 4) / width))
+    batch_size: int = 1  # the number of points that the caller evaluates at once
+    box: Array | None = None  # the lower and upper corner beyond which the function is a mirror image
 
 
 class Search(ABC):
-    """Offers `points`, one per row, takes their values, and then offers the next ones."""
+    """A subclass sets `points` in its constructor and in `tell`. The other attributes are optional."""
 
     points: Array
-    turn = math.inf  # the evaluations after which the engine pauses it
-    reports_best_point = False  # True if its outcome needs one, which costs a copy at each gain
-    checks_reach = False  # True if `tell` applies `within_reach` itself, which saves the engine a call
+
+    in_caller_variables = False  # True if `points` must not be mapped through a `Space`
+    checks_overflow = False  # True if `tell` applies `is_below_overflow` itself, which saves a call
+
+    # A restart strategy may set these before it hands the search to the engine.
+    pause_after = math.inf  # evaluations, after which the engine stops it with `PAUSED`
+    reports_best_point = False  # True to get the best point in its `Outcome`, at a copy for each gain
+    first_value: float | None = None  # if the first step is one point whose value is known already
 
     @abstractmethod
     def tell(self, values: Array) -> int:
-        """Take the values, which may be infinite but not NaN. Return a `Stop`, or 0 to go on."""
+        """Take the values of `points`, which may be infinite but not NaN. Return a `Stop`, or 0 to go on."""
 
     def tell_list(self, values: list[float]) -> int:
-        """What the engine calls. A search of one or two points a step can do without the array."""
+        """The engine calls this. A search with one or two points a step overrides it to save the array."""
         return self.tell(np.array(values))
 
 
-class Batch(Search):
-    """Points that are evaluated once."""
+class SampleSearch(Search):
+    """A search that needs more than one number per point, such as the values of the constraints."""
 
-    def __init__(self, points: Array) -> None:
-        self.points = points
+    in_caller_variables = True
+    best: Sample | None = None
 
     def tell(self, values: Array) -> int:
-        return Stop.CUT_SHORT
+        raise TypeError("this search needs whole samples; call tell_samples")
+
+    def tell_samples(self, samples: list[Sample]) -> int:
+        """Like `tell`. The samples' points may differ from `points`, since `Domain.repair` moves them."""
+        self.best = min([*filter(None, [self.best]), *samples], key=lambda sample: sample.rank)
+        with np.errstate(all="ignore"):
+            return self._on_samples(samples)
+
+    @abstractmethod
+    def _on_samples(self, samples: list[Sample]) -> int:
+        """Set the next `points` and return 0, or return a `Stop`."""
 
 
-@kernel
-def within_reach(points: Array) -> bool:
-    outside = 0
-    for row in range(points.shape[0]):
-        for i in range(points.shape[1]):
-            outside += not abs(points[row, i]) < 10 * MAX_COORDINATE
-    return outside == 0
+class FixedPoints(Search):
+    """Has some given points evaluated once."""
+
+    def __init__(self, points: Array, in_caller_variables: bool = False) -> None:
+        self.points, self.in_caller_variables = points, in_caller_variables
+
+    def tell(self, values: Array) -> int:
+        return Stop.FINISHED
 
 
-class Patience:
-    """Runs out when the best value has gained at most `tolerance` in `limit` evaluations."""
-
-    def __init__(self, limit: int, tolerance: float) -> None:
-        self.limit = self._left = limit
-        self.tolerance = tolerance
-        self._reference = math.inf
-
-    def runs_out(self, best_value: float, evaluations: int) -> bool:
-        if self._reference - best_value > self.tolerance:
-            self._reference, self._left = best_value, self.limit
-            return False
-        self._left -= evaluations
-        return self._left <= 0
-
-
-def elitist_patience(dimension: int, tolerance: float) -> Patience:
-    """The restart rule of Loshchilov 2011, section 3.1."""
-    return Patience(10 + int(20 * dimension**1.5), tolerance)
-
-
-def generational_patience(dimension: int, popsize: int, tolerance: float) -> Patience:
-    return Patience(30 * popsize + 300 * dimension, tolerance)
+def whole_batches(popsize: int, batch_size: int) -> int:
+    """The multiple of the batch size that is nearest to `popsize`, but never a population below 4."""
+    return batch_size * max(round(popsize / batch_size), math.ceil(min(popsize, 4) / batch_size))

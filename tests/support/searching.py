@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from coco_acid.solvers.noise import Noise
-from coco_acid.solvers.portfolio.resolution import Resolution
+from coco_acid.solvers.numerics.noise import NoiseModel, Resolution
 from coco_acid.solvers.searches.base import Start
 
-EXACT = Resolution(Noise(), 1e-12)
+EXACT = Resolution(NoiseModel(), 1e-12)
 
 
 def start_at(point, seed=0, step_size=1.0):

@@ -1,0 +1,202 @@
+"""Turns what callers pass into plain floats and arrays, or says what is wrong with it."""
+
+import math
+import numbers
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, cast
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from ..engine.loop import Limits
+from ..engine.workers import Workers
+from ..numerics.arrays import EPSILON, MAX_COORDINATE, Array, Mask
+from ..problem.constraints import Constraint, as_evaluations
+from ..problem.evaluation import Evaluation, as_value
+from ..registry import MAX_DIMENSION
+from ..storage.log_reader import evaluations_in
+
+_EVALUATIONS_PER_VARIABLE = 10_000  # the default budget
+_LARGEST_BATCH, _MOST_BATCH_FLOATS = 10_000, 10_000_000
+_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
+
+_BOUNDS_FORM = (
+    "give scipy.optimize.Bounds(lows, highs) or one (low, high) pair per variable, like [(0, 1), (None, 5)]"
+)
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def as_count(name: str, value: Any, minimum: int) -> int:
+    """A whole number, which may be written as 1e4."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and value == int(value) and value >= minimum):
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+    return int(value)
+
+
+def as_generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be a non-negative integer or a NumPy Generator, not {seed!r}") from None
+
+
+def _as_floats(name: str, value: Any) -> Array:
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        return np.array(value, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a sequence of real numbers, not {value!r}") from None
+
+
+def as_start(x0: Any) -> Array:
+    start = _as_floats("x0", x0)
+    if start.ndim != 1 or start.size == 0:
+        raise ValueError(f"x0 must be a flat sequence of at least one number, not of shape {start.shape}")
+    if not (np.abs(start) < MAX_COORDINATE).all():
+        raise ValueError(f"x0 must be finite, and below {MAX_COORDINATE:g} in size, not {start}")
+    if start.size > MAX_DIMENSION:
+        raise ValueError(
+            f"dimension {start.size} is above the limit of {MAX_DIMENSION} variables, where a gradient by "
+            "differences takes minutes; write the gradient, and give it to SciPy's method 'L-BFGS-B' as jac"
+        )
+    return start
+
+
+def as_step_sizes(sigma0: Any, free: Mask) -> Array:
+    step_sizes = _as_floats("sigma0", sigma0)
+    if step_sizes.shape not in {(1,), free.shape}:
+        raise ValueError(
+            f"sigma0 must be one number or {free.size}, one per variable, not of shape {step_sizes.shape}"
+        )
+    step_sizes = np.where(free, step_sizes, 1.0)  # a fixed variable's doesn't matter
+    if not ((step_sizes > 0) & (step_sizes < MAX_COORDINATE)).all():
+        raise ValueError(f"sigma0 must be positive, and below {MAX_COORDINATE:g}, not {sigma0!r}")
+    return step_sizes
+
+
+def as_bounds(bounds: Any, size: int | None) -> tuple[Array, Array]:
+    """The lower and the upper bounds, infinite where there is none. Without `size`, they tell it."""
+    if bounds is None:
+        return np.full(size or 1, -np.inf), np.full(size or 1, np.inf)
+    try:
+        pairs = bounds
+        if isinstance(bounds, Bounds):
+            pairs = zip(*np.broadcast_arrays(bounds.lb, bounds.ub, np.empty(size or 1))[:2], strict=True)
+        table = np.array(
+            [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in pairs],
+            dtype=np.float64,
+        )
+    except (TypeError, ValueError):
+        table = np.empty(0)
+    if table.shape != (size or len(table), 2):
+        raise ValueError(f"the bounds don't fit {size or 'the'} variable(s): {_BOUNDS_FORM}")
+    for i in np.flatnonzero(~(table[:, 0] <= table[:, 1])):
+        low, high = table[i]
+        raise ValueError(f"bounds[{i}] is ({low:g}, {high:g}), but needs low <= high: {_BOUNDS_FORM}")
+    return table[:, 0].copy(), table[:, 1].copy()
+
+
+def as_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array, Array, Array]:
+    """A start within the bounds, which is their centre if none is given, and the bounds."""
+    if x0 is None:
+        lower, upper = as_bounds(bounds, None)
+        if not (np.abs([lower, upper]) < MAX_COORDINATE).all():
+            raise ValueError("x0 may be left out only if every variable has two finite bounds")
+        return as_start((lower + upper) / 2), lower, upper
+    start = as_start(x0)
+    lower, upper = as_bounds(bounds, start.size)
+    inside = np.clip(start, lower, upper)
+    with np.errstate(all="ignore"):
+        # Allow for rounding: x0 may have passed through float32, or be a difference that should be zero.
+        slack = _SINGLE_EPSILON * np.abs(start) + 4 * EPSILON * np.fmin(1.0, upper - lower)
+    for i in np.flatnonzero(np.abs(inside - start) > slack):
+        raise ValueError(
+            f"x0[{i}] = {start[i]} is outside its bounds ({lower[i]}, {upper[i]}): "
+            f"start with low <= x0 <= high, and {_BOUNDS_FORM}"
+        )
+    return inside, lower, upper
+
+
+def as_integrality(integrality: Any, lower: Array, upper: Array) -> tuple[Mask, Array, Array]:
+    """Which variables are integers, and the bounds, with those of integers rounded inwards."""
+    given = np.asarray(False if integrality is None else integrality)
+    if given.dtype.kind not in "biuf" or not np.isin(given, (0, 1)).all():
+        raise ValueError(f"integrality must hold true or false for each variable, not {integrality!r}")
+    if given.shape not in {(), (1,), lower.shape}:
+        raise ValueError(f"integrality has the shape {given.shape}, but there are {lower.size} variable(s)")
+    integers = np.broadcast_to(given, lower.shape).astype(bool)
+    whole_lower, whole_upper = (
+        np.where(integers, np.ceil(lower), lower),
+        np.where(integers, np.floor(upper), upper),
+    )
+    for i in np.flatnonzero(whole_lower > whole_upper):
+        raise ValueError(
+            f"x[{i}] is an integer, but no whole number lies in its bounds ({lower[i]:g}, {upper[i]:g})"
+        )
+    return integers, whole_lower + 0.0, whole_upper + 0.0
+
+
+def as_switch(name: str, value: Any) -> bool:
+    if not isinstance(value, numbers.Integral | np.bool_) or value not in {0, 1}:
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def as_batch_size(batch_size: Any, size: int) -> int | None:
+    if batch_size is None:
+        return None
+    count, most = as_count("batch_size", batch_size, 1), min(_LARGEST_BATCH, _MOST_BATCH_FLOATS // size)
+    if count > most:
+        raise ValueError(f"batch_size {count} is above the limit of {most:,} for {size} variable(s)")
+    return count
+
+
+def as_workers(workers: Any) -> Workers:
+    if callable(workers) or hasattr(workers, "submit") or workers == -1:
+        return cast(Workers, workers)
+    return as_count("workers (or -1 for all cores)", workers, 1)
+
+
+def as_limits(size: int, max_evals: Any, target: Any, max_restarts: Any, max_time: Any) -> Limits:
+    if target is not None and not (isinstance(target, numbers.Real) and target == target):
+        raise ValueError(f"target must be a number, not {target!r}")
+    is_number = isinstance(max_time, numbers.Real) and not isinstance(max_time, bool)
+    if max_time is not None and not (is_number and max_time >= 0):
+        raise ValueError(f"max_time must be a number of seconds, at least 0, not {max_time!r}")
+    return Limits(
+        _EVALUATIONS_PER_VARIABLE * size if max_evals is None else as_count("max_evals", max_evals, 1),
+        runs=math.inf if max_restarts is None else as_count("max_restarts", max_restarts, 0) + 1,
+        target=None if target is None else float(target),
+        seconds=math.inf if max_time is None else float(max_time),
+    )
+
+
+def as_known(known: Any, size: int, constraints: Sequence[Constraint]) -> Iterable[Evaluation]:
+    """A log is read only as the evaluations are taken, since it may not fit into memory."""
+    if known is None:
+        return ()
+    if isinstance(known, str | os.PathLike):
+        return evaluations_in(known, size, constraints)
+    if not (isinstance(known, tuple | list) and len(known) in {2, 3}):
+        raise TypeError(f"known must be (points, values) or the path of a log, not {type(known).__name__}")
+    try:
+        points = np.array(known[0], np.float64)
+        values = [as_value(value) for value in (known[1] if np.iterable(known[1]) else [known[1]])]
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"known must hold an array of points and a number for each: {error}") from None
+    if points.size == len(values) * size and points.ndim < 2 and (size == 1 or len(values) < 2):
+        points = points.reshape(-1, size)
+    if points.shape != (len(values), size):
+        raise ValueError(
+            f"known has points of shape {points.shape}, but {len(values)} value(s) of {size} variable(s) "
+            f"need {(len(values), size)}, a point per row"
+        )
+    if not np.isfinite(points).all():
+        raise ValueError(f"known point {np.isfinite(points).all(axis=1).argmin()} isn't finite")
+    entries = known[2] if len(known) == 3 else None
+    caller = "known=(points, values, constraint_values)"
+    return as_evaluations(caller, constraints, points, values, entries)

@@ -1,0 +1,116 @@
+"""The ask/tell interface, which checks its caller and leaves the work to the engine."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from ..engine.engine import Engine
+from ..engine.result import ALL_EVALUATED, Ending, Status
+from ..numerics.arrays import Array
+from ..problem.constraints import as_evaluations
+from ..problem.evaluation import as_value
+from ..storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from .arguments import Seed, as_generator, as_known
+from .build import build_engine
+from .settings import Settings
+
+
+class Optimizer:
+    """A solver that restarts for as long as it is asked. Made by `create`; may be pickled at any time."""
+
+    def __init__(self, settings: Settings, engine: Engine) -> None:
+        self._settings, self._engine = settings, engine
+        self._asked: Array | None = None  # the points that wait for `tell`
+
+    def __getstate__(self) -> dict[str, Any]:
+        return write_checkpoint(dataclasses.asdict(self._settings), self._engine, self._asked)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored = read_checkpoint(state)
+        self._settings, self._asked = Settings.from_plain_data(stored.settings), stored.asked
+        self._engine = stored.engine or self._new_engine_from(stored)
+
+    def _new_engine_from(self, stored: Checkpoint) -> Engine:
+        warnings.warn(
+            "this optimiser was pickled by another version of coco-acid or its libraries; it keeps its "
+            "settings, best point and counts, and goes on with a new run from that point",
+            stacklevel=3,
+        )
+        settings = dataclasses.replace(self._settings, x0=stored.best.point.tolist())
+        # So a pickle always goes on in the same way.
+        rng = np.random.default_rng(stored.counts["evaluations"])
+        engine = build_engine(settings, rng, resumed=stored.best)
+        stored.restore_counts(engine)
+        return engine
+
+    def ask(self) -> Array:
+        """The points to evaluate next, one per row. Asking again before `tell` gives the same ones.
+
+        There are none once every point of an integer grid has been evaluated.
+        """
+        if self._asked is None:
+            self._asked = self._engine.ask()
+        return self._asked.copy()
+
+    def tell(
+        self, points: ArrayLike, values: Iterable[Any], constraints: Iterable[Any] | None = None
+    ) -> None:
+        """Take the values of the points from `ask`, in their order. A refused call changes nothing.
+
+        `constraints` has an entry for each point: what the nonlinear constraint returned there or, if
+        `create` was given several, a sequence of that for each.
+        """
+        if (expected := self._asked) is None:
+            raise ValueError("no points are waiting for values: call ask() once before each tell()")
+        if not np.iterable(values):
+            raise ValueError(f"tell() needs a sequence of {len(expected)} value(s), not {values!r}")
+        numbers = [as_value(value) for value in values]
+        if len(numbers) != len(expected):
+            raise ValueError(f"tell() needs {len(expected)} value(s), one per point, but got {len(numbers)}")
+        if len(expected) and not np.array_equal(points, expected):
+            raise ValueError("tell() needs the points of the last ask(), unchanged and in the same order")
+        self._engine.tell(
+            as_evaluations("tell()", self._settings.constraints, expected, numbers, constraints)
+        )
+        self._asked = None
+
+    @property
+    def result(self) -> OptimizeResult:
+        """The best so far, with the fields that `minimize` returns."""
+        return self._engine.result(
+            ALL_EVALUATED if self._engine.is_exhausted else Ending(Status.RUNNING, "the search can go on")
+        )
+
+
+def create(
+    method: str,
+    x0: ArrayLike | None = None,
+    sigma0: ArrayLike | None = None,
+    *,
+    bounds: Any = None,
+    seed: Seed = None,
+    options: Mapping[str, Any] | None = None,
+    constraints: Any = (),
+    constraint_tol: float | None = None,
+    integrality: ArrayLike | None = None,
+    batch_size: int | None = None,
+    known: Any = None,
+) -> Optimizer:
+    """An ask/tell optimiser. The arguments are those of `minimize`.
+
+    The functions in `constraints` are never called, and may be None: their values go to `tell`.
+
+    >>> optimizer = create("acid", [3.0, -2.0], seed=1)
+    >>> while optimizer.result.fun > 1e-10:
+    ...     points = optimizer.ask()
+    ...     optimizer.tell(points, [x @ x for x in points])
+    """
+    settings = Settings.checked(method, x0, sigma0, bounds, options, integrality, batch_size)
+    settings, _ = settings.with_constraints(constraints, constraint_tol)
+    evaluations = as_known(known, len(settings.x0), settings.constraints)
+    return Optimizer(settings, build_engine(settings, as_generator(seed), evaluations))

@@ -1,0 +1,54 @@
+"""Puts an engine together for `minimize` and `create`."""
+
+import copy
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..engine.background import BackgroundRuns
+from ..engine.cache import EvaluationCache
+from ..engine.engine import Engine
+from ..engine.incumbent import Incumbent
+from ..engine.restarts.base import Starts
+from ..engine.restarts.safeguards import Safeguards
+from ..problem.evaluation import Evaluation
+from ..problem.known import KnownPoints
+from ..problem.problem import Problem
+from ..problem.space import Space
+from ..registry import find_solver
+from .settings import Settings
+
+
+def build_engine(
+    settings: Settings,
+    rng: np.random.Generator,
+    known_evaluations: Iterable[Evaluation] = (),
+    resumed: Incumbent | None = None,
+) -> Engine:
+    """`resumed` is the best point of a checkpoint whose inner state couldn't be used."""
+    integers = None if settings.integers is None else np.array(settings.integers)
+    space = Space(np.array(settings.x0), settings.sigma0, np.array(settings.bounds), integers=integers)
+    problem = Problem(space, settings.constraints, settings.constraint_tol)
+    # Repairing and rounding make searches propose a point again. Under noise, it needs a new call.
+    cache = None if problem.has_only_bounds or settings.noisy else EvaluationCache(problem.domain)
+    incumbent, known = resumed or Incumbent(space.x0), KnownPoints(problem)
+    for samples in known.read(known_evaluations):
+        incumbent.update(samples)
+        if cache is not None:
+            for sample in samples:
+                cache.add(sample.evaluation)
+
+    has_known_start = resumed is None and (incumbent.value < math.inf or not incumbent.is_feasible)
+    strategy = Safeguards(
+        find_solver(settings.method).configured(settings.options),
+        Starts(problem, space, rng, copy.copy(incumbent), settings.batch_size or 1),
+        incumbent,
+        has_default_steps=settings.sigma0 is None,
+        tol_fun=settings.options.get("tol_fun"),
+        noisy=settings.noisy,
+        known=known if has_known_start else None,
+    )
+    return Engine(
+        strategy, cache, incumbent, BackgroundRuns(strategy, cache), settings.batch_size, settings.noisy
+    )

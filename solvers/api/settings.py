@@ -1,0 +1,74 @@
+"""What a caller of `minimize` or `create` has asked for, checked and as plain data."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..problem.constraints import Constraint, read_constraints
+from ..registry import find_solver
+from ..searches.options import override
+from .arguments import as_batch_size, as_integrality, as_start_and_bounds, as_step_sizes, as_switch
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    x0: list[float]
+    sigma0: list[float] | None
+    bounds: list[list[float]]
+    options: dict[str, Any]
+    integers: list[bool] | None = None
+    constraints: list[Constraint] = field(default_factory=list)
+    constraint_tol: float | None = None
+    batch_size: int | None = None
+    noisy: bool = False
+
+    @classmethod
+    def checked(
+        cls,
+        method: str,
+        x0: Any,
+        sigma0: Any,
+        bounds: Any,
+        options: Mapping[str, Any] | None,
+        integrality: Any = None,
+        batch_size: Any = None,
+        noisy: Any = False,
+    ) -> "Settings":
+        solver = find_solver(method)
+        chosen = override(solver.name, solver.defaults, options)
+        start, lower, upper = as_start_and_bounds(x0, bounds)
+        steps = None if sigma0 is None else as_step_sizes(sigma0, lower < upper).tolist()
+        integers, lower, upper = as_integrality(integrality, lower, upper)
+        solver.check_size(start.size, bool(integers.any()))
+        return cls(
+            solver.name,
+            np.where(integers, np.rint(start).clip(lower, upper) + 0.0, start).tolist(),
+            steps,
+            np.column_stack([lower, upper]).tolist(),
+            {name: getattr(chosen, name) for name in options or ()},
+            integers.tolist() if integers.any() else None,
+            batch_size=as_batch_size(batch_size, start.size),
+            noisy=as_switch("noisy", noisy),
+        )
+
+    def with_constraints(self, constraints: Any, tolerance: Any) -> tuple["Settings", list[Any]]:
+        """These settings with constraints, and the functions of the nonlinear ones."""
+        if tolerance is not None and not (
+            isinstance(tolerance, numbers.Real) and 0 <= float(tolerance) < math.inf
+        ):
+            raise ValueError(f"constraint_tol must be a number of at least 0, not {tolerance!r}")
+        plain, functions = read_constraints(constraints, len(self.x0))
+        find_solver(self.method).check_size(len(self.x0), bool(plain))
+        tolerance = None if tolerance is None else float(tolerance)
+        return dataclasses.replace(self, constraints=plain, constraint_tol=tolerance), functions
+
+    @classmethod
+    def from_plain_data(cls, data: dict[str, Any]) -> "Settings":
+        """The inverse of `dataclasses.asdict`."""
+        return cls(**data | {"constraints": [Constraint(**fields) for fields in data.get("constraints", ())]})

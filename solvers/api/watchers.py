@@ -1,0 +1,57 @@
+"""What `minimize` does after each step: call the callback, watch the clock, and show the progress."""
+
+import inspect
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..engine.engine import Engine
+from ..engine.loop import Watcher
+from ..engine.result import Ending, Status
+from ..storage.log_replay import Replay
+
+
+def callback_watcher(callback: Callable[..., Any]) -> Watcher:
+    """As in SciPy, the name of the callback's parameter decides whether it gets the result or only x."""
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # some built-ins have no signature
+        wants_result = False
+
+    def notify(engine: Engine) -> Ending | None:
+        try:
+            if wants_result:
+                callback(intermediate_result=engine.result(Ending(Status.RUNNING, "the search goes on")))
+            else:
+                callback(engine.best.point.copy())
+        except StopIteration:
+            return Ending(Status.CALLBACK, "the callback raised StopIteration")
+        return None
+
+    return notify
+
+
+def time_watcher(seconds: float, replay: Replay | None) -> Watcher:
+    """A log is always replayed to its end, or the result would miss what the log holds."""
+    deadline = time.monotonic() + seconds
+    ending = Ending(Status.TIME_LIMIT, f"the time limit of {seconds:g} s is reached")
+    return lambda engine: (
+        ending if time.monotonic() >= deadline and not (replay and replay.has_more) else None
+    )
+
+
+@contextmanager
+def progress_watcher(budget: float) -> Iterator[Watcher]:
+    from tqdm import tqdm  # imported late to keep start-up short
+
+    with tqdm(total=budget if budget < math.inf else None, unit="eval") as bar:
+
+        def show(engine: Engine) -> None:
+            bar.set_postfix_str(f"best {engine.best.value:.8g}", refresh=False)
+            bar.update(engine.evaluations - bar.n)
+
+        yield show

@@ -1,0 +1,125 @@
+"""The engine behind every entrance: it hands out points, takes their evaluations, and keeps the result.
+
+Points come from three sources, in this order:
+
+1. With `noisy=True`, the `NoisyEstimator`, while it has some candidates evaluated again.
+2. The main `Runner`, which runs the solver's searches.
+3. `BackgroundRuns`, if more points are asked for than those two have.
+
+A point is pending from `ask` until its evaluation is told. Evaluations may come back in any order. A source
+goes on as soon as its own step is complete, whatever else is pending.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..numerics.arrays import Array
+from ..problem.evaluation import Evaluation
+from .background import BackgroundRuns
+from .cache import EvaluationCache
+from .incumbent import Incumbent
+from .noisy.estimator import NoisyEstimator
+from .optimality.check_result import EXHAUSTIVE
+from .pending import PendingPoints
+from .restarts.base import RestartStrategy
+from .result import Ending, make_result
+from .runner import Runner
+
+
+class Engine:
+    """Attributes:
+    incumbent: The best point of all evaluations, whichever source asked for them.
+    evaluations: How many were told. `skipped` of them didn't call f.
+    steps: How often a `tell` has left no point pending. This is the result's `nit`.
+    """
+
+    def __init__(
+        self,
+        strategy: RestartStrategy,
+        cache: EvaluationCache | None = None,
+        incumbent: Incumbent | None = None,
+        background: BackgroundRuns | None = None,
+        batch_size: int | None = None,
+        noisy: bool = False,
+    ) -> None:
+        self.problem, self.batch_size = strategy.starts.problem, batch_size
+        self.incumbent = incumbent or Incumbent(self.problem.space.x0)
+        self.evaluations = self.skipped = self.steps = 0
+        self.pending = PendingPoints(shares_evaluations=cache is not None)
+        self.main = Runner(strategy, cache)
+        self.estimator = NoisyEstimator(self.main, self.incumbent, batch_size) if noisy else None
+        self._cache, self._background = cache, background
+
+    def ask(self, count: int | None = None) -> Array:
+        """New points, one per row: `count` of them, or a batch, or else those of the next step.
+
+        There may be fewer on an integer grid that has few points left.
+        """
+        count = count or self.batch_size
+        points: list[Array] = []
+        for source in self._sources(with_background=count is not None):
+            source.advance()
+            while source.step.unasked and len(points) != count:
+                row = source.step.unasked.popleft()
+                if self.pending.add(source.step, row):
+                    points.append(source.step.points[row])
+                source.advance()  # skips the points that the cache can answer
+            if len(points) >= (count or 1):
+                break
+        return np.array(points).reshape(-1, self.problem.space.x0.size)
+
+    def _sources(self, with_background: bool) -> Iterator[Runner | NoisyEstimator]:
+        if self.is_exhausted:
+            return
+        if self.estimator:
+            yield self.estimator
+        yield self.main
+        if self._background and with_background:
+            yield from self._background.runners(most=2 * max(self.batch_size or 1, len(self.pending)))
+
+    def tell(self, evaluations: Sequence[Evaluation]) -> None:
+        """Take evaluations, and keep their points. One that nobody asked for counts for the result only."""
+        if not evaluations:
+            return
+        samples = self.problem.assess(evaluations)
+        self.evaluations += len(evaluations)
+        searched = []
+        for sample in samples:
+            self.skipped += sample.evaluation.value is None
+            if self._cache is not None:
+                self._cache.add(sample.evaluation)
+            step = self.pending.resolve(sample.evaluation)
+            if not (self.estimator and step is self.estimator.step):
+                searched.append(sample)
+        self.steps += not self.pending
+        self.incumbent.update(searched)
+        if self.estimator:
+            self.estimator.observe(searched, self.evaluations)
+        for runner in self.main, *(self._background.active if self._background else ()):
+            runner.advance()
+        self.incumbent.adopt(self.main.incumbent)  # a cached point becomes feasible if a tolerance grows
+        if self.estimator:
+            self.estimator.advance()
+
+    @property
+    def best(self) -> Incumbent:
+        """The point that the result reports."""
+        return self.estimator.best if self.estimator else self.incumbent
+
+    @property
+    def runs(self) -> int:
+        """How many of the solver's runs have ended."""
+        return (self.estimator or self.main).runs
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether every point that the problem allows has been evaluated."""
+        return self._cache is not None and self._cache.is_complete
+
+    def result(self, ending: Ending, target: float | None = None) -> OptimizeResult:
+        check = EXHAUSTIVE if self.is_exhausted else self.main.strategy.check_result.at(self.incumbent.value)
+        if self.estimator:
+            check = self.estimator.amend(check)
+        return make_result(self.best, check, ending, target, self.evaluations - self.skipped, self.steps)

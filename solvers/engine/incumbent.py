@@ -1,0 +1,63 @@
+"""The best point so far."""
+
+import math
+import operator
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..numerics.arrays import Array
+from ..problem.evaluation import Sample
+
+
+@dataclass
+class Incumbent:
+    """The feasible point with the lowest value or, while none has a value, the one that violates least."""
+
+    point: Array
+    value: float = math.inf  # infinite until a feasible point has a value
+    maxcv: float = 0.0  # the largest violation at `point`
+    is_feasible: bool = True
+    fallback_value: float | None = None  # what f returned at `point`, while `value` is infinite
+    first_value: float = math.inf  # the first finite `value`
+    margin: float = 0.0  # if `value` is a mean of noisy calls: how far above it the true value may lie
+
+    @property
+    def decrease(self) -> float:
+        """How far the value has fallen in all. Tolerances are relative to this, so f may have any unit."""
+        return min(self.first_value - self.value, sys.float_info.max)
+
+    @property
+    def is_informative(self) -> bool:
+        """Whether any point has had a value, or at least a finite violation to go by."""
+        return self.value < math.inf or (not self.is_feasible and self.maxcv < math.inf)
+
+    def has_reached(self, target: float) -> bool:
+        return self.value == -math.inf or self.value + self.margin <= target
+
+    def update(self, samples: Sequence[Sample]) -> None:
+        if not samples:
+            return
+        best = min(samples, key=_RANK)
+        if best.feasible_value < self.value:
+            self.move_to(best.point, best.value, best.maxcv)
+        elif self.value == math.inf and (self.fallback_value is None or best.maxcv < self.maxcv):
+            returned = best.evaluation.value
+            self.point, self.maxcv, self.is_feasible = best.point.copy(), best.maxcv, not best.violation
+            self.fallback_value = math.nan if returned is None else returned
+
+    def adopt(self, other: "Incumbent") -> bool:
+        """Move to the other's point if its value is lower. Returns whether it was."""
+        is_lower = other.value < self.value
+        if is_lower:
+            self.move_to(other.point, other.value, other.maxcv)
+        return is_lower
+
+    def move_to(self, point: Array, value: float, maxcv: float = 0.0) -> None:
+        """The point must be feasible."""
+        self.point, self.value, self.maxcv, self.is_feasible = point.copy(), value, maxcv, True
+        if self.first_value == math.inf:
+            self.first_value = value
+
+
+_RANK = operator.attrgetter("violation", "value")

@@ -1,0 +1,107 @@
+"""Chooses among a few points by repeated noisy calls."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...problem.evaluation import Sample
+
+_FIRST_REPEATS = 2
+_LEAST_REPEATS = 4  # a rank test can show nothing with fewer calls
+_SIGNIFICANT = 2.3  # standard deviations of the rank sum
+_CLEAR_GAP = (
+    10.0  # two candidates differ for certain if the gap is this many times the ranges of their values
+)
+_CONFIDENCE = 3.0  # standard errors. The target is tested after every race, so two would be too few
+
+
+@dataclass(eq=False)
+class Candidate:
+    point: Array
+    support: int = 0  # the number of evaluations from which the point was estimated
+    values: list[float] = field(default_factory=list)  # infinite where a call gave none
+    maxcv: float = 0.0  # the largest violation in any call that had a value
+
+    @property
+    def _usable(self) -> Array:
+        return np.array([value for value in self.values if value < math.inf])
+
+    @property
+    def mean(self) -> float:
+        """Infinite unless most calls had a value."""
+        usable = self._usable
+        if 2 * usable.size <= len(self.values):
+            return math.inf
+        return float(usable[0] if usable.min() == usable.max() else (usable / usable.size).sum())
+
+    @property
+    def margin(self) -> float:
+        """How far the true value may lie above the mean."""
+        from scipy.special import ndtr, stdtrit
+
+        usable = self._usable
+        with np.errstate(all="ignore"):
+            if usable.min() == usable.max():
+                return 0.0
+            size = float(np.abs(usable).max())
+            error = size * float(np.std(usable / size, ddof=1)) / math.sqrt(usable.size)
+        return float(stdtrit(usable.size - 1, ndtr(_CONFIDENCE))) * error
+
+    def is_worse_than(self, other: "Candidate") -> bool:
+        """By Mann and Whitney's test, which heavy tails don't mislead, or by a wide gap."""
+        ours, theirs = self.values, np.sort(other.values)
+        if math.inf in (self.mean, other.mean):
+            return other.mean < self.mean
+        if min(ours) - max(other.values) > _CLEAR_GAP * (
+            max(ours) - min(ours) + max(other.values) - min(other.values)
+        ):
+            return True
+        losses = (theirs.searchsorted(ours, "left") + theirs.searchsorted(ours, "right")).sum() / 2
+        pairs = len(ours) * len(theirs)
+        return bool(losses - pairs / 2 > _SIGNIFICANT * math.sqrt(pairs * (len(ours) + len(theirs) + 1) / 12))
+
+
+class Race:
+    """Doubles the calls at each candidate, and drops those that are clearly worse than another.
+
+    An average of many points is closer to the minimiser than a few calls can show. So among candidates that
+    can't be told apart, the one with the most support wins.
+    """
+
+    def __init__(self, candidates: list[Candidate], evaluations_before: int, batch_size: int | None) -> None:
+        self.winner: Candidate | None = None
+        self.evaluations = 0
+        self._candidates, self._batch_size = candidates, batch_size
+        self._enough = max(_LEAST_REPEATS, int(math.sqrt(evaluations_before) / 2))
+        self._repeats = _FIRST_REPEATS
+        self._offer()
+
+    def _offer(self) -> None:
+        """Offer the points of the candidates that have had the fewest calls."""
+        counts = np.array([len(candidate.values) for candidate in self._candidates])
+        self._offered = []
+        for _ in range(self._batch_size or max(1, np.maximum(self._repeats - counts, 0).sum())):
+            self._offered.append(self._candidates[least := counts.argmin()])
+            counts[least] += 1
+        self.points = np.array([candidate.point for candidate in self._offered])
+
+    def tell(self, samples: Sequence[Sample]) -> None:
+        self.evaluations += len(samples)
+        for candidate, sample in zip(self._offered, samples, strict=True):
+            candidate.values.append(sample.feasible_value)
+            if sample.feasible_value < math.inf:
+                candidate.maxcv = max(candidate.maxcv, sample.maxcv)
+        if min(len(candidate.values) for candidate in self._candidates) >= self._repeats:
+            before = self._candidates
+            self._candidates = [one for one in before if not any(map(one.is_worse_than, before))] or before
+            fewest = min(len(candidate.values) for candidate in self._candidates)
+            is_exact = all(len(set(candidate.values)) == 1 for candidate in self._candidates)
+            is_decided = len(self._candidates) == 1 and fewest >= min(self._enough, 2 * _LEAST_REPEATS)
+            if fewest >= self._enough or is_exact or is_decided:
+                self.winner = max(self._candidates, key=lambda one: (one.support, -one.mean))
+                return
+            self._repeats = min(2 * fewest, self._enough)
+        self._offer()

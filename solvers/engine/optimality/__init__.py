@@ -1,0 +1,1 @@
+"""The optimality check behind `success`. Begin with `monitor.py`."""

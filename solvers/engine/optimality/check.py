@@ -1,0 +1,165 @@
+"""The optimality check: a sequence of searches that try to find a lower point near the best one.
+
+1. With integers, an `IntegerSearch` tries the neighbouring whole numbers.
+2. Without constraints, a `NoiseProbe` estimates the noise, and a `NewtonTest` examines the other variables.
+3. With constraints, `SQP` starts a little way off. It must come back, and meet the first-order conditions.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...numerics.arrays import EPSILON, Array
+from ...numerics.sampling import random_direction
+from ...problem.problem import Problem
+from ...problem.space import Space
+from ...searches.base import Search, Stop
+from ...searches.local.integer_search import IntegerSearch
+from ...searches.local.sqp.sqp import SQP
+from ...searches.probes.noise_probe import Effort, NoiseProbe
+from ..incumbent import Incumbent
+from ..restarts.base import Outcome
+from .axis_newton_test import AxisNewtonTest
+from .check_result import CheckResult, Optimality
+from .newton_test import Geometry, NewtonTest
+
+FLOAT64_ERROR = 1e3 * EPSILON  # the relative error that a long formula in float64 may have
+
+_TOL_FUN_SLACK = 100.0  # a run that stops by `tol_fun` may be this many times `tol_fun` above the minimum
+_NEGLIGIBLE_NOISE = 1e-20  # of the decrease so far. The message doesn't mention noise below this
+_MAX_REPEATS = 4  # of the Newton test, when the value falls so far that the noise must be estimated again
+_MAX_FULL_DIMENSION = 200  # with more variables, the Newton test keeps to the axes
+_SMALL = 1e-2  # a variable below this share of its step size may have a smaller scale than that
+_OFFSET = 1e-2  # of each variable's size: how far from the best point SQP starts
+_BACK_AGAIN = 1e-6  # of the decrease so far: how close SQP must come to the best value
+_FIRST_SPACING = 1e-12  # of each variable's size, between the points that estimate the noise
+_WIDEST_SPACING = 0.1  # of its step size
+
+
+class OptimalityCheck:
+    """Its searches improve the incumbent as any others do, so a check may end at a better point."""
+
+    space: Space  # the coordinates of its current search
+
+    def __init__(
+        self,
+        problem: Problem,
+        incumbent: Incumbent,
+        step_sizes: Array,
+        rng: np.random.Generator,
+        tol_fun: float,
+    ) -> None:
+        self._problem, self._best, self._rng, self._tol_fun = problem, incumbent, rng, tol_fun
+        # The step sizes were chosen for x0, and may be too short for a point far from there.
+        distances = np.minimum(np.abs(incumbent.point), np.abs(incumbent.point - problem.space.x0))
+        self._step_sizes = np.maximum(step_sizes, distances[problem.space.free] / 4)
+        self._repeats = 0
+        self._after_search: Callable[[Outcome], Search | CheckResult]
+
+    def first_search(self) -> Search:
+        if not self._problem.has_integers:
+            return self._check_continuous_variables()
+        self.space = self._problem.space.around(self._best.point, self._step_sizes)
+        steps = self.space.all_step_sizes
+        search = IntegerSearch(self._best.point, steps, self._problem, self._rng, is_thorough=True)
+        self._after_search = partial(self._after_integer_search, search)
+        return search
+
+    def next_search(self, outcome: Outcome) -> Search | CheckResult:
+        return self._after_search(outcome)
+
+    def _result(self, optimality: Optimality, tolerance: float = 0.0, remark: str = "") -> CheckResult:
+        return CheckResult(optimality, self._best.value, tolerance, remark)
+
+    def _after_integer_search(self, search: IntegerSearch, outcome: Outcome) -> Search | CheckResult:
+        if self.space.with_integers_fixed().dimension:
+            return self._check_continuous_variables()
+        return self._result(Optimality.PLATEAU if search.is_level else Optimality.MINIMUM)
+
+    def _check_continuous_variables(self) -> Search:
+        self.space = space = self._problem.space.around(
+            self._best.point, self._step_sizes
+        ).with_integers_fixed()
+        geometry = self._geometry()
+        if self._problem.has_constraints:
+            sizes = space.all_step_sizes
+            sizes[space.free] *= geometry.sizes / space.step_size
+            has_small_variable = bool((sizes < _SMALL * space.all_step_sizes).any())
+            return self._sqp(space.all_step_sizes, sizes, repeats_with_sizes=has_small_variable)
+        direction = geometry.sizes * random_direction(self._rng, space.dimension)
+        widest = _WIDEST_SPACING * geometry.step_size / float(geometry.sizes.max())
+        probe = NoiseProbe(
+            geometry.point, self._best.value, direction, _FIRST_SPACING, widest, Effort.THOROUGH
+        )
+        self._after_search = partial(self._after_noise_probe, probe, geometry)
+        return probe
+
+    def _geometry(self) -> Geometry:
+        space = self.space
+        x, x0 = space.x0[space.free], self._problem.space.x0[space.free]
+        to_search = space.step_size / space.step_sizes
+        sizes = np.maximum(np.abs(x), np.where(x0 == 0, 1.0, np.abs(x0))) * to_search
+        sizes = np.clip(sizes, EPSILON**2 * space.step_size, space.step_size)
+        reach = max(2 * space.step_size, float((np.maximum(np.abs(x - x0), np.abs(x)) * to_search).max()))
+        return Geometry(space.start, sizes, space.step_size, reach, space.interior)
+
+    def _after_noise_probe(self, probe: NoiseProbe, geometry: Geometry, outcome: Outcome) -> Search:
+        kind = NewtonTest if geometry.point.size <= _MAX_FULL_DIMENSION else AxisNewtonTest
+        test = kind(geometry, probe.estimate, self._best.decrease, _TOL_FUN_SLACK * self._tol_fun)
+        self._after_search = partial(self._after_newton_test, test)
+        return test
+
+    def _after_newton_test(self, test: NewtonTest, outcome: Outcome) -> Search | CheckResult:
+        best, probed = self._best.value, test.noise.value
+        noise_may_have_fallen = probed - best > test.tolerance and abs(best) < abs(probed) / 2
+        if test.optimality is Optimality.MINIMUM and noise_may_have_fallen:
+            self._repeats += 1
+            if self._repeats > _MAX_REPEATS:
+                return self._result(Optimality.NOT_MINIMUM)
+            return self._check_continuous_variables()
+        return self._result(test.optimality, test.tolerance, self._limit_of_accuracy(test))
+
+    def _limit_of_accuracy(self, test: NewtonTest) -> str:
+        value, deviation, is_rounding = test.noise
+        if self._tol_fun > deviation and test.optimality is Optimality.MINIMUM:
+            return " (tol_fun limited the accuracy)"
+        if deviation <= max(FLOAT64_ERROR * abs(value), _NEGLIGIBLE_NOISE * self._best.decrease):
+            return ""
+        return f" ({'rounding' if is_rounding else 'noise'} of about {deviation:.1g} limited the accuracy)"
+
+    def _sqp(self, step_sizes: Array, sizes: Array, repeats_with_sizes: bool) -> Search:
+        """From a little way off, SQP leaves a saddle point, but finds its way back to a minimum."""
+        offset = _OFFSET * sizes * random_direction(self._rng, sizes.size) * self._problem.domain.continuous
+        search = SQP(self._best.point + offset, step_sizes, self._problem, self._rng, self._tol_fun)
+        self._after_search = partial(
+            self._after_sqp, search, self._best.value, sizes if repeats_with_sizes else None
+        )
+        return search
+
+    def _after_sqp(
+        self, search: SQP, value_before: float, smaller_steps: Array | None, outcome: Outcome
+    ) -> Search | CheckResult:
+        best, model = self._best, search.model
+        has_gained = value_before - best.value > _BACK_AGAIN * best.decrease
+        if smaller_steps is not None and (outcome.stop is Stop.TOL_FUN or not has_gained):
+            return self._sqp(smaller_steps, smaller_steps, repeats_with_sizes=False)
+        # A feasible point may lie below the optimum by as much as the constraints' tolerances allow.
+        tolerances = self._problem.constraints.tolerances
+        allowed = float(np.abs(search.multipliers) @ tolerances) if search.multipliers.size else 0.0
+        tolerance = max(
+            10 * model.noise, 2 * allowed, _TOL_FUN_SLACK * self._tol_fun, _NEGLIGIBLE_NOISE * model.unit
+        )
+        is_back = model.centre.value - best.value <= max(
+            tolerance, _BACK_AGAIN * min(best.decrease, model.unit)
+        )
+        if outcome.stop is Stop.DIVERGED and outcome.best_value == best.value:
+            optimality = Optimality.UNBOUNDED
+        elif not model.has_slope:
+            optimality = Optimality.PLATEAU
+        else:
+            optimality = (
+                Optimality.MINIMUM if is_back and outcome.stop is Stop.TOL_FUN else Optimality.NOT_MINIMUM
+            )
+        remark = " (rounding or noise limited the accuracy)" if model.noise_level else ""
+        return self._result(optimality, tolerance, remark)

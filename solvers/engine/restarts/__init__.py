@@ -1,0 +1,1 @@
+"""Restart strategies, which choose the search that runs next. Begin with `base.py`."""

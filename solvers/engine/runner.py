@@ -1,0 +1,134 @@
+"""Runs the searches of one restart strategy, one after another."""
+
+from ..numerics.arrays import Array
+from ..numerics.linalg import is_below_overflow
+from ..problem.evaluation import Sample
+from ..problem.space import Space
+from ..searches.base import SampleSearch, Search, Stop
+from .cache import EvaluationCache
+from .pending import Step
+from .restarts.base import Outcome, RestartStrategy
+
+_MAX_FALSE_STARTS = 100  # searches in a row whose very first points overflow
+# On a grid, a search can go on proposing points that the cache answers, and never cost an evaluation.
+_MAX_CACHED_STEPS = 30  # in a row, after which the search has converged
+_MAX_CACHED_POINTS = 500  # in a row, after which some unvisited points are evaluated
+
+
+class Runner:
+    """Turns the current search's points into a `Step`, and tells the search the step's evaluations.
+
+    This is the one place where a point is mapped to the caller's variables (`Space`), moved onto linear
+    constraints and whole numbers (`Domain`), or answered from the cache.
+    """
+
+    search: Search
+    space: Space | None  # that maps the search's points, if they need mapping
+    step: Step
+
+    def __init__(self, strategy: RestartStrategy, cache: EvaluationCache | None) -> None:
+        self.strategy, self._cache = strategy, cache
+        self.problem, self.incumbent = strategy.starts.problem, strategy.starts.incumbent
+        self.runs = 0  # that have ended
+        self.last_stop = Stop.RUNNING  # why the last of them ended
+        self.searches = 0  # that have begun
+        self._cached_steps = self._cached_points = 0
+        self._postponed: Step | None = None  # the search's step, while `step` holds unvisited points
+        self._begin(strategy.start_run())
+        self.advance()
+
+    def advance(self) -> None:
+        """Go on until the step lacks an evaluation that the cache doesn't have."""
+        while True:
+            step, cache = self.step, self._cache
+            if cache is not None and not self._postponed:
+                cache.answer(step)
+            if not step.is_complete or (cache is not None and cache.is_complete):
+                return
+            if step.cost:
+                self.outcome.add_steps(1, step.cost)
+                self._cached_steps = self._cached_points = 0
+            elif cache is not None and self._cached_points > _MAX_CACHED_POINTS:
+                self._postponed = step
+                self.step = Step(cache.unvisited_points(self.incumbent.point, self.strategy.starts.rng))
+                continue
+            else:
+                self._cached_steps += 1
+                self._cached_points += len(step.points)
+            samples = self.problem.assess(step.evaluations)
+            self.incumbent.update(samples)
+            if self._postponed:
+                self.step, self._postponed = self._postponed, None
+            else:
+                self.go_on(self._tell(samples))
+
+    def _tell(self, samples: list[Sample]) -> int:
+        search = self.search
+        if isinstance(search, SampleSearch):
+            self.note_best([sample.feasible_value for sample in samples])
+            return search.tell_samples(samples)
+        if self.problem.has_only_bounds:
+            values = [sample.value for sample in samples]
+        else:
+            values = self.problem.merit(samples, self._repair_distances).tolist()
+        self.note_best(values)
+        return search.tell_list(values)
+
+    def note_best(self, values: list[float]) -> None:
+        """Update the search's outcome with the values of its current points."""
+        if (best := min(values)) < self.outcome.best_value:
+            self.outcome.best_value = best
+            if self.search.reports_best_point:
+                self.outcome.best_point = self.search.points[values.index(best)].copy()
+
+    def go_on(self, stop: int) -> None:
+        """Open the next step, of the same search or of the next one. `stop` is what its `tell` returned."""
+        if not stop and self.outcome.evaluations >= self.search.pause_after:
+            stop = Stop.PAUSED
+        elif not stop and self._cached_steps > _MAX_CACHED_STEPS:
+            stop = Stop.TOL_X
+        if stop or not self._open_step():
+            self._cached_steps = 0
+            self._begin(self._next_search(stop))
+
+    def in_caller_variables(self, points: Array) -> Array | None:
+        """Map the current search's points. Returns None if they are about to overflow."""
+        if self.space:
+            return self.space.to_caller(points)
+        return points if is_below_overflow(points) else None
+
+    def _open_step(self) -> bool:
+        """Returns False if the search's points are about to overflow."""
+        placed = self.in_caller_variables(self.search.points)
+        if placed is None:
+            return False
+        if not self.problem.has_only_bounds:
+            moves_integers = not isinstance(self.search, SampleSearch)  # which chooses its integers itself
+            placed, self._repair_distances = self.problem.domain.repair(placed, moves_integers)
+        self.step = Step(placed)
+        return True
+
+    def _next_search(self, stop: int) -> Search:
+        outcome = self.outcome
+        outcome.stop = Stop(stop or Stop.DIVERGED)
+        outcome.last_point = self.step.points[0].copy() if outcome.evaluations else None
+        following = self.strategy.continue_run(outcome)
+        if isinstance(following, Search):
+            return following
+        self.runs, self.last_stop = self.runs + 1, following.stop
+        return self.strategy.start_run()
+
+    def _begin(self, search: Search) -> None:
+        for _ in range(_MAX_FALSE_STARTS):
+            space = None if search.in_caller_variables else self.strategy.space
+            self.search, self.space = search, None if space is None or space.is_identity else space
+            self.outcome = Outcome(best_point=space.start if space else None)
+            self.searches += 1
+            stop = 0
+            if search.first_value is not None:
+                self.outcome.best_value, search.first_value = search.first_value, None
+                stop = search.tell_list([self.outcome.best_value])
+            if not stop and self._open_step():
+                return
+            search = self._next_search(stop)
+        raise ValueError("x0 and sigma0 span too many orders of magnitude to sample finite points")

@@ -1,1 +1,0 @@
-"""The log of a search: a CSV file with a row for each evaluation."""

@@ -1,0 +1,1 @@
+"""Compilation, linear algebra, quadratic models and noise estimates. Nothing here evaluates a function."""

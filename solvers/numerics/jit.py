@@ -1,0 +1,97 @@
+"""Compiles hot loops with Numba. A compiled function is called a kernel.
+
+Kernels are written as explicit loops. Numba compiles those several times faster than array expressions, and
+they allocate nothing.
+"""
+
+import gc
+import hashlib
+import multiprocessing
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}  # that wrapper is never used
+
+
+def _digest_of_sources() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+SOURCE_DIGEST = _digest_of_sources()  # differs between any two versions of the solvers
+
+
+class _Compilations(event.Listener):
+    """Tells a person at a terminal why the first call is slow. Numba doesn't call it for cached kernels.
+
+    It also holds back the garbage collector, which would search Numba's many objects in vain.
+    """
+
+    _has_told = False
+    _holds_collector_for: object = None
+
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        if not dispatcher.py_func.__qualname__.endswith(SOURCE_DIGEST):
+            return
+        if not self._has_told and sys.stderr and sys.stderr.isatty() and not multiprocessing.parent_process():
+            print("coco-acid: compiling for the first use, which takes some seconds", file=sys.stderr)
+        self._has_told = True
+        if gc.isenabled():
+            self._holds_collector_for = dispatcher
+            gc.disable()
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] is self._holds_collector_for:
+            self._holds_collector_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _Compilations())
+
+
+def kernel(function: Function, counts_references: bool = True) -> Function:
+    """Compile on first use, with exact IEEE arithmetic.
+
+    With `fastmath`, freshly compiled and cached code round differently, and a seed no longer fixes a run.
+    """
+    # Numba renews its cache only when the kernel's own file changes, but a kernel also contains code from
+    # other files. Cache files are named after __qualname__, so the hash of all sources goes there.
+    function.__qualname__ += f"_{SOURCE_DIGEST}"
+    options: dict[str, Any] = _OPTIONS | {"_nrt": counts_references}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return cast(Function, numba.njit(**options)(function))
+
+
+def light_kernel(function: Function) -> Function:
+    """A kernel that counts no references, which saves an allocation for each array passed in.
+
+    It must not create an array or get one from a call, because it would never free it.
+    """
+    return kernel(function, counts_references=False)
+
+
+def subroutine(function: Function) -> Function:
+    """A function that only kernels call. It compiles a third faster, since it needs no entry from Python."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def without_dispatch(function: Function, *examples: object) -> Function:
+    """The kernel, compiled for the types of these examples. Its arguments are then no longer checked.
+
+    Checking the types takes a third of the time of a small kernel's call.
+    """
+    compile_for = getattr(function, "compile", None)  # absent under NUMBA_DISABLE_JIT
+    return cast(Function, compile_for(tuple(map(numba.typeof, examples)))) if compile_for else function

@@ -1,0 +1,128 @@
+"""What the portfolio has measured about the function. Stages communicate only through this."""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import numpy as np
+
+from ..numerics.arrays import EPSILON, Array
+from ..numerics.noise import NoiseModel
+from ..problem.evaluation import Sample
+from ..searches.base import Search
+from ..searches.local.bfgs import Trial
+from ..searches.probes.separability_probe import SeparabilityProbe
+
+_TIE = 1e5 * EPSILON  # two runs in one basin agree to within this share of the value
+_RESULTS_KEPT = 15
+_OTHER_BASIN = (
+    1e-5  # two runs have found different basins if they differ by this share of the decrease so far
+)
+
+
+class IterateState(Enum):
+    NEW = auto()  # nothing is known of the slopes here
+    DESCENDING = auto()
+    STALLED = auto()  # a descent stopped here without converging
+    CONVERGED = auto()
+    FINISHED = auto()  # no stage has anything more to try here
+
+
+@dataclass
+class Iterate:
+    """The point that the descents work on, and what one descent hands to the next."""
+
+    point: Array
+    value: float
+    state: IterateState = IterateState.NEW
+    step_length: float = math.inf  # of the last steps
+    curvature: Array | None = None  # see `BFGS.curvature`
+    neighbours: list[tuple[Array, float]] = field(default_factory=list)  # evaluated points, with their values
+    has_noise_estimate: bool = False
+    was_still_gaining: bool = False  # when the descent that led here stalled
+    paused_search: Search | None = None  # a descent that can be resumed from here
+    # If False, descents from here go ahead of new runs. If True, they take turns with those, and are given up
+    # as soon as one finds a lower value.
+    shares_budget: bool = False
+
+
+@dataclass
+class LocalSolution:
+    """Where the last search under constraints or with integers has ended, and what is left to try there."""
+
+    point: Array  # in the caller's variables
+    needs_integer_search: bool = True
+    needs_sqp: bool = True
+
+
+@dataclass
+class NoisyRun:
+    """The final state of a CMA-ES run on a stochastic function."""
+
+    mean: Array
+    factor: Array
+    step_size: float
+    popsize: int
+    median_value: float
+    least_uncertainty: float  # see `NoisyCMA`
+    is_promising: bool  # it improved on the run before, and only the noise stopped it
+
+
+@dataclass
+class Measurements:
+    """Points are in the coordinates of the portfolio's `Space`, unless a comment says otherwise."""
+
+    dimension: int
+
+    # The progress so far:
+    evaluations: int = 0
+    first_value: float = math.inf
+    best_value: float = math.inf
+    best_point: Array | None = None
+    previous_best_value: float = math.inf  # before the last search
+    results: list[float] = field(default_factory=list)  # the final values of the latest runs
+    iterate: Iterate | None = None  # None until x0 has a value
+    descents: int = 0  # that have ended
+
+    # The noise:
+    noise: NoiseModel = field(default_factory=NoiseModel)
+    is_stochastic: bool = False  # the same point has given two different values
+    best_noisy_run: NoisyRun | None = None
+
+    # The shape of the function:
+    first_trial: Trial | None = None
+    is_rugged: bool = False  # the slope at x0 belongs to a ripple, and says nothing of the trend
+    has_smooth_basins: bool = False  # a descent has reached the bottom of one
+    has_several_basins: bool = False
+    separability: SeparabilityProbe | None = None
+    ridge_directions: Array | None = None  # rows along which the function is separable
+
+    # Under constraints or with integers:
+    best_sample: Sample | None = None
+    multipliers: Array = field(default_factory=lambda: np.empty(0))  # at the best sample, if they are known
+    local_solution: LocalSolution | None = None
+
+    @property
+    def decrease(self) -> float:
+        return self.first_value - self.best_value
+
+    @property
+    def spread(self) -> float:
+        """How far the median run ends above the best value."""
+        return sorted(self.results)[len(self.results) // 2] - self.best_value if self.results else 0.0
+
+    def tie_tolerance(self, value: float) -> float:
+        """Two values near this one count as equal if they differ by less than this."""
+        return _TIE * abs(value) + self.noise.at(value)
+
+    def add_search(self, evaluations: int, value: float, point: Array | None) -> None:
+        self.evaluations += evaluations
+        self.previous_best_value = self.best_value
+        if value < self.best_value:
+            self.first_value = value if self.best_value == math.inf else self.first_value
+            self.best_value, self.best_point = value, point
+
+    def add_result(self, value: float) -> None:
+        if math.isfinite(value):
+            self.results = [*self.results[1 - _RESULTS_KEPT :], value]
+            self.has_several_basins |= abs(value - self.previous_best_value) > _OTHER_BASIN * self.decrease

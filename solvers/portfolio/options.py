@@ -1,0 +1,20 @@
+"""The options of the solver `portfolio`."""
+
+from dataclasses import dataclass
+
+from ..searches.options import NonNegative, Options
+
+
+@dataclass(frozen=True)
+class PortfolioOptions(Options):
+    """Setting a switch to False leaves out the stages that name it in `table.py`, or a feature of CMA-ES."""
+
+    tol_fun: NonNegative = 0.0  # its searches stop by the noise that it has measured
+    opening: bool = True
+    line_search: bool = True
+    local_restarts: bool = True
+    evolution: bool = True
+    ridges: bool = True
+    surrogate: bool = True  # CMA-ES ranks its offspring with a quadratic model
+    mirroring: bool = True  # CMA-ES uses mirrored orthogonal sampling
+    cut_off: bool = True  # a run ends early if it levels out above the best value

@@ -1,0 +1,68 @@
+"""Makes the searches that several stages run, in the variant that suits the dimension and the noise."""
+
+import math
+
+from ..engine.restarts.base import Starts
+from ..numerics.arrays import Array
+from ..numerics.noise import Resolution
+from ..numerics.surrogate import MAX_MODEL_DIMENSION, FitBudget, Surrogate
+from ..searches.base import Start, whole_batches
+from ..searches.cma.cmaes import CMAES
+from ..searches.cma.diagonal_cma import DiagonalCMA
+from ..searches.cma.noisy_cma import NoisyCMA
+from ..searches.cma.parameters import tutorial_parameters
+from ..searches.cma.surrogate_cma import SurrogateCMA
+from ..searches.local.bfgs import BFGS
+from ..searches.local.limited_memory_bfgs import LimitedMemoryBFGS
+from .measurements import Iterate, Measurements
+from .options import PortfolioOptions
+
+_WIDEST_BOX = 1e3  # step sizes. Bounds that are further apart don't say where to look
+_MOST_FOR_MATRICES = 200  # variables. docs/many-variables.md has the measurement
+
+
+class SearchFactory:
+    def __init__(self, options: PortfolioOptions, starts: Starts, measured: Measurements) -> None:
+        self.options, self.starts, self.measured = options, starts, measured
+        self._fit_budget = FitBudget(measured.dimension)
+        self._bfgs = BFGS if measured.dimension <= _MOST_FOR_MATRICES else LimitedMemoryBFGS
+        box, step_size = starts.space.box, starts.space.step_size
+        self.has_useful_box = box is not None and bool((box[1] - box[0]).max() < _WIDEST_BOX * step_size)
+
+    @property
+    def resolution(self) -> Resolution:
+        tol_fun = self.starts.tol_fun
+        return Resolution(self.measured.noise, self.options.tol_fun if tol_fun is None else tol_fun)
+
+    @property
+    def cutoff(self) -> float:
+        """A run that levels out above this value is ended early."""
+        measured = self.measured
+        if not self.options.cut_off:
+            return math.inf
+        if measured.is_stochastic:  # the best single value is mostly luck
+            return measured.best_noisy_run.median_value if measured.best_noisy_run else math.inf
+        return measured.best_value
+
+    def bfgs_from(self, iterate: Iterate, shape: Array | None = None) -> BFGS:
+        return self._bfgs(self.starts.at(iterate.point), iterate.value, self.resolution, shape=shape)
+
+    def bfgs_restart(self) -> BFGS:
+        """It starts at a random point, and leaves the rest of a batch to other runs."""
+        return self._bfgs(self.starts.draw()._replace(batch_size=1), None, self.resolution, self.cutoff)
+
+    def cma(self, start: Start, popsize: int, cutoff: float, factor: Array | None = None) -> SurrogateCMA:
+        """`factor` is the first shape of the distribution. With a single column, it stands for a diagonal."""
+        options, dimension, resolution = self.options, self.measured.dimension, self.resolution
+        popsize = whole_batches(popsize, start.batch_size)
+        parameters = tutorial_parameters(dimension, popsize, active=True)
+        is_diagonal = dimension > (_MOST_FOR_MATRICES if factor is None else factor.shape[1])
+        strategy = (DiagonalCMA if is_diagonal else CMAES)(
+            start, parameters, resolution.tol_fun, factor=factor
+        )
+        has_model = options.surrogate and dimension <= MAX_MODEL_DIMENSION
+        model = Surrogate(dimension, popsize, self._fit_budget) if has_model else None
+        wrapper = NoisyCMA if self.measured.is_stochastic else SurrogateCMA
+        return wrapper(
+            strategy, model, options.mirroring, cutoff, resolution, self.starts.space, start.batch_size
+        )

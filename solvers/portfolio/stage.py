@@ -1,0 +1,107 @@
+"""What a stage of the portfolio must do."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from typing import Any, Generic, TypeVar
+
+from ..engine.restarts.base import Outcome
+from ..searches.base import Search, Stop
+from .measurements import Iterate, IterateState
+from .search_factory import SearchFactory
+
+SomeSearch = TypeVar("SomeSearch", bound=Search)
+
+
+class Stage(ABC, Generic[SomeSearch]):
+    """A condition (`is_due`), a search (`make_search`), and what is learned from that search (`record`).
+
+    A stage with a long search may pause it after a number of evaluations, to give other stages a turn. The
+    search is resumed when the scheduler next chooses the stage.
+
+    Attributes:
+        measured: What all stages know about the function.
+        starts: Makes a `Start` at a given point or a random one, and holds the problem and its `Space`.
+        factory: Makes BFGS and CMA-ES, and holds the options.
+        searches: How many of this stage's searches have ended.
+    """
+
+    reports_stop = False  # True if its search's reason to stop can stand for the whole run's
+
+    def __init__(self, factory: SearchFactory) -> None:
+        self.factory, self.measured, self.starts = factory, factory.measured, factory.starts
+        self.searches = 0
+        self.is_paused = False
+        self._search: SomeSearch
+        self._best_value = math.inf  # of its current search, over all turns
+
+    # A stage overrides these.
+
+    @abstractmethod
+    def is_due(self) -> bool:
+        """Whether it should run now. It must become False in time, unless the stage shares the budget."""
+
+    @abstractmethod
+    def make_search(self) -> SomeSearch: ...
+
+    def record(self, search: SomeSearch, outcome: Outcome) -> None:
+        """Write what the ended search has found into `measured`. The best value is there already."""
+
+    # A stage that pauses may override these too.
+
+    def turn_length(self) -> float:
+        """The number of evaluations after which its search pauses."""
+        return math.inf
+
+    def on_pause(self, outcome: Outcome) -> None:
+        """Like `record`, for a search that has only paused."""
+
+    def resume(self, search: SomeSearch) -> bool:
+        """Bring a paused search up to date. Return False to drop it, and make a new one."""
+        return True
+
+    # The scheduler calls these.
+
+    def begin_turn(self) -> SomeSearch:
+        if not (self.is_paused and self.resume(self._search)):
+            self.is_paused = False
+            self._search, self._best_value = self.make_search(), math.inf
+        self._search.pause_after, self._search.reports_best_point = self.turn_length(), True
+        return self._search
+
+    def end_turn(self, outcome: Outcome) -> None:
+        self.is_paused, self._best_value = (
+            outcome.stop is Stop.PAUSED,
+            min(self._best_value, outcome.best_value),
+        )
+        if self.is_paused:
+            self.on_pause(outcome)
+            return
+        self.searches += 1
+        self.record(self._search, dataclasses.replace(outcome, best_value=self._best_value))
+        del self._search
+
+    def best_value_in(self, outcome: Outcome) -> float:
+        """The lowest value of f that the turn has found at a feasible point."""
+        return outcome.best_value
+
+    def run_stop(self, outcome: Outcome, before: Stop | None) -> Stop | None:
+        """The reason to report if the run ends now. `before` is what it was before this turn."""
+        return outcome.stop if self.reports_stop else None
+
+    @property
+    def has_paused_at_best_value(self) -> bool:
+        return self.is_paused and self._best_value <= self.measured.best_value
+
+    # Shorthands for stages that work on the iterate.
+
+    @property
+    def iterate(self) -> Iterate:
+        assert self.measured.iterate
+        return self.measured.iterate
+
+    def iterate_is(self, *states: IterateState) -> bool:
+        return self.measured.iterate is not None and self.measured.iterate.state in states
+
+
+AnyStage = Stage[Any]

@@ -1,0 +1,1 @@
+"""The portfolio's stages. `../table.py` says in which order they are considered."""

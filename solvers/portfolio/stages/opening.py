@@ -1,0 +1,76 @@
+"""The stages that take the first measurements at x0: the value, the slope, and whether the slope holds."""
+
+import math
+
+import numpy as np
+
+from ...engine.restarts.base import Outcome
+from ...searches.base import FixedPoints, Stop
+from ...searches.local.bfgs import BFGS
+from ..measurements import Iterate, IterateState
+from ..stage import Stage
+from .descents import MAX_TRUST_REGION_DIMENSION
+
+# A slope holds if a step changes f by this share of what it predicts. Uphill, a convex function achieves all.
+_HOLDS = 0.6
+
+
+class EvaluateStart(Stage[FixedPoints]):
+    def is_due(self) -> bool:
+        return not self.searches
+
+    def make_search(self) -> FixedPoints:
+        return FixedPoints(self.starts.draw().point[np.newaxis])
+
+    def record(self, search: FixedPoints, outcome: Outcome) -> None:
+        if math.isfinite(outcome.best_value):
+            self.measured.iterate = Iterate(search.points[0], outcome.best_value)
+
+
+class SteepestDescentStep(Stage[BFGS]):
+    """One line search down the gradient.
+
+    It runs even with `opening=False`, because the separability test needs a fairly good point to start from.
+    """
+
+    def is_due(self) -> bool:
+        return self.iterate_is(IterateState.NEW)
+
+    def make_search(self) -> BFGS:
+        search = self.factory.bfgs_from(self.iterate)
+        search.iteration_limit = 1
+        if self.measured.dimension <= MAX_TRUST_REGION_DIMENSION:  # its first model will use these points
+            search.evaluated = [(self.iterate.point, self.iterate.value), *self.starts.known[1:]]
+        return search
+
+    def record(self, search: BFGS, outcome: Outcome) -> None:
+        step_length = search.last_move or self.starts.space.step_size
+        iterate = Iterate(search.point, search.value, IterateState.DESCENDING, step_length)
+        iterate.neighbours, search.evaluated = search.evaluated or [], None
+        iterate.paused_search = search if outcome.stop is Stop.FINISHED else None
+        self.measured.iterate, self.measured.first_trial = iterate, search.first_trial
+
+
+class RuggednessTest(Stage[FixedPoints]):
+    """If the first step down changed f far less than the slope predicted, the same step up is tried.
+
+    If that also changes f too little, the slope at x0 belongs to a ripple.
+    """
+
+    def is_due(self) -> bool:
+        trial = self.measured.first_trial
+        return not self.searches and trial is not None and abs(trial.change) < _HOLDS * trial.predicted_gain
+
+    def make_search(self) -> FixedPoints:
+        trial = self.measured.first_trial
+        assert trial
+        return FixedPoints((trial.origin - trial.step)[np.newaxis])
+
+    def record(self, search: FixedPoints, outcome: Outcome) -> None:
+        measured, trial = self.measured, self.measured.first_trial
+        assert trial
+        is_precise = not measured.noise.is_rough_at(trial.value)
+        measured.is_rugged = (
+            is_precise and abs(outcome.best_value - trial.value) < _HOLDS * trial.predicted_gain
+        )
+        self.iterate.shares_budget = measured.is_rugged

@@ -1,0 +1,79 @@
+"""The stages that begin new runs from random starts: local ones by BFGS, and global ones by CMA-ES."""
+
+import math
+
+import numpy as np
+
+from ...engine.restarts.base import Outcome
+from ...engine.restarts.populations import largest_popsize
+from ...searches.cma.parameters import default_popsize
+from ...searches.cma.surrogate_cma import SurrogateCMA
+from ...searches.local.bfgs import BFGS
+from ..stage import Stage
+from .noise import record_noisy_run
+
+# The floor of a valley can look level long before its end. So every fourth local run is hardly ever cut off.
+_PATIENT_EVERY, _PATIENT_CUTOFF_MARGIN = 4, 1e4
+
+_FIRST_POPULATION = 2.5  # times the default of CMA-ES
+_FIRST_GROWTH, _GROWTH = 3, 2  # of the population, after the first run and after each later one
+_NOISY_GROWTH = 1.4  # on a stochastic function, `LargerPopulation` does most of the growing
+_FIRST_TURN, _TURN = 200, 100  # evaluations per variable
+_TURN_SHARE = 0.1  # of all evaluations so far, if that is longer
+_STEP_SIZE = 0.6  # of sigma0
+_SPREAD = 0.6  # later runs start this share of the way from the first one's start to a random point
+
+
+class BFGSRestarts(Stage[BFGS]):
+    reports_stop = True
+
+    def is_due(self) -> bool:
+        return not self.measured.is_stochastic
+
+    def make_search(self) -> BFGS:
+        search = self.factory.bfgs_restart()
+        if self.searches % _PATIENT_EVERY == 1:
+            search.cutoff_margin = _PATIENT_CUTOFF_MARGIN
+        return search
+
+
+class GlobalCMA(Stage[SurrogateCMA]):
+    """CMA-ES with a population that grows from run to run, as in IPOP.
+
+    A wide distribution wastes its samples near a bound, so these runs keep to the middle. The first starts at
+    x0, moved up to two step sizes towards the centre.
+    """
+
+    reports_stop = True
+    _growth = 1.0
+
+    def is_due(self) -> bool:
+        return True
+
+    def make_search(self) -> SurrogateCMA:
+        start, space = self.starts.draw(), self.starts.space
+        reach = 2 * space.step_size
+        point = np.clip((space.low + space.high) / 2, space.start - reach, space.start + reach)
+        if self.searches:
+            point += _SPREAD * (start.point - point)
+        start = start._replace(point=point, step_size=_STEP_SIZE * start.step_size)
+        usual = default_popsize(space.dimension)
+        popsize = min(int(_FIRST_POPULATION * self._growth * usual), largest_popsize(usual, space.dimension))
+        return self.factory.cma(start, popsize, self.factory.cutoff)
+
+    def turn_length(self) -> float:
+        if self.measured.is_stochastic and not self.measured.best_noisy_run:  # no other stage could run
+            return math.inf
+        if not (self.searches or self.is_paused):
+            return _FIRST_TURN * self.measured.dimension
+        return max(_TURN * self.measured.dimension, _TURN_SHARE * self.measured.evaluations)
+
+    def resume(self, search: SurrogateCMA) -> bool:
+        search.cutoff = self.factory.cutoff
+        return True
+
+    def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
+        record_noisy_run(self.measured, search, outcome)
+        if outcome.best_value < math.inf:
+            growth = _FIRST_GROWTH if self.searches == 1 else _GROWTH
+            self._growth *= _NOISY_GROWTH if self.measured.is_stochastic else growth

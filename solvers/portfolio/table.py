@@ -1,0 +1,73 @@
+"""The stages of the portfolio, in their order of priority. To add a stage, give it a row here.
+
+The first row runs first. After each search, the first follow-up that is due goes next. If none is, the
+scheduler chooses a category, and takes that category's first stage that is due.
+"""
+
+from typing import NamedTuple
+
+from ..problem.problem import Problem
+from .budget_shares import Category
+from .options import PortfolioOptions
+from .stage import AnyStage
+from .stages.constrained import (
+    BasinHopping,
+    CalibrateMerit,
+    ConstrainedGlobalCMA,
+    FirstLocalRun,
+    IntegerAxisSearch,
+    IntegerSeparabilityTest,
+    RefineBySQP,
+    RefineIntegers,
+)
+from .stages.descents import BFGSDescent, TrustRegionDescent, WarmStartCMA
+from .stages.evolution import DifferentialEvolution
+from .stages.noise import EstimateNoise, ImmediateLargerPopulation, LargerPopulation, RepeatBestPoint
+from .stages.opening import EvaluateStart, RuggednessTest, SteepestDescentStep
+from .stages.restarts import BFGSRestarts, GlobalCMA
+from .stages.separability import AxisSearch, RidgeSearch, RidgeTest, SeparabilityTest
+
+
+class Row(NamedTuple):
+    stage: type[AnyStage]
+    category: Category | None  # None for a follow-up, which is charged to the category that ran before it
+    switch: str | None = None  # the option that can leave it out
+
+
+FOLLOW_UP = None
+
+WITH_ONLY_BOUNDS = (
+    Row(EvaluateStart, FOLLOW_UP),
+    Row(EstimateNoise, FOLLOW_UP),
+    Row(RepeatBestPoint, FOLLOW_UP),
+    Row(SteepestDescentStep, FOLLOW_UP),
+    Row(RuggednessTest, FOLLOW_UP),
+    Row(SeparabilityTest, FOLLOW_UP),
+    Row(AxisSearch, FOLLOW_UP, "line_search"),
+    Row(RidgeTest, FOLLOW_UP, "ridges"),
+    Row(RidgeSearch, FOLLOW_UP, "ridges"),
+    Row(ImmediateLargerPopulation, FOLLOW_UP),
+    Row(TrustRegionDescent, Category.DESCENT, "opening"),
+    Row(BFGSDescent, Category.DESCENT, "opening"),
+    Row(WarmStartCMA, Category.DESCENT),
+    Row(GlobalCMA, Category.GLOBAL),
+    Row(LargerPopulation, Category.LOCAL),
+    Row(BFGSRestarts, Category.LOCAL, "local_restarts"),
+    Row(DifferentialEvolution, Category.EVOLUTION, "evolution"),
+)
+
+WITH_CONSTRAINTS_OR_INTEGERS = (
+    Row(FirstLocalRun, Category.LOCAL),
+    Row(CalibrateMerit, FOLLOW_UP),
+    Row(IntegerSeparabilityTest, FOLLOW_UP),
+    Row(IntegerAxisSearch, FOLLOW_UP, "line_search"),
+    Row(RefineIntegers, FOLLOW_UP),
+    Row(RefineBySQP, FOLLOW_UP),
+    Row(ConstrainedGlobalCMA, Category.GLOBAL),
+    Row(BasinHopping, Category.LOCAL, "local_restarts"),
+)
+
+
+def rows_for(problem: Problem, options: PortfolioOptions) -> list[Row]:
+    table = WITH_ONLY_BOUNDS if problem.has_only_bounds else WITH_CONSTRAINTS_OR_INTEGERS
+    return [row for row in table if row.switch is None or getattr(options, row.switch)]

@@ -1,0 +1,1 @@
+"""What the caller stated: bounds, step sizes, integers, constraints and known points."""

@@ -1,0 +1,82 @@
+"""The caller's objective and constraint functions: how they are called, and how their results are read."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from .constraints import Constraint, as_constraint_values, call_with
+from .evaluation import Evaluation, as_value
+
+
+class Functions:
+    """`at_point` is what a worker calls, and `read` makes an `Evaluation` of what it returned.
+
+    At each point the constraints are called in their order and then f, once each and in the same process.
+    """
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        args: Any,
+        constraints: Sequence[Constraint],
+        constraint_functions: Sequence[Any],
+    ) -> None:
+        if not callable(fun):
+            raise TypeError(f"fun must be callable, not {fun!r}")
+        args = args if isinstance(args, tuple) else (args,)  # as SciPy does
+        self._objective = partial(call_with, fun, args) if args else fun
+        self._has_constraints = bool(constraints)
+        nonlinear = [constraint for constraint in constraints if constraint.matrix is None]
+        self._nonlinear = list(zip(nonlinear, constraint_functions, strict=True))
+        self._kept_linear = [
+            (c, np.array(c.matrix)) for c in constraints if c.matrix and any(c.keep_feasible)
+        ]
+        for constraint, function in self._nonlinear:
+            if not callable(function):
+                raise TypeError(f"{constraint} needs a function, not {function!r}")
+
+    @property
+    def at_point(self) -> Callable[[Array], Any]:
+        return self._with_constraints if self._has_constraints else self._objective
+
+    def read(self, point: Array, returned: Any) -> Evaluation:
+        return (
+            Evaluation(point, *returned) if self._has_constraints else Evaluation(point, as_value(returned))
+        )
+
+    def _with_constraints(self, x: Array) -> tuple[float | None, tuple[Array, ...]]:
+        results = tuple(as_constraint_values(c, function(x.copy())) for c, function in self._nonlinear)
+        return None if self._must_skip(x, results) else as_value(self._objective(x)), results
+
+    def vectorized(self, points: Array) -> list[Evaluation]:
+        """Call each function once, with a point per row."""
+        columns = [
+            [as_constraint_values(c, row) for row in _rows(str(c), function(points.copy()), len(points))]
+            for c, function in self._nonlinear
+        ]
+        results = list(zip(*columns, strict=True)) if columns else [()] * len(points)
+        allowed = [row for row in range(len(points)) if not self._must_skip(points[row], results[row])]
+        returned = _rows("fun", self._objective(points[allowed]), len(allowed)) if allowed else ()
+        values = dict(zip(allowed, map(as_value, returned), strict=True))
+        return [Evaluation(point, values.get(row), results[row]) for row, point in enumerate(points)]
+
+    def _must_skip(self, x: Array, results: tuple[Array, ...]) -> bool:
+        """Whether x breaks a constraint with `keep_feasible`, so that f must not be called."""
+        return any(constraint.is_broken_by(matrix @ x) for constraint, matrix in self._kept_linear) or any(
+            any(constraint.keep_feasible) and constraint.is_broken_by(values)
+            for (constraint, _), values in zip(self._nonlinear, results, strict=True)
+        )
+
+
+def _rows(name: str, returned: Any, count: int) -> list[Any]:
+    rows = list(returned) if np.iterable(returned) else None
+    if rows is None or len(rows) != count:
+        got = repr(returned) if rows is None else f"{len(rows)} entries"
+        raise ValueError(
+            f"with vectorized=True, {name} gets a point per row and must return an entry for each, "
+            f"but it returned {got} for {count} point(s)"
+        )
+    return rows

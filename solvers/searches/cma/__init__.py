@@ -1,0 +1,1 @@
+"""CMA-ES and its variants, and the search history of the KL solvers."""

@@ -1,0 +1,1 @@
+"""Coordinate descent, Adaptive Encoding, and the two combined, which is ACiD."""

@@ -1,0 +1,148 @@
+"""Coordinate descent by adaptive dichotomy, with or without Adaptive Encoding (Loshchilov 2011)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ...numerics.jit import light_kernel, subroutine, without_dispatch
+from ...numerics.linalg import is_below_overflow
+from ..base import Search, Start, Stop
+from ..options import POSITIVE, NonNegative, Options, Range
+from ..patience import elitist_patience
+from .cma_encoding import AXES, LENGTHS, CMAEncoding, Encoding, Scaling, update_encoding
+
+# Each argument makes a kernel call slower, so the state is packed into two arrays.
+# These are the first rows of `vectors`. From `_SWEEP` on, it holds the points of the current sweep.
+_PARENT, _STEP_SIZES, _SWEEP = range(3)
+# These are the first entries of `numbers`. The sweep's values follow, and then the encoding's constants.
+_K_SUCC, _K_UNSUCC, _PATIENCE, _TOLERANCE, _SLOT, _PARENT_VALUE, _REFERENCE, _IDLE, _SWEEP_VALUES = range(9)
+
+
+@dataclass(frozen=True)
+class CDOptions(Options):
+    tol_fun: NonNegative = 1e-25
+    k_succ: Annotated[float, POSITIVE] = 2.0  # multiplies an axis's step size after a success
+    k_unsucc: Annotated[float, Range(0, 1, is_open=True)] = 0.5  # and after a failure
+    sequential: bool = False  # "ms": skip the second point if the first one succeeds
+
+
+@dataclass(frozen=True)
+class ACiDOptions(CDOptions):
+    c1: Annotated[float | None, Range(0, 0.5)] = None  # the rank-one learning rate, by default 0.5/d
+    cmu: Annotated[float | None, Range(0, 0.5)] = None  # the rank-µ one, by default 0.5/d^cmu_exponent
+    cmu_exponent: NonNegative = 1.0
+
+
+def acid_encoding(dimension: int, options: ACiDOptions) -> CMAEncoding:
+    """Algorithm 2, line 3, with µ = d: the better half of a sweep's 2d points."""
+    rates = (
+        dimension**-0.5,
+        0.5 / dimension if options.c1 is None else options.c1,
+        0.5 * dimension**-options.cmu_exponent if options.cmu is None else options.cmu,
+    )
+    return CMAEncoding(dimension, np.full(dimension, 1 / dimension), rates, Scaling.UNIT)
+
+
+class CoordinateDescent(Search):
+    """Algorithm 3. A sweep has 2d slots: 2i steps back along axis i, and 2i + 1 steps forward.
+
+    A step is only two evaluations, so all of it, with the stopping rule, is one kernel call.
+    """
+
+    checks_overflow = True
+
+    def __init__(self, start: Start, options: CDOptions) -> None:
+        dimension = start.point.size
+        if isinstance(options, ACiDOptions):
+            encoding = acid_encoding(dimension, options)
+            self._encoding, constants = encoding.state, encoding.constants
+        else:
+            self._encoding, constants = Encoding(dimension).state, np.empty(0)
+        self._vectors = np.zeros((_SWEEP + 2 * dimension, dimension))
+        self._vectors[_PARENT], self._vectors[_STEP_SIZES] = start.point, start.step_size
+        patience = elitist_patience(dimension, options.tol_fun)
+        self._numbers = np.concatenate([np.zeros(_SWEEP_VALUES + 2 * dimension), constants])
+        self._numbers[:_SLOT] = options.k_succ, options.k_unsucc, patience.limit, patience.tolerance
+        self._numbers[_SLOT:_SWEEP_VALUES] = -1, math.inf, math.inf, 0
+        self._offspring = np.empty((1 if options.sequential else 2, dimension))
+        self.points = start.point[np.newaxis].copy()
+
+    def tell(self, values: Array | list[float]) -> int:
+        self.points = points = self._offspring
+        return _direct_step()(points, values[0], values[-1], self._vectors, self._numbers, self._encoding)
+
+    tell_list = tell
+
+
+@cache
+def _direct_step() -> Callable[[Array, float, float, Array, Array, Array], int]:
+    matrix = np.empty((2, 2))
+    return without_dispatch(_step, matrix, 0.0, 0.0, matrix, np.empty(2), matrix)
+
+
+@light_kernel
+def _step(points: Array, first: float, second: float, vectors: Array, numbers: Array, encoding: Array) -> int:
+    """Take the values of `points`, and put the next points in their place."""
+    if numbers[_SLOT] < 0:
+        numbers[_PARENT_VALUE], numbers[_SLOT] = first, 0
+    else:
+        _select(points, first, second, vectors, numbers)
+    if _has_stalled(numbers, len(points)):
+        return Stop.TOL_FUN.value
+    if numbers[_SLOT] == 2 * vectors.shape[1]:  # lines 22 to 24
+        numbers[_SLOT] = 0
+        end = _SWEEP_VALUES + 2 * vectors.shape[1]
+        values, constants = numbers[_SWEEP_VALUES:end], numbers[end:]
+        if constants.size and not update_encoding(encoding, constants, vectors[_SWEEP:], values, 1.0):
+            return Stop.DEGENERATE.value
+    _propose(points, int(numbers[_SLOT]), vectors, encoding)
+    return Stop.RUNNING.value if is_below_overflow(points) else Stop.DIVERGED.value
+
+
+@subroutine
+def _propose(points: Array, slot: int, vectors: Array, encoding: Array) -> None:
+    """Lines 8 to 10."""
+    axis = slot // 2
+    for row in range(len(points)):
+        step = vectors[_STEP_SIZES, axis] * encoding[LENGTHS, axis] * (1.0 if (slot + row) % 2 else -1.0)
+        for i in range(vectors.shape[1]):
+            points[row, i] = vectors[_PARENT, i] + step * encoding[AXES + axis, i]
+
+
+@subroutine
+def _select(points: Array, first: float, second: float, vectors: Array, numbers: Array) -> None:
+    """Lines 11 to 21."""
+    slot, success = int(numbers[_SLOT]), False
+    for row in range(len(points)):
+        numbers[_SWEEP_VALUES + slot] = value = second if row else first
+        is_better = value < numbers[_PARENT_VALUE]
+        for i in range(vectors.shape[1]):
+            vectors[_SWEEP + slot, i] = points[row, i]
+            if is_better:
+                vectors[_PARENT, i] = points[row, i]
+        if is_better:
+            numbers[_PARENT_VALUE], success = value, True
+        slot += 1
+    if success and slot % 2:  # the skipped point ranks last
+        for i in range(vectors.shape[1]):
+            vectors[_SWEEP + slot, i] = vectors[_PARENT, i]
+        numbers[_SWEEP_VALUES + slot] = math.inf
+        slot += 1
+    if slot % 2 == 0:
+        vectors[_STEP_SIZES, slot // 2 - 1] *= numbers[_K_SUCC] if success else numbers[_K_UNSUCC]
+    numbers[_SLOT] = slot
+
+
+@subroutine
+def _has_stalled(numbers: Array, evaluations: int) -> bool:
+    """The same rule as `Patience.runs_out`."""
+    if numbers[_REFERENCE] - numbers[_PARENT_VALUE] > numbers[_TOLERANCE]:
+        numbers[_REFERENCE], numbers[_IDLE] = numbers[_PARENT_VALUE], 0
+    else:
+        numbers[_IDLE] += evaluations
+    return bool(numbers[_IDLE] >= numbers[_PATIENCE])

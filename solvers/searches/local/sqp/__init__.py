@@ -1,0 +1,1 @@
+"""Sequential quadratic programming on finite differences. Begin with `sqp.py`."""

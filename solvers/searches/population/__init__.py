@@ -1,0 +1,1 @@
+"""Searches that keep a population: L-SHADE, IDEA and MBOA."""

@@ -1,0 +1,1 @@
+"""Probes are searches that measure a property of the function instead of minimising it."""

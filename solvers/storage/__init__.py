@@ -1,0 +1,1 @@
+"""What outlasts a process: the evaluation log, checkpoints, and the pickles of earlier releases."""

@@ -1,0 +1,53 @@
+"""The log's format, version 1: the names of its columns, and how a row stands for an evaluation."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..problem.constraints import Constraint
+from ..problem.evaluation import Evaluation
+
+FORMAT_VERSION = 1
+NUMBER, VALUE, VIOLATION = "evaluation", "value", "violation"
+TIME, RUN, SEED = "time", "run", "seed"
+VERSION = "coco_acid_log"  # comes last, so a row that has it is whole
+
+_VARIABLE = re.compile(r"x\d+")
+
+
+def variable_names(size: int) -> list[str]:
+    return [f"x{i}" for i in range(size)]
+
+
+def count_variables(header: Sequence[str]) -> int:
+    return sum(bool(_VARIABLE.fullmatch(name)) for name in header)
+
+
+def constraint_name(constraint: Constraint, row: int) -> str:
+    return f"{'c' if constraint.matrix is None else 'linear'}{constraint.place}_{row}"
+
+
+def header(size: int, constraint_columns: Sequence[str]) -> list[str]:
+    return [NUMBER, VALUE, *variable_names(size), *constraint_columns, TIME, RUN, SEED, VERSION]
+
+
+def as_evaluation(
+    point: Array, numbers: Mapping[str, float | None], constraints: Sequence[Constraint]
+) -> Evaluation | None:
+    """The evaluation that a row stands for, or None if the row lacks a constraint's values."""
+    value = numbers[VALUE]
+    if not constraints:
+        return Evaluation(point, math.nan if value is None else value)
+    results = []
+    for constraint in constraints:
+        if constraint.matrix is None:
+            values: list[float] = []
+            while (number := numbers.get(constraint_name(constraint, len(values)))) is not None:
+                values.append(number)
+            if not values or (len(constraint.lower) not in {1, len(values)} and values[0] == values[0]):
+                return None
+            results.append(np.array(values))
+    return Evaluation(point, value, tuple(results))

@@ -1,0 +1,120 @@
+"""Resumes a search by answering its steps from the log, and logs the evaluations that follow.
+
+A seed fixes a run, so the solver asks for the logged points again, in the same steps. If it asks for others,
+a new run begins in the same file, and the earlier ones become its known points.
+"""
+
+import copy
+import itertools
+import numbers
+import secrets
+import warnings
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from ..engine.engine import Engine
+from ..engine.workers import Evaluator, OnDone
+from ..numerics.arrays import Array
+from ..problem.constraints import Constraint
+from ..problem.evaluation import Evaluation
+from ..problem.problem import Problem
+from . import log_format
+from .log_file import LogFile
+from .log_reader import LogRow, evaluations_in, rows_in
+
+_SEEDS = 10**9  # short enough for a spreadsheet to show whole
+
+
+class LogMismatch(Exception):
+    """The solver asked for another point than the log holds. The argument is the evaluation's number."""
+
+
+class Replay:
+    def __init__(self, file: LogFile, constraints: Sequence[Constraint], seed: Any) -> None:
+        self.file, self._constraints = file, constraints
+        stored = int(file.last_seed) if file.last_seed.isdigit() else secrets.randbelow(_SEEDS)
+        self.seed = stored if seed is None else seed
+        self._run, self._earlier_rows = file.last_run, file.rows_before_last_run
+        self._rows: Iterator[LogRow] = iter(())
+        if file.header:
+            self._rows = itertools.islice(rows_in(file.path), self._earlier_rows, None)
+        self._next = next(self._rows, None)
+
+    @property
+    def has_more(self) -> bool:
+        return self._next is not None
+
+    def earlier_runs(self) -> Iterator[Evaluation]:
+        if self._earlier_rows:
+            yield from evaluations_in(self.file.path, self.file.size, self._constraints, self._earlier_rows)
+
+    def begin_new_run(self, mismatch: LogMismatch) -> None:
+        warnings.warn(
+            f"this call departs from {self.file.path} at evaluation {mismatch}: the release, the method, "
+            "the seed or a setting differs. Its rows serve as known points, and a new run is added to it",
+            stacklevel=5,
+        )
+        self._run, self._earlier_rows = self._run + 1, sum(1 for _ in rows_in(self.file.path))
+        self._rows, self._next = iter(()), None
+
+    def around(self, evaluate: Evaluator, engine: Engine) -> Evaluator:
+        """An evaluator that answers from the log where it can, and otherwise logs what `evaluate` finds."""
+
+        def logged(points: Array, on_done: OnDone) -> None:
+            first = engine.evaluations + 1  # the number of the step's first evaluation
+            found = self._recall(points, first, first + len(engine.pending))
+            for row, evaluation in found.items():
+                on_done(row, evaluation)
+            missing = [row for row in range(len(points)) if row not in found]
+
+            def on_evaluated(index: int, evaluation: Evaluation) -> None:
+                # First, so that a full disk doesn't cost the result a value.
+                on_done(missing[index], evaluation)
+                self.file.append(self._cells(first + missing[index], evaluation, engine.problem))
+
+            if missing and self.has_more:
+                raise LogMismatch(first + missing[0])
+            if missing:
+                evaluate(points[missing], on_evaluated)
+
+        return logged
+
+    def _recall(self, points: Array, first: int, end: int) -> dict[int, Evaluation]:
+        """The logged evaluations of a step, by row. They stand together, in the order in which they ended.
+
+        The step's numbers run from `first` to `end`. If the budget has cut it, `points` are fewer than that.
+        """
+        found: dict[int, Evaluation] = {}
+        while self._next and (number := int(self._next.numbers[log_format.NUMBER] or 0)) < end:
+            if (row := number - first) < len(points):
+                evaluation = log_format.as_evaluation(*self._next, self._constraints)
+                if row < 0 or evaluation is None or not np.array_equal(points[row], evaluation.point):
+                    raise LogMismatch(max(number, first))
+                found[row] = evaluation._replace(point=points[row])
+            self._next = next(self._rows, None)
+        return found
+
+    def _cells(self, number: int, evaluation: Evaluation, problem: Problem) -> dict[str, str]:
+        point = evaluation.point
+        cells = dict(zip(log_format.variable_names(point.size), map(repr, point.tolist()), strict=True))
+        if self._constraints:
+            # A copy, because the tolerances adapt, and must not depend on the order in which calls end.
+            rows = copy.copy(problem.constraints)
+            cells[log_format.VIOLATION] = repr(float(rows.violations(rows.table([evaluation]))[0]))
+            results = iter(evaluation.constraints)
+            for constraint in self._constraints:
+                values = next(results) if constraint.matrix is None else np.array(constraint.matrix) @ point
+                cells |= {
+                    log_format.constraint_name(constraint, k): repr(v) for k, v in enumerate(values.tolist())
+                }
+        return cells | {
+            log_format.NUMBER: str(number),
+            log_format.VALUE: "" if evaluation.value is None else repr(evaluation.value),
+            log_format.TIME: datetime.now(UTC).isoformat(timespec="milliseconds"),
+            log_format.RUN: str(self._run),
+            log_format.SEED: str(self.seed) if isinstance(self.seed, numbers.Integral) else "",
+            log_format.VERSION: str(log_format.FORMAT_VERSION),
+        }

@@ -1,0 +1,89 @@
+import itertools
+
+import numpy as np
+import pytest
+from objectives import Recorder, rotated_ellipsoid, sphere
+from scipy import optimize
+
+from coco_acid.solvers import create, minimize
+
+each_kind_of_solver = pytest.mark.parametrize("method", ["portfolio", "acid", "kl-bipop"])
+
+
+@each_kind_of_solver
+def test_a_knapsack_equals_scipy_s_milp(method):
+    worth, weights = np.random.default_rng(0).uniform(1, 9, (2, 14))
+    capacity = optimize.LinearConstraint(weights, ub=25)
+    best = optimize.milp(-worth, integrality=1, bounds=(0, 1), constraints=capacity).fun
+    arguments = {"bounds": [(0, 1)] * 14, "constraints": capacity, "integrality": True, "max_evals": 3000}
+    assert minimize(lambda x: -worth @ x, method=method, target=best + 1e-9, seed=1, **arguments).success
+
+
+@each_kind_of_solver
+def test_a_mixed_problem_under_a_curved_constraint(method):
+    """With n = 2 the disc leaves x = 1, which beats n = 1 and x = 2."""
+    disc = optimize.NonlinearConstraint(sphere, -np.inf, 5)
+    arguments = {"constraints": disc, "integrality": [True, False], "max_restarts": 0}
+    result = minimize(lambda x: -1.5 * x[0] - x[1], [0, 0], method=method, seed=1, **arguments)
+    assert result.success
+    assert result.x == pytest.approx([2, 1], abs=1e-7)
+
+
+@each_kind_of_solver
+@pytest.mark.parametrize("sigma0", [None, 1e-6])
+def test_steps_below_one_stall_nothing(method, sigma0):
+    centre, bowl = np.array([700, -3, 12, 0.5, 0.25]), rotated_ellipsoid(5, 3)
+    arguments = {"integrality": [1, 1, 1, 0, 0], "max_restarts": 0, "seed": 1}
+    result = minimize(lambda x: bowl(x - centre), np.zeros(5), sigma0, method=method, **arguments)
+    assert result.success
+    assert result.x == pytest.approx(centre, abs=1e-6)
+
+
+def test_ask_gives_no_points_once_the_grid_is_exhausted():
+    optimizer, seen = (
+        create("portfolio", bounds=[(0.5, 3.2), (-1, 0), (2.5, 2.5)], integrality=[1, 1, 0], seed=1),
+        [],
+    )
+    while len(points := optimizer.ask()):
+        seen += points.tolist()
+        optimizer.tell(points, points.sum(axis=1))
+    optimizer.tell(points, [])
+    assert sorted(seen) == [list(point) for point in itertools.product([1, 2, 3], [-1, 0], [2.5])]
+    assert (optimizer.result.success, optimizer.result.fun) == (True, 2.5)
+
+
+def test_the_memory_is_bounded(monkeypatch):
+    monkeypatch.setattr(memory, "_BYTES", 30_000)
+    optimizer = create("ipop", [0, 0], bounds=[(-20, 20)] * 2, integrality=True, seed=1)
+    while optimizer.result.nfev < 3000:
+        points = optimizer.ask()
+        optimizer.tell(points, map(sphere, points))
+    assert 50 < len(optimizer._engine._memory) < 130
+
+
+def test_constraints_that_leave_one_point_end_the_search():
+    f = Recorder(sphere)
+    result = minimize(
+        f,
+        [0, 0],
+        constraints=optimize.LinearConstraint([[1, 1], [1, -1]], [3, 1], [3, 1]),
+        max_restarts=0,
+        seed=1,
+    )
+    assert result.success
+    np.testing.assert_allclose(f.points, [[2, 1]] * len(f.points))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"integrality": [1, 0, 1]}, r"shape \(3,\).*2 variable"),
+        ({"integrality": [0, 2]}, "true or false"),
+        ({"integrality": "yes"}, "true or false"),
+        ({"integrality": [0, 1], "bounds": [(0, 1), (0.2, 0.8)]}, r"x\[1\].*no whole number.*\(0.2, 0.8\)"),
+        ({"constraint_tol": -1}, "constraint_tol"),
+    ],
+)
+def test_bad_arguments_name_their_cause(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        minimize(sphere, [0.5, 0.5], **arguments)

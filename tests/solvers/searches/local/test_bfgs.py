@@ -1,0 +1,34 @@
+import numpy as np
+from objectives import sphere
+from scipy import optimize
+from searching import EXACT, run, start_at
+
+from coco_acid.solvers.searches.base import Stop
+from coco_acid.solvers.searches.local.bfgs import BFGS
+
+
+def value_after(iterations, matrix, shape=None):
+    """On the quadratic |matrix·x|², as a share of the first value."""
+    search = BFGS(start_at([1, 2, 3, 4]), None, EXACT, shape=shape)
+    search.iteration_limit = iterations
+    run(search, lambda x: sphere(matrix @ x))
+    return search.value / (search.value + sum(search.gains))
+
+
+def test_quasi_newton_gains_most_once_it_has_seen_every_direction():
+    matrix = np.random.default_rng(0).standard_normal((4, 4))
+    assert value_after(5, matrix) < 1e-3 * value_after(2, matrix)
+
+
+def test_the_right_shape_spares_the_learning():
+    matrix = np.diag([1.0, 3, 10, 30]) @ np.random.default_rng(0).standard_normal((4, 4))
+    assert value_after(1, matrix, np.linalg.inv(matrix).T) < 1e-3 * value_after(1, matrix)
+
+
+def test_quasi_newton_keeps_up_with_scipy_s_bfgs():
+    search = BFGS(start_at([0] * 8), None, EXACT)
+    stop, evaluations = run(search, optimize.rosen)
+    peer = optimize.minimize(optimize.rosen, np.zeros(8), method="BFGS")
+    assert stop == Stop.TOL_FUN
+    assert search.value < peer.fun
+    assert evaluations < 1.2 * peer.nfev
