@@ -40,7 +40,8 @@ class Problem(types.SimpleNamespace):
 
 
 def trial(solver: str, blur: str, number: int, instance: int, budget: int) -> tuple[np.ndarray, int]:
-    problem, rng = cocoex.BareProblem("bbob", number, DIMENSION, instance), np.random.default_rng(instance)
+    problem = cocoex.BareProblem("bbob", number, DIMENSION, instance)
+    rng = np.random.default_rng(instance)
     best = problem.best_value()
 
     def solve(function: Function) -> None:

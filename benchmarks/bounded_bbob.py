@@ -42,12 +42,10 @@ def main() -> None:
     parser.add_argument("--dimension", type=int, default=5)
     parser.add_argument("--budget", type=int, default=1000, help="evaluations per dimension")
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--without", nargs="+", default=[], help="parts of the portfolio")
+    parser.add_argument("--without", nargs="+", default=[], help="stages of the portfolio")
     arguments = parser.parse_args()
-    options, calls = (
-        dict.fromkeys(arguments.without, False),
-        itertools.product(FUNCTIONS, range(arguments.seeds)),
-    )
+    options = dict.fromkeys(arguments.without, False)
+    calls = itertools.product(FUNCTIONS, range(arguments.seeds))
     scores = Parallel(-1)(
         delayed(measure)(options, *call, arguments.dimension, arguments.budget) for call in calls
     )

@@ -82,9 +82,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--instances", type=int, default=7)
     parser.add_argument("--budget", type=int, default=2000, help="evaluations per dimension")
-    parser.add_argument("--without", nargs="+", metavar="PART", help="leave out parts, instead of peers")
+    parser.add_argument("--without", nargs="+", metavar="STAGE", help="leave out stages, instead of peers")
     arguments = parser.parse_args()
-    rivals = {f"no {part}": partial(portfolio, **{part: False}) for part in arguments.without or ()}
+    rivals = {f"no {stage}": partial(portfolio, **{stage: False}) for stage in arguments.without or ()}
     solvers = {"portfolio": portfolio} | (rivals or {peer.__name__: peer for peer in PEERS})
     names = [problem.name for problem in problems(1)]
     calls = [

@@ -88,7 +88,8 @@ def main() -> None:
     parser.add_argument("--solver", nargs="+", default=["portfolio", *PEERS])
     parser.add_argument("--last", type=int, default=83, help="the later problems are slow to evaluate")
     arguments = parser.parse_args()
-    optima, columns = published_optima(arguments.last), list(itertools.product(PRECISIONS, arguments.solver))
+    optima = published_optima(arguments.last)
+    columns = list(itertools.product(PRECISIONS, arguments.solver))
     calls = (
         delayed(evaluations_to_solve)(*problem, *column) for problem in optima.items() for column in columns
     )

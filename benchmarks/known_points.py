@@ -23,10 +23,8 @@ SOURCES = "none", "100 random points", "the first half of a search"
 def median_costs(method: str, function: int) -> np.ndarray:
     costs = []
     for instance in INSTANCES:
-        problem, rng = (
-            cocoex.BareProblem("bbob", function, DIMENSION, instance),
-            np.random.default_rng(instance),
-        )
+        problem = cocoex.BareProblem("bbob", function, DIMENSION, instance)
+        rng = np.random.default_rng(instance)
         settings = {"x0": rng.uniform(-4, 4, DIMENSION), "bounds": [(-5, 5)] * DIMENSION, "seed": rng}
         settings |= {"method": method, "target": problem.best_value() + 1e-6}
         seen: list[np.ndarray] = []

@@ -15,7 +15,7 @@ from coco_acid.postprocess.reports.formats import aligned
 from coco_acid.solvers import minimize
 
 DIMENSIONS = 2000, 20_000, 100_000
-CASES = {  # a function that leads to that part, and a budget that gets there
+CASES = {  # a function that leads to that stage, and a budget that gets there
     "line searches": (lambda x: (x - 1) @ (x - 1), lambda d: 2 * d),
     "BFGS": (lambda x: (x - 1) @ (x - 1) + (x[:-1] @ x[1:]) ** 2, lambda d: 2 * d + 100),
     "CMA-ES": (lambda x: np.nan if x[0] == -2 else x @ x, lambda d: 3000),  # x0 has no value

@@ -33,7 +33,7 @@ def medians(solver: str, options: dict, name: str, seeds: range) -> Array:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solver", nargs="+", default=["portfolio", *PEERS])
-    parser.add_argument("--without", nargs="+", default=[], help="parts of the portfolio")
+    parser.add_argument("--without", nargs="+", default=[], help="stages of the portfolio")
     parser.add_argument("--seeds", type=int, default=7)
     parser.add_argument("--each", action="store_true", help="print each problem's medians")
     arguments = parser.parse_args()

@@ -56,7 +56,8 @@ _SHAPES: dict[str, tuple[Function, float, float]] = {  # function, half the box'
 def _moved(name: str, dimension: int, rng: np.random.Generator) -> Problem:
     shape, width, noise = _SHAPES[name]
     rotation = np.linalg.qr(rng.standard_normal((dimension, dimension)))[0]
-    shift, side = rng.uniform(-0.95, 0.95, dimension) * width, np.full(dimension, float(width))
+    shift = rng.uniform(-0.95, 0.95, dimension) * width
+    side = np.full(dimension, float(width))
     return Problem(
         f"{name}, {dimension}-D", lambda x: shape(rotation @ (x - shift)), -side, side, noise=noise
     )
@@ -66,7 +67,8 @@ def _on_faces(dimension: int, rng: np.random.Generator) -> Problem:
     """A convex quadratic built from its optimality conditions, with half the bounds active."""
     matrix = np.geomspace(1, 30, dimension)[:, None] * np.linalg.qr(rng.standard_normal((dimension,) * 2))[0]
     active = np.arange(dimension) % 2 == 0
-    best, pull = rng.uniform(0.1, 0.9, dimension) * ~active, rng.uniform(1, 10, dimension) * active
+    best = rng.uniform(0.1, 0.9, dimension) * ~active
+    pull = rng.uniform(1, 10, dimension) * active
 
     def function(x: Array) -> float:
         return float(np.square(matrix @ (x - best)).sum() + pull @ x)
@@ -82,7 +84,8 @@ def _predator_prey(p: Array) -> Array:
     u, v, h = np.log(p[4]), np.log(p[5]), 0.05
     samples = np.empty((20, 2))
     for step in range(200):
-        half_u, half_v = u + h / 2 * (p[0] - p[1] * np.exp(v)), v + h / 2 * (p[2] * np.exp(u) - p[3])
+        half_u = u + h / 2 * (p[0] - p[1] * np.exp(v))
+        half_v = v + h / 2 * (p[2] * np.exp(u) - p[3])
         u += h * (p[0] - p[1] * np.exp(half_v))
         v += h * (p[2] * np.exp(half_u) - p[3])
         samples[step // 10, 0], samples[step // 10, 1] = u, v

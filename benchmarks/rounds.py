@@ -33,7 +33,8 @@ def rounds(method: str, batch_size: int, function: int, instances: list[int]) ->
             batch_size=batch_size if batch_size > 1 else None,
             seed=instance,
         )
-        spent, successes = spent + (result.nit if batch_size > 1 else result.nfev), successes + result.success
+        spent = spent + (result.nit if batch_size > 1 else result.nfev)
+        successes = successes + result.success
     return spent / successes if successes else np.inf
 
 

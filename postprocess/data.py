@@ -65,7 +65,8 @@ class Entry:
     blocks: Sequence[int] = ()  # each trial's place in the data files
 
     def only(self, wanted: list[bool]) -> "Entry":
-        trials, listing = list(compress(self.trials, wanted)), list(compress(self.listing, wanted))
+        trials = list(compress(self.trials, wanted))
+        listing = list(compress(self.listing, wanted))
         return replace(self, trials=trials, listing=listing, blocks=list(compress(self.blocks, wanted)))
 
 

@@ -12,7 +12,7 @@ from ...postprocess.data import Code
 from ...postprocess.suites import SUITES
 from ..errors import UsageError
 from . import own_solvers
-from .versions import package_version
+from .versions import file_hash, package_version
 
 Solve = Callable[[Any, int, int], object]
 
@@ -55,7 +55,7 @@ class SolverSpec:
             return cls("module", source, function)
         path = Path(source).expanduser().resolve()
         try:
-            return cls("file", str(path), function, own_solvers.file_hash(path))
+            return cls("file", str(path), function, file_hash(path))
         except OSError as error:
             raise UsageError(f"can't read the solver's file {source}: {error.strerror}") from None
 

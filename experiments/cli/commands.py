@@ -41,7 +41,9 @@ def run(arguments: Namespace) -> None:
     functions = selected("function", suite.functions, suite.functions)
     dimensions = selected("dimension", suite.dimensions, suite.dimensions)
     instances = selected("instance", INSTANCES, suite.default_instances)
-    budget, options, jobs = parse_budget(arguments.budget), parse_options(arguments.set), _jobs(arguments)
+    budget = parse_budget(arguments.budget)
+    options = parse_options(arguments.set)
+    jobs = _jobs(arguments)
     if arguments.seed < 0:
         raise UsageError(f"--seed must not be negative, but is {arguments.seed}")
     if arguments.timeout is not None and not arguments.timeout > 0:

@@ -96,7 +96,8 @@ def figure_4_right(lab: Lab) -> None:
 
     sector = lab.bbob("20-D-f6", pair, [6], [20], instances, 10_000)
     ours, theirs = (int(np.isfinite(_times(sector[name][6, 20], 1e-8)).sum()) for name in pair)
-    counts, holds = f"{ours} and {theirs} of {instances}", ours > instances / 2 and theirs == 0
+    counts = f"{ours} and {theirs} of {instances}"
+    holds = ours > instances / 2 and theirs == 0
     lab.claims.append(
         Claim("20-D: f6 solved by ACiD, by (1+1)-CMA-ES", "yes, no", counts, "most, none", holds)
     )

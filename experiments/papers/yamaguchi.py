@@ -73,7 +73,8 @@ def _figure_1(lab: Lab) -> None:
     lab.save(figure, "figure-1")
     simple, stopped, _ = (float(np.mean([run.evaluations_per_run for run in runs[v]])) for v in _VARIANTS)
     successes = [sum(run.found_optimum for run in runs[variant]) for variant in _VARIANTS]
-    lengths, counts = f"{number(stopped)} against {number(simple)} a run", ", ".join(map(str, successes))
+    lengths = f"{number(stopped)} against {number(simple)} a run"
+    counts = ", ".join(map(str, successes))
     lab.claims += [
         Claim("Fig. 1: KL termination restarts more often", "yes", lengths, "shorter runs", stopped < simple),
         Claim(

@@ -103,8 +103,6 @@ def rank(scores: Mapping[ProblemKey, float], dimensions: tuple[int, ...], suite:
         left_out.update(lacking)
     # The published ERTs have four digits, so an algorithm's raw data must tie with its own row.
     ahead = sum(entry.score > fmean(means) + 2e-5 for entry in published)
-    above, below = (
-        published[ahead - 1] if ahead else None,
-        published[ahead] if ahead < len(published) else None,
-    )
+    above = published[ahead - 1] if ahead else None
+    below = published[ahead] if ahead < len(published) else None
     return Rank(ahead + 1, len(published), published[0], above, below, fmean(means), tuple(sorted(left_out)))

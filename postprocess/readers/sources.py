@@ -88,10 +88,8 @@ def _read_folder(folder: DataFolder) -> list[Algorithm]:
         for entry in folder.read_info(path) if path.suffix == ".info" else ():
             key = manifest, entry.algorithm
             if key not in groups:
-                settings, place = (
-                    _settings(manifest),
-                    folder.name(manifest.parent if manifest else folder.root),
-                )
+                settings = _settings(manifest)
+                place = folder.name(manifest.parent if manifest else folder.root)
                 name = settings.get("name") or entry.algorithm or folder.root.name
                 groups[key] = Algorithm(name, entry.suite, place=place, manifest=settings)
             groups[key].entries.append(entry)

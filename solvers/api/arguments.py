@@ -129,10 +129,8 @@ def as_integrality(integrality: Any, lower: Array, upper: Array) -> tuple[Mask, 
     if given.shape not in {(), (1,), lower.shape}:
         raise ValueError(f"integrality has the shape {given.shape}, but there are {lower.size} variable(s)")
     integers = np.broadcast_to(given, lower.shape).astype(bool)
-    whole_lower, whole_upper = (
-        np.where(integers, np.ceil(lower), lower),
-        np.where(integers, np.floor(upper), upper),
-    )
+    whole_lower = np.where(integers, np.ceil(lower), lower)
+    whole_upper = np.where(integers, np.floor(upper), upper)
     for i in np.flatnonzero(whole_lower > whole_upper):
         raise ValueError(
             f"x[{i}] is an integer, but no whole number lies in its bounds ({lower[i]:g}, {upper[i]:g})"
@@ -149,7 +147,8 @@ def as_switch(name: str, value: Any) -> bool:
 def as_batch_size(batch_size: Any, size: int) -> int | None:
     if batch_size is None:
         return None
-    count, most = as_count("batch_size", batch_size, 1), min(_LARGEST_BATCH, _MOST_BATCH_FLOATS // size)
+    count = as_count("batch_size", batch_size, 1)
+    most = min(_LARGEST_BATCH, _MOST_BATCH_FLOATS // size)
     if count > most:
         raise ValueError(f"batch_size {count} is above the limit of {most:,} for {size} variable(s)")
     return count

@@ -42,7 +42,7 @@ class Optimizer:
             stacklevel=3,
         )
         settings = dataclasses.replace(self._settings, x0=stored.best.point.tolist())
-        # So a pickle always goes on in the same way.
+        # The seed comes from the checkpoint, so that loading it twice gives the same run.
         rng = np.random.default_rng(stored.counts["evaluations"])
         engine = build_engine(settings, rng, resumed=stored.best)
         stored.restore_counts(engine)

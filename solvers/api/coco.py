@@ -56,11 +56,10 @@ def _solve(
             _run(engine, problem, budget // 2 if has_constraints else budget)
         except _FinalTargetHit as hit:
             engine.tell(hit.args)
-    solved, result = (
-        bool(problem.final_target_hit),
-        engine.result(Ending(Status.BUDGET, "the budget is spent")),
-    )
-    result["success"], result["status"] = solved, int(Status.SUCCESS if solved else Status.BUDGET)
+    solved = bool(problem.final_target_hit)
+    result = engine.result(Ending(Status.BUDGET, "the budget is spent"))
+    result["success"] = solved
+    result["status"] = int(Status.SUCCESS if solved else Status.BUDGET)
     result["message"] = "The final target was reached." if solved else "The budget is spent."
     return result
 
@@ -98,7 +97,8 @@ def _engine(
     rng: np.random.Generator,
     has_constraints: bool,
 ) -> Engine:
-    lower, upper = np.array(problem.lower_bounds, float), np.array(problem.upper_bounds, float)
+    lower = np.array(problem.lower_bounds, float)
+    upper = np.array(problem.upper_bounds, float)
     integers = np.arange(lower.size) < getattr(problem, "number_of_integer_variables", 0)
     centre, half_width = (lower + upper) / 2, (upper - lower + integers) / 2
     region = centre - setting.region * half_width, centre + setting.region * half_width

@@ -53,7 +53,8 @@ def _minimize_for_scipy(
     has_step_limit = maxiter is not None and maxiter != math.inf
     would_never_end = has_no_budget and not has_step_limit and target is None and max_time is None
     max_restarts = options.pop("max_restarts", 0 if tol is not None or would_never_end else None)
-    sigma0, constraint_tol = options.pop("sigma0", None), options.pop("constraint_tol", None)
+    sigma0 = options.pop("sigma0", None)
+    constraint_tol = options.pop("constraint_tol", None)
     for_call: dict[str, Any] = {"progress": disp} | _taken(
         options, "seed", "workers", "progress", "vectorized", "log", "known"
     )

@@ -71,4 +71,5 @@ class Settings:
     @classmethod
     def from_plain_data(cls, data: dict[str, Any]) -> "Settings":
         """The inverse of `dataclasses.asdict`."""
-        return cls(**data | {"constraints": [Constraint(**fields) for fields in data.get("constraints", ())]})
+        data = data | {"constraints": [Constraint(**fields) for fields in data.get("constraints", ())]}
+        return cls(**data)

@@ -29,10 +29,12 @@ from .runner import Runner
 
 
 class Engine:
-    """Attributes:
-    incumbent: The best point of all evaluations, whichever source asked for them.
-    evaluations: How many were told. `skipped` of them didn't call f.
-    steps: How often a `tell` has left no point pending. This is the result's `nit`.
+    """Call `ask`, evaluate the points, `tell` the evaluations, and read `result` at any time.
+
+    Attributes:
+        incumbent: The best point of all evaluations, whichever source asked for them.
+        evaluations: How many were told. `skipped` of them didn't call f.
+        steps: How often a `tell` has left no point pending. This is the result's `nit`.
     """
 
     def __init__(
@@ -59,25 +61,23 @@ class Engine:
         """
         count = count or self.batch_size
         points: list[Array] = []
-        for source in self._sources(with_background=count is not None):
-            source.advance()
-            while source.step.unasked and len(points) != count:
-                row = source.step.unasked.popleft()
+        for source in self._sources(count):
+            while len(points) != count and (row := source.next_row()) is not None:
                 if self.pending.add(source.step, row):
                     points.append(source.step.points[row])
-                source.advance()  # skips the points that the cache can answer
             if len(points) >= (count or 1):
                 break
-        return np.array(points).reshape(-1, self.problem.space.x0.size)
+        return np.array(points) if points else np.empty((0, self.problem.space.x0.size))
 
-    def _sources(self, with_background: bool) -> Iterator[Runner | NoisyEstimator]:
+    def _sources(self, count: int | None) -> Iterator[Runner | NoisyEstimator]:
+        wanted = len(self.pending) + (count or 0)
         if self.is_exhausted:
             return
         if self.estimator:
             yield self.estimator
         yield self.main
-        if self._background and with_background:
-            yield from self._background.runners(most=2 * max(self.batch_size or 1, len(self.pending)))
+        if self._background and count:
+            yield from self._background.runners(most=2 * wanted)
 
     def tell(self, evaluations: Sequence[Evaluation]) -> None:
         """Take evaluations, and keep their points. One that nobody asked for counts for the result only."""
@@ -97,7 +97,8 @@ class Engine:
         self.incumbent.update(searched)
         if self.estimator:
             self.estimator.observe(searched, self.evaluations)
-        for runner in self.main, *(self._background.active if self._background else ()):
+        self.main.advance()
+        for runner in self._background.active if self._background else ():
             runner.advance()
         self.incumbent.adopt(self.main.incumbent)  # a cached point becomes feasible if a tolerance grows
         if self.estimator:

@@ -39,11 +39,13 @@ class Incumbent:
         if not samples:
             return
         best = min(samples, key=_RANK)
-        if best.feasible_value < self.value:
+        if best.value < self.value and not best.violation:
             self.move_to(best.point, best.value, best.maxcv)
         elif self.value == math.inf and (self.fallback_value is None or best.maxcv < self.maxcv):
             returned = best.evaluation.value
-            self.point, self.maxcv, self.is_feasible = best.point.copy(), best.maxcv, not best.violation
+            self.point = best.point.copy()
+            self.maxcv = best.maxcv
+            self.is_feasible = not best.violation
             self.fallback_value = math.nan if returned is None else returned
 
     def adopt(self, other: "Incumbent") -> bool:

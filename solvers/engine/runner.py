@@ -37,6 +37,12 @@ class Runner:
         self._begin(strategy.start_run())
         self.advance()
 
+    def next_row(self) -> int | None:
+        """The next row of `step` to hand out, or None if all its points are pending."""
+        if self._cache is not None:  # another runner may have had these points evaluated meanwhile
+            self.advance()
+        return self.step.unasked.popleft() if self.step.unasked else None
+
     def advance(self) -> None:
         """Go on until the step lacks an evaluation that the cache doesn't have."""
         while True:
@@ -91,7 +97,7 @@ class Runner:
             self._cached_steps = 0
             self._begin(self._next_search(stop))
 
-    def in_caller_variables(self, points: Array) -> Array | None:
+    def to_caller(self, points: Array) -> Array | None:
         """Map the current search's points. Returns None if they are about to overflow."""
         if self.space:
             return self.space.to_caller(points)
@@ -99,7 +105,7 @@ class Runner:
 
     def _open_step(self) -> bool:
         """Returns False if the search's points are about to overflow."""
-        placed = self.in_caller_variables(self.search.points)
+        placed = self.to_caller(self.search.points)
         if placed is None:
             return False
         if not self.problem.has_only_bounds:

@@ -1,7 +1,7 @@
 """A fast path for the commonest call: one point at a time, with no constraints, integers or `noisy`.
 
 It gives the same run as `Engine.ask` and `Engine.tell`, but makes no `Evaluation` and nothing is pending.
-That halves the cost of a solver like ACiD, whose steps are only two points.
+With a cheap function, that makes a solver like ACiD several times faster.
 """
 
 import math
@@ -11,17 +11,18 @@ from typing import Any
 
 from ..numerics.arrays import Array
 from ..problem.evaluation import Evaluation, as_value
+from ..searches.base import TellPair
 from .engine import Engine
 from .pending import Step
+from .runner import Runner
 
 
 def can_run_serially(engine: Engine, max_evaluations: float) -> bool:
     """Whether the fast path applies, and the next step fits into the budget."""
-    is_plain = engine.problem.has_only_bounds and not (
-        engine.batch_size or engine.estimator or engine.pending
-    )
+    if not engine.problem.has_only_bounds or engine.batch_size or engine.estimator or engine.pending:
+        return False
     fits = engine.evaluations + len(engine.main.step.points) <= max_evaluations
-    return is_plain and fits and engine.incumbent.value < math.inf
+    return fits and engine.incumbent.value < math.inf
 
 
 def run_serially(engine: Engine, fun: Callable[[Array], Any], max_evaluations: float, target: float) -> None:
@@ -29,54 +30,106 @@ def run_serially(engine: Engine, fun: Callable[[Array], Any], max_evaluations: f
 
     If `fun` raises, the engine is told the values that the step has had so far. Its other points are pending.
     """
-    runner, outcome = engine.main, engine.main.outcome
-    search, incumbent, points = runner.search, runner.incumbent, runner.step.points
-    tell, is_direct = search.tell_list, search.checks_overflow and runner.space is None
-    room = min(max_evaluations - engine.evaluations, sys.maxsize)
-    pause_at, best = min(search.pause_after - outcome.evaluations, room), outcome.best_value
-    evaluations = steps = 0
-    has_failed = True
-    values: list[float] = []
+    run = _SerialRun(engine.main, int(min(max_evaluations - engine.evaluations, sys.maxsize)), target)
     try:
+        stop = run.evaluate_steps(fun)
+    except BaseException:
+        run.report_to(engine)
+        engine.tell(list(map(Evaluation, engine.ask(), run.unfinished_values)))
+        raise
+    run.report_to(engine)
+    engine.main.go_on(stop)
+
+
+class _SerialRun:
+    """The steps of one search, counted here and reported to the engine at their end."""
+
+    def __init__(self, runner: Runner, budget: int, target: float) -> None:
+        self._runner, self._budget, self._target = runner, budget, target
+        self._pause_at = min(runner.search.pause_after - runner.outcome.evaluations, budget)
+        self._points = runner.step.points
+        self._steps = self._evaluations = 0
+        self.unfinished_values: list[float] = []  # of a step in which `fun` has raised
+
+    def report_to(self, engine: Engine) -> None:
+        self._runner.outcome.add_steps(self._steps, self._evaluations)
+        self._runner.step = Step(self._points)
+        engine.evaluations += self._evaluations
+        engine.steps += self._steps
+        engine.incumbent.adopt(self._runner.incumbent)
+
+    def _note_gain(self, row: int, value: float) -> bool:
+        """This row of the step has the search's best value. Returns whether it reaches the target."""
+        runner = self._runner
+        runner.outcome.best_value = value
+        if runner.search.reports_best_point:
+            runner.outcome.best_point = runner.search.points[row].copy()
+        if value < runner.incumbent.value:
+            runner.incumbent.move_to(self._points[row], value)
+            return value <= self._target
+        return False
+
+    def evaluate_steps(self, fun: Callable[[Array], Any]) -> int:
+        """Returns the search's `Stop`, or 0 if a limit has interrupted it."""
+        runner, search, best = self._runner, self._runner.search, self._runner.outcome.best_value
         while True:
-            # For so few points, a counter is faster than iterating over an array or a range.
-            own_points, count, row, has_gained = points.copy(), len(points), 0, False
-            while row < count:
-                value = fun(own_points[row])
+            copies = self._points.copy()  # the function may keep or change its argument
+            count, row, best_row = len(copies), 0, -1
+            values = self.unfinished_values
+            while row < count:  # for so few points, this is faster than iterating over an array or a range
+                value = fun(copies[row])
                 if type(value) is not float:
                     value = float(value) if isinstance(value, float) else as_value(value)
                 if value < best:
-                    best, best_row, has_gained = value, row, True
+                    best, best_row = value, row
                 elif value != value:
                     value = math.inf
                 values.append(value)
                 row += 1
-            step_values, values = values, []
-            evaluations += count
-            steps += 1
-            if has_gained:
-                if search.reports_best_point:
-                    outcome.best_point = search.points[best_row].copy()
-                if best < incumbent.value:
-                    incumbent.move_to(points[best_row], best)
-                    if best <= target:
-                        pause_at = 0
-            if (stop := tell(step_values)) or evaluations >= pause_at:
-                break
-            following = search.points if is_direct else runner.in_caller_variables(search.points)
-            if following is None:
-                break
-            if evaluations + len(following) > room:
-                break
-            points = following
-        has_failed = False
-    finally:
-        outcome.best_value = best
-        outcome.add_steps(steps, evaluations)
-        engine.evaluations += evaluations
-        engine.steps += steps
-        engine.incumbent.adopt(incumbent)
-        runner.step = Step(points)
-        if has_failed:
-            engine.tell(list(map(Evaluation, engine.ask(), values)))
-    runner.go_on(stop)
+            self.unfinished_values = []
+            self._evaluations += count
+            self._steps += 1
+            has_reached_target = best_row >= 0 and self._note_gain(best_row, best)
+            if (
+                (stop := search.tell_list(values))
+                or has_reached_target
+                or self._evaluations >= self._pause_at
+            ):
+                return stop
+            following = runner.to_caller(search.points)
+            if following is None or self._evaluations + len(following) > self._budget:
+                return 0
+            self._points = following
+            if self._steps == 1 and not runner.space and (tell_pair := search.tell_pair_function()):
+                return self._evaluate_pairs(fun, tell_pair)
+
+    def _evaluate_pairs(self, fun: Callable[[Array], Any], tell_pair: TellPair) -> int:
+        """The same loop for steps of two points, with no list and no indexing."""
+        copy_first, copy_second = (point.copy for point in self._points)
+        best, stop, steps = self._runner.outcome.best_value, 0, 0
+        most_steps = min(
+            math.ceil((self._pause_at - self._evaluations) / 2), (self._budget - self._evaluations) // 2
+        )
+        try:
+            while steps < most_steps and not stop:
+                if not isinstance(first := fun(copy_first()), float):
+                    first = as_value(first)
+                try:
+                    if not isinstance(second := fun(copy_second()), float):
+                        second = as_value(second)
+                except BaseException:
+                    self.unfinished_values = [float(first)]
+                    raise
+                steps += 1
+                if not (first >= best and second >= best):  # one of them is a gain, or NaN
+                    first = float(first) if first == first else math.inf
+                    second = float(second) if second == second else math.inf
+                    if first < best or second < best:
+                        row, best = (1, second) if second < first else (0, first)
+                        if self._note_gain(row, best):
+                            most_steps = 0
+                stop = tell_pair(first, second)
+        finally:
+            self._steps += steps
+            self._evaluations += 2 * steps
+        return stop

@@ -75,7 +75,8 @@ class LocalModel:
     def transform(self, matrix: Array, value_factor: float) -> None:
         """Change to positions that are `matrix` times as long, and to values multiplied by a factor."""
         scaled = value_factor * matrix
-        self.gradient, self.hessian = scaled.dot(self.gradient), scaled.dot(self.hessian).dot(matrix)
+        self.gradient = scaled.dot(self.gradient)
+        self.hessian = scaled.dot(self.hessian).dot(matrix)
 
 
 @kernel

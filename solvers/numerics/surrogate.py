@@ -83,7 +83,8 @@ class Surrogate:
     def agreement(self, count: int) -> float:
         """Kendall's τ between the model and the latest values."""
         rows = np.arange(self._added - min(count, self._added, len(self._values)), self._added)
-        points, values = self._points.take(rows, 0, None, "wrap"), self._values.take(rows, 0, None, "wrap")
+        points = self._points.take(rows, 0, None, "wrap")
+        values = self._values.take(rows, 0, None, "wrap")
         return kendall_tau(self.predict(points), values)
 
     def minimiser(self) -> Array | None:
@@ -164,7 +165,9 @@ def _move_to_minimum(point: Array, factor: Array, coefficients: Array) -> bool:
     dimension = point.size
     if coefficients.size <= dimension + 1:
         return False
-    hessian, step, column = np.zeros((dimension, dimension)), np.empty(dimension), 2 * dimension + 1
+    hessian = np.zeros((dimension, dimension))
+    step = np.empty(dimension)
+    column = 2 * dimension + 1
     for i in range(dimension):
         step[i], hessian[i, i] = -coefficients[1 + i], 2 * coefficients[1 + dimension + i]
         for j in range(i if column < coefficients.size else 0):

@@ -79,11 +79,9 @@ class BudgetShares:
         return min(due, key=lambda one: (accounts[one].evaluations_since_gain + offset) / self._weight(one))
 
     def _weight(self, category: Category) -> float:
-        measured, account, global_runs = (
-            self._measured,
-            self._accounts[category],
-            self._accounts[Category.GLOBAL],
-        )
+        measured = self._measured
+        account = self._accounts[category]
+        global_runs = self._accounts[Category.GLOBAL]
         global_best = global_runs.best_value + measured.tie_tolerance(global_runs.best_value)
         if category is Category.EVOLUTION:
             weight = _AHEAD if account.best_value <= global_best else 1.0

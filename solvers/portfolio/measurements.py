@@ -15,9 +15,8 @@ from ..searches.probes.separability_probe import SeparabilityProbe
 
 _TIE = 1e5 * EPSILON  # two runs in one basin agree to within this share of the value
 _RESULTS_KEPT = 15
-_OTHER_BASIN = (
-    1e-5  # two runs have found different basins if they differ by this share of the decrease so far
-)
+# Two runs have found different basins if their values differ by this share of the decrease so far.
+_OTHER_BASIN = 1e-5
 
 
 class IterateState(Enum):

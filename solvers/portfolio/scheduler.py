@@ -80,7 +80,8 @@ class Portfolio(RestartStrategy):
     def _record(self, outcome: Outcome) -> None:
         stage, measured, run = self._stage, self._measured, self._run
         run.add_steps(outcome.steps, outcome.evaluations)
-        run.best_value, run.last_point = min(run.best_value, outcome.best_value), outcome.last_point
+        run.best_value = min(run.best_value, outcome.best_value)
+        run.last_point = outcome.last_point
 
         value = stage.best_value_in(outcome)
         cost = max(outcome.evaluations, outcome.steps * self.starts.batch_size)  # a step takes a whole batch

@@ -70,10 +70,8 @@ class Stage(ABC, Generic[SomeSearch]):
         return self._search
 
     def end_turn(self, outcome: Outcome) -> None:
-        self.is_paused, self._best_value = (
-            outcome.stop is Stop.PAUSED,
-            min(self._best_value, outcome.best_value),
-        )
+        self.is_paused = outcome.stop is Stop.PAUSED
+        self._best_value = min(self._best_value, outcome.best_value)
         if self.is_paused:
             self.on_pause(outcome)
             return

@@ -18,10 +18,8 @@ class Domain:
         self.integers = integers & (self.lower < self.upper)
         self.continuous = ~integers & (self.lower < self.upper)
         self.matrix, self._steps = rows.matrix, steps
-        self.row_lower, self.row_upper = (
-            rows.lower[rows.nonlinear_rows :],
-            rows.upper[rows.nonlinear_rows :],
-        )
+        self.row_lower = rows.lower[rows.nonlinear_rows :]
+        self.row_upper = rows.upper[rows.nonlinear_rows :]
 
     @property
     def grid_size(self) -> float:
@@ -54,7 +52,8 @@ class Domain:
         """
         for point in points if movable.any() else ():
             for _ in range(2):  # a second pass removes the rounding error of a long first move
-                values, margins = self.matrix @ point, _ROUNDING * (np.abs(self.matrix) @ np.abs(point))
+                values = self.matrix @ point
+                margins = _ROUNDING * (np.abs(self.matrix) @ np.abs(point))
                 slack = np.where(self.row_lower == self.row_upper, margins, 0.0)
                 if ((self.row_lower - slack <= values) & (values <= self.row_upper + slack)).all():
                     break

@@ -44,7 +44,8 @@ class KnownPoints:
             )
 
     def _allowed(self, evaluations: list[Evaluation]) -> list[Evaluation]:
-        space, given = self._problem.space, np.array([evaluation.point for evaluation in evaluations])
+        space = self._problem.space
+        given = np.array([evaluation.point for evaluation in evaluations])
         points = given.clip(*space.bounds.T) + 0.0  # adding zero turns -0 into 0
         is_inside = (np.abs(points - given) <= _ROUNDING * np.abs(points)) & (np.abs(points) < MAX_COORDINATE)
         is_allowed = (is_inside & (~space.integers | (points == np.rint(points)))).all(axis=1)

@@ -75,8 +75,10 @@ class AugmentedLagrangian:
                 barrier = _BARRIER * self._rows.excesses(table)[:, self._rows.keep_feasible].sum(axis=1)
             merits = np.where(np.isnan(values) & (barrier > 0) & self.is_calibrated, barrier, merits)
         merits = np.where(np.isnan(merits), np.inf, merits)
-        if merits[best := merits.argmin()] < self._best_merit:
-            self.best_point, self._best_merit, self._best_row = samples[best].point, merits[best], table[best]
+        if merits[best := int(merits.argmin())] < self._best_merit:
+            self.best_point = samples[best].point
+            self._best_merit = merits[best]
+            self._best_row = table[best]
         return merits
 
     def update(self) -> bool:

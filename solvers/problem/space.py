@@ -151,7 +151,7 @@ class Space:
             near = distance < self._margins
             margins = self._margins[near]
             unfolded[near] = bound[near] + inward * (2 * np.sqrt(margins * distance[near]) - margins)
-        return unfolded / self._scales
+        return np.asarray(unfolded / self._scales)
 
 
 @subroutine

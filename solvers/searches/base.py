@@ -6,6 +6,7 @@ proposes the next step or returns the reason why it has stopped. It may be pickl
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -63,13 +64,15 @@ class Start(NamedTuple):
     box: Array | None = None  # the lower and upper corner beyond which the function is a mirror image
 
 
+TellPair = Callable[[float, float], int]
+
+
 class Search(ABC):
     """A subclass sets `points` in its constructor and in `tell`. The other attributes are optional."""
 
     points: Array
 
     in_caller_variables = False  # True if `points` must not be mapped through a `Space`
-    checks_overflow = False  # True if `tell` applies `is_below_overflow` itself, which saves a call
 
     # A restart strategy may set these before it hands the search to the engine.
     pause_after = math.inf  # evaluations, after which the engine stops it with `PAUSED`
@@ -83,6 +86,13 @@ class Search(ABC):
     def tell_list(self, values: list[float]) -> int:
         """The engine calls this. A search with one or two points a step overrides it to save the array."""
         return self.tell(np.array(values))
+
+    def tell_pair_function(self) -> TellPair | None:
+        """A faster `tell` that takes two values, for a search whose steps are all two points from now on.
+
+        It must write the next points into the same array, and stop the search before they overflow.
+        """
+        return None
 
 
 class SampleSearch(Search):

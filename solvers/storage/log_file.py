@@ -107,7 +107,9 @@ class LogFile:
                 "If a spreadsheet has saved it, pass it as known= and name a new log"
             )
         check_size(self.path, found, self.size)
-        self.header, self._whole_bytes, self._lacks_newline = names, len(first), not text.endswith("\n")
+        self.header = names
+        self._whole_bytes = len(first)
+        self._lacks_newline = not text.endswith("\n")
         for count, (line, cells, raw) in enumerate(self._lines()):
             check_version(self.path, line, cells[-1])
             if (

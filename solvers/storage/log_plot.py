@@ -73,7 +73,9 @@ def plot_log(path: str | os.PathLike[str]) -> "Figure":
 def _read(given: Any) -> _Columns:
     path, table, size = as_path("the log", given), array.array("d"), 0
     for point, numbers in rows_in(path):
-        value, violation, size = numbers[log_format.VALUE], numbers.get(log_format.VIOLATION), point.size
+        value = numbers[log_format.VALUE]
+        violation = numbers.get(log_format.VIOLATION)
+        size = point.size
         table.extend([math.nan if cell is None else cell for cell in (value, violation)])
         table.extend([value is not None or not violation, *point[:_MOST_VARIABLES]])
     if not size:
@@ -151,7 +153,8 @@ def _draw_variables(axes: "Axes", numbers: Any, log: _Columns) -> None:
     typical = np.quantile(np.abs(log.points), 0.9, axis=0)
     powers = np.floor(np.log10(np.where(typical > 0, typical, typical.max() or 1.0)))
     powers *= np.ptp(powers) >= 2
-    scaled, shown = log.points / 10**powers, numbers % (1 + log.points.size // (4 * _MOST_DOTS)) == 0
+    scaled = log.points / 10**powers
+    shown = numbers % (1 + log.points.size // (4 * _MOST_DOTS)) == 0
     colours = colormaps["tab10" if len(powers) <= 10 else "tab20"]
     for i, power in enumerate(powers):
         _dots(axes, numbers, scaled[:, i], shown, colours(i), f"x{i}" + f" / 1e{power:.0f}" * bool(power))

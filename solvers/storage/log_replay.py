@@ -71,7 +71,7 @@ class Replay:
             missing = [row for row in range(len(points)) if row not in found]
 
             def on_evaluated(index: int, evaluation: Evaluation) -> None:
-                # First, so that a full disk doesn't cost the result a value.
+                # The result gets the value before the log does, so that a full disk doesn't lose it.
                 on_done(missing[index], evaluation)
                 self.file.append(self._cells(first + missing[index], evaluation, engine.problem))
 

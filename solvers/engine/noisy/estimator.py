@@ -78,7 +78,8 @@ class NoisyEstimator:
         self._evaluations, runner = evaluations, self._runner
         if not samples:
             return
-        points, values = np.array([s.point for s in samples]), np.array([s.feasible_value for s in samples])
+        points = np.array([s.point for s in samples])
+        values = np.array([s.feasible_value for s in samples])
         if values[best := values.argmin()] < self._luckiest[0]:
             self._luckiest = float(values[best]), points[best]
         if self._regression:
@@ -88,6 +89,10 @@ class NoisyEstimator:
         if runner.step.is_complete:
             self._current.add(runner.search.points)
             self._longest = max(self._current, self._longest, key=lambda mean: mean.count)
+
+    def next_row(self) -> int | None:
+        """The next row of `step` to hand out, or None if no race needs a point."""
+        return self.step.unasked.popleft() if self.step.unasked else None
 
     def advance(self) -> None:
         """Go on with the race if its step is complete, or begin one if it is time."""

@@ -12,9 +12,8 @@ from ...problem.evaluation import Sample
 _FIRST_REPEATS = 2
 _LEAST_REPEATS = 4  # a rank test can show nothing with fewer calls
 _SIGNIFICANT = 2.3  # standard deviations of the rank sum
-_CLEAR_GAP = (
-    10.0  # two candidates differ for certain if the gap is this many times the ranges of their values
-)
+# Two candidates differ for certain if the gap between them is this many times the ranges of their values.
+_CLEAR_GAP = 10.0
 _CONFIDENCE = 3.0  # standard errors. The target is tested after every race, so two would be too few
 
 

@@ -27,7 +27,9 @@ _CHECKED_STOPS = CONVERGED | {Stop.DEGENERATE, Stop.STALLED}
 class OptimalityMonitor:
     def __init__(self, starts: Starts, tol_fun: float) -> None:
         self.check: OptimalityCheck | None = None  # the one that is under way
-        self._problem, self._incumbent, self._rng = starts.problem, starts.incumbent, starts.rng
+        self._problem = starts.problem
+        self._incumbent = starts.incumbent
+        self._rng = starts.rng
         self._tol_fun = tol_fun
         self._last_result = CheckResult(Optimality.UNCHECKED)
         self._has_diverged = False  # the run that found the best point did

@@ -16,13 +16,11 @@ _VISIBLE = 6.0  # a change is visible if it is this many times the noise
 _RISE = 100.0  # a step should raise f by this many times the noise, so that curvatures have two digits
 _NEGLIGIBLE = 1e-16  # gains below this share of the decrease so far don't matter
 _FLOAT64_NOISE = 1e4 * EPSILON  # relative noise up to this level comes from float64 arithmetic alone
-_LARGE_GAIN = (
-    1e-5  # of the decrease so far. Such a gain ends the test, and leaves the searching to the solver
-)
+# A gain of this share of the decrease so far ends the test, which leaves the searching to the solver.
+_LARGE_GAIN = 1e-5
 _WIDEST_FLOOR = 0.25  # of the step size. A minimum that is level for longer than this is a plateau
-_CONJUGATE = (
-    0.1  # directions are conjugate if their Hessian, scaled to a unit diagonal, has no lower eigenvalue
-)
+# Directions are conjugate if their Hessian, scaled to a unit diagonal, has no eigenvalue below this.
+_CONJUGATE = 0.1
 # At half a step, a parabola has 1/4 of its rise and the tangent of a curved valley has 1/16.
 _FLAT_BOTTOM = 0.15
 _MAX_STRETCH = 100.0  # the most that a direction is lengthened in one round
@@ -211,10 +209,8 @@ class NewtonTest(Search):
     def _on_pairs(self, rises: Array) -> int:
         ahead, behind = self._rises / self._wanted_rise
         diagonal = np.maximum(np.abs(ahead + behind), 1 / _RISE)
-        steps, slopes = (
-            self._steps / np.sqrt(diagonal)[:, np.newaxis],
-            (ahead - behind) / (2 * np.sqrt(diagonal)),
-        )
+        steps = self._steps / np.sqrt(diagonal)[:, np.newaxis]
+        slopes = (ahead - behind) / (2 * np.sqrt(diagonal))
         curvatures = np.ones(len(steps))
         if rises.size:
             first, second = np.triu_indices(len(steps), 1)

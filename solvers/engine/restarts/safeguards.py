@@ -55,13 +55,13 @@ class Safeguards(RestartStrategy):
         known: KnownPoints | None,
     ) -> None:
         super().__init__(starts)
-        self._make_strategy, self._incumbent, self._overall = make_strategy, starts.incumbent, overall
-        self._has_default_steps, self._tol_fun, self._noisy, self._known = (
-            has_default_steps,
-            tol_fun,
-            noisy,
-            known,
-        )
+        self._make_strategy = make_strategy
+        self._incumbent = starts.incumbent
+        self._overall = overall
+        self._has_default_steps = has_default_steps
+        self._tol_fun = tol_fun
+        self._noisy = noisy
+        self._known = known
         self._monitor = OptimalityMonitor(starts, tol_fun or 0.0)
         self._scale_probe: ScaleProbe | None = None
         self._start_value: float | None = None  # f(x0), so that no run has to evaluate it again
@@ -161,7 +161,8 @@ class Safeguards(RestartStrategy):
         self._current, self._value_before_run = strategy, self._incumbent.value
         strategy.starts.tol_fun = self._default_tol_fun()
         search = strategy.start_run()
-        if self.starts.problem.has_only_bounds and np.array_equal(search.points, [strategy.space.start]):
+        is_at_start = search.points.tobytes() == strategy.space.start.tobytes()
+        if is_at_start and self.starts.problem.has_only_bounds:
             search.first_value = start_value
         return search
 

@@ -43,7 +43,7 @@ class _LocalStage(Stage[SomeSampleSearch]):
         starts, problem = self.starts, self.starts.problem
         return IntegerSearch(point, starts.space.all_step_sizes, problem, starts.rng, problem.has_constraints)
 
-    def in_caller_variables(self, point: Array) -> Array:
+    def to_caller(self, point: Array) -> Array:
         placed = self.starts.space.to_caller(point[np.newaxis])
         return self.starts.space.x0 if placed is None else np.asarray(placed[0])
 
@@ -79,7 +79,7 @@ class FirstLocalRun(_LocalStage[SampleSearch]):
         return not self.searches
 
     def make_search(self) -> SampleSearch:
-        point = self.in_caller_variables(self.starts.draw().point)
+        point = self.to_caller(self.starts.draw().point)
         return self.integer_search(point) if self.starts.problem.has_integers else self.sqp(point)
 
 
@@ -95,7 +95,7 @@ class BasinHopping(_LocalStage[SampleSearch]):
         if best and rng.random() < _NEAR_BEST_SHARE:
             length = space.step_size * math.exp(rng.uniform(*np.log(_HOP_LENGTHS)))
             start = space.to_search(best.point) + length * rng.standard_normal(space.dimension)
-        point, self.measured.local_solution = self.in_caller_variables(start), None
+        point, self.measured.local_solution = self.to_caller(start), None
         if self.starts.problem.has_integers:
             return self.integer_search(point)
         return self.sqp(point, _SMOOTHING if rng.random() < _SMOOTHED_SHARE else 0.0)

@@ -36,7 +36,8 @@ class DifferentialEvolution(Stage[SHADE]):
     def make_search(self) -> SHADE:
         start, measured, rng = self.starts.draw(), self.measured, self.starts.rng
         assert start.box is not None
-        (low, high), population = start.box, _POPULATION if self.searches else _FIRST_POPULATION
+        (low, high) = start.box
+        population = _POPULATION if self.searches else _FIRST_POPULATION
         if self.searches and measured.best_point is not None:
             free_share, near = (math.exp(rng.uniform(*np.log(ends))) for ends in (_FREE_SHARE, _NEAR))
             reach = np.where(rng.random(low.size) < free_share, 1.0, near) * (high - low)

@@ -90,7 +90,9 @@ def record_noisy_run(measured: Measurements, search: SurrogateCMA, outcome: Outc
     """Keep the final state of a run on a stochastic function, if its median value is the best so far."""
     if not isinstance(search, NoisyCMA):
         return
-    (median, spread), strategy, best = search.median_and_spread, search.strategy, measured.best_noisy_run
+    (median, spread) = search.median_and_spread
+    strategy = search.strategy
+    best = measured.best_noisy_run
     if median < (best.median_value if best else math.inf) and outcome.stop is not Stop.DEGENERATE:
         was_stopped_by_noise = outcome.stop is Stop.STAGNATED and search.uncertainty >= _UNCERTAIN
         has_gained = not best or best.median_value - median > _NOTABLE_GAIN * spread
@@ -125,7 +127,8 @@ class LargerPopulation(Stage[SurrogateCMA]):
         assert run
         self._continued, run.is_promising = run, False
         run.popsize = min(int(_GROWTH * run.popsize), largest_popsize(default_popsize(dimension), dimension))
-        start, width = self.starts.at(run.mean), float(np.linalg.norm(run.factor, axis=1).max())
+        start = self.starts.at(run.mean)
+        width = float(np.linalg.norm(run.factor, axis=1).max())
         start = start._replace(step_size=min(_WIDENING * run.step_size * width, start.step_size))
         search = self.factory.cma(start, run.popsize, math.inf, run.factor / width)
         assert isinstance(search, NoisyCMA)

@@ -15,11 +15,10 @@ from .descents import MAX_TRUST_REGION_DIMENSION
 _LATEST_TEST = 10  # evaluations per variable, after which the separability test waits no longer
 
 _MAX_RIDGE_DIMENSION = 50  # the ridge test costs d² evaluations
-_RETRY = (
-    15  # a poor place can spoil the test, so it is repeated whenever the evaluations have grown this much
-)
+# The test can fail at a poor point, so it is repeated whenever the evaluations have grown by this factor.
+_RETRY = 15
 _INWARD = 0.2  # its points keep this share of the start region away from the bounds
-# Evaluations on each line, and more after each search that gains nothing.
+# The ridge search makes this many evaluations on each line, and this many more after each failure.
 _FIRST_EFFORT, _MORE_EFFORT = 30, 20
 _MOST_FAILURES = 3
 _LEAST_GAIN = 1e-6  # of the decrease so far
@@ -36,7 +35,9 @@ class SeparabilityTest(Stage[SeparabilityProbe]):
 
         A descent that has met a bound isn't easy, because no polynomial fits the reflection there.
         """
-        measured, iterate, (low, high) = self.measured, self.iterate, self.starts.space.interior
+        measured = self.measured
+        iterate = self.iterate
+        (low, high) = self.starts.space.interior
         if measured.dimension > MAX_TRUST_REGION_DIMENSION or not self.factory.options.opening:
             return False
         is_early = measured.evaluations < _LATEST_TEST * measured.dimension

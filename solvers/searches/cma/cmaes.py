@@ -188,8 +188,14 @@ def _generation(
     tolerance: float,
 ) -> tuple[int, float]:
     """Selection, recombination, step-size control and covariance adaptation. Returns a stop and σ."""
-    mu_eff, step_path_rate, damping, path_rate = constants[0], constants[1], constants[2], constants[3]
-    rank_one_rate, rank_mu_rate, chi, stall_length = constants[4], constants[5], constants[6], constants[7]
+    mu_eff = constants[0]
+    step_path_rate = constants[1]
+    damping = constants[2]
+    path_rate = constants[3]
+    rank_one_rate = constants[4]
+    rank_mu_rate = constants[5]
+    chi = constants[6]
+    stall_length = constants[7]
     dimension = mean.size
     order = ranking(values)
     if values_settled(values, order, value_log, generation, window, tolerance):

@@ -68,7 +68,7 @@ class DiagonalCMA(Search):
             path += math.sqrt(rate * (2 - rate) * p.mu_eff) * step - rate * path
         length = math.sqrt(self._step_path @ self._step_path) / expected_norm(p.dimension)
         self.step_size *= math.exp(min(1.0, p.step_path_rate / p.damping * (length - 1)))
-        # It has only d entries to learn.
+        # A diagonal has only d entries to learn, so its learning rates can be higher.
         faster = min((p.dimension + 2) / 3, 1 / (p.rank_one_rate + p.rank_mu_rate))
         spread = weights @ np.square(parents, out=parents)
         self.variances += faster * (

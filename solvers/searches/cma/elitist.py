@@ -34,7 +34,9 @@ class OneFifthES(Search):
         self._growth = options.alpha or 2 ** (1 / dimension)
         self._shrinkage = self._growth**-0.25
         self._rng = start.rng
-        self._parent, self._parent_value, self._step_size = start.point, math.inf, start.step_size
+        self._parent = start.point
+        self._parent_value = math.inf
+        self._step_size = start.step_size
         self._patience = elitist_patience(dimension + 2, options.tol_fun)  # its step size adapts slowly
         self._is_first = True
         self.points = start.point[np.newaxis].copy()
@@ -73,7 +75,9 @@ class ElitistCMA(Search):
         self._mirrored = mirrored
         self._may_mirror = False
         self._rng = start.rng
-        self._parent, self._parent_value, self._step_size = start.point, math.inf, start.step_size
+        self._parent = start.point
+        self._parent_value = math.inf
+        self._step_size = start.step_size
         offspring = 2 if mirrored else 1
         self._target_rate = self._success_rate = 1 / (5 + math.sqrt(offspring) / 2)
         self._smoothing = self._target_rate * offspring / (2 + self._target_rate * offspring)  # c_p

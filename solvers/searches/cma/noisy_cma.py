@@ -14,7 +14,7 @@ _PAIRS_REMEMBERED = 10  # the uncertainty is a running mean over about this many
 _BEARABLE, _USUAL_POPSIZE = 0.5, 16  # a population of this size still progresses at this uncertainty
 _RISE = 0.25  # if the uncertainty is this far above its lowest level, short steps are taken to be the cause
 _STEP_GROWTH = 3.0  # over d + 10: the rate at which too much uncertainty lengthens the steps
-# Progress must show within so many generations, plus evaluations per variable.
+# The medians must fall within this many generations plus this many evaluations per variable.
 _SPAN, _SPAN_PER_VARIABLE = 20, 30
 _SPAN_SHARE = 0.25  # or within this share of the run, if that is longer
 _CUTOFF_MARGIN = 3.0  # a run is assumed to gain at most this many times its spread or its recent gain

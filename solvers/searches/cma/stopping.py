@@ -32,7 +32,8 @@ class ValueTrend:
         self.next_check = generations + span // 4
         recent = self.latest(span, generations)
         part = int(0.3 * span)
-        before, after = np.sort(recent[:, :part])[:, part // 2], np.sort(recent[:, -part:])[:, part // 2]
+        before = np.sort(recent[:, :part])[:, part // 2]
+        after = np.sort(recent[:, -part:])[:, part // 2]
         return bool((after >= before).all())
 
 

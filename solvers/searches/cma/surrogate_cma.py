@@ -47,10 +47,8 @@ class SurrogateCMA(Search):
     ) -> None:
         self.strategy, self._model, self._mirrored = strategy, model, mirrored
         self.cutoff, self._resolution = cutoff, resolution
-        self._box, self._integer_spacing = (
-            space.box,
-            space.integer_spacing if space.is_integer.any() else None,
-        )
+        self._box = space.box
+        self._integer_spacing = space.integer_spacing if space.is_integer.any() else None
         popsize, dimension = strategy.points.shape
         self._window = 5 + 10 * dimension // popsize
         self._first_count = batch_size * (1 + popsize // (50 * batch_size))
@@ -149,7 +147,7 @@ class SurrogateCMA(Search):
             return 0
         lowest, highest = recent_range(strategy.trend.log, strategy.generation, self._window)
         spread, tolerance = highest - lowest, self._resolution.tol_fun
-        # A population averages out more than that.
+        # Rough noise is no reason to stop, since a population averages it out.
         noise_spread = min(self._noise_spread(lowest), ROUGH_NOISE * abs(lowest))
         if spread <= max(noise_spread, _TIMES_TOL_FUN * tolerance, _FLOAT64_NOISE * abs(lowest)):
             return Stop.TOL_FUN

@@ -30,8 +30,9 @@ class Encoding:
     """The matrix B = B°·D, kept as unit `axes` (rows) and their `lengths`, shortest first."""
 
     def __init__(self, dimension: int, matrices: int = 1) -> None:
-        self.state = np.vstack([np.zeros((AXES, dimension)), *[np.eye(dimension)] * matrices])
+        self.state = np.zeros((AXES + matrices * dimension, dimension))
         self.state[LENGTHS] = 1
+        self.state[AXES:].reshape(matrices, -1)[:, :: dimension + 1] = 1  # each begins as the identity
 
     @property
     def mean(self) -> Array:
@@ -66,7 +67,7 @@ class CMAEncoding(Encoding):
         mean: Array | None = None,
     ) -> None:
         super().__init__(dimension, matrices=2)
-        self.constants = np.array([*rates, scaling, mean is not None, *weights], dtype=np.float64)
+        self.constants = np.array([*rates, float(scaling), float(mean is not None), *weights.tolist()])
         if mean is not None:
             self.mean[:] = mean
 
@@ -79,7 +80,10 @@ class CMAEncoding(Encoding):
 def update_encoding(state: Array, constants: Array, points: Array, values: Array, step_size: float) -> bool:
     """Algorithm 7, lines 4 to 13."""
     dimension, weights, order = state.shape[1], constants[_WEIGHTS:], ranking(values)
-    mean, path, mean_step, step = state[MEAN], state[_PATH], state[_MEAN_STEP], state[_STEP]
+    mean = state[MEAN]
+    path = state[_PATH]
+    mean_step = state[_MEAN_STEP]
+    step = state[_STEP]
     covariance = state[AXES + dimension :]
     path_rate, scaling = constants[_PATH_RATE], constants[_SCALING]
     for i in range(dimension):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Annotated
 
 import numpy as np
@@ -11,16 +11,17 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.jit import light_kernel, subroutine, without_dispatch
 from ...numerics.linalg import is_below_overflow
-from ..base import Search, Start, Stop
+from ..base import Search, Start, Stop, TellPair
 from ..options import POSITIVE, NonNegative, Options, Range
 from ..patience import elitist_patience
 from .cma_encoding import AXES, LENGTHS, CMAEncoding, Encoding, Scaling, update_encoding
 
-# Each argument makes a kernel call slower, so the state is packed into two arrays.
-# These are the first rows of `vectors`. From `_SWEEP` on, it holds the points of the current sweep.
-_PARENT, _STEP_SIZES, _SWEEP = range(3)
+# Each array argument makes a kernel call slower, so the state is packed into two arrays.
+# The first two rows of `vectors` are for the next points. These rows follow, and then the encoding's state.
+_PARENT, _STEP_SIZES, _SWEEP = 2, 3, 4  # from `_SWEEP` on, 2d rows hold the points of the current sweep
 # These are the first entries of `numbers`. The sweep's values follow, and then the encoding's constants.
-_K_SUCC, _K_UNSUCC, _PATIENCE, _TOLERANCE, _SLOT, _PARENT_VALUE, _REFERENCE, _IDLE, _SWEEP_VALUES = range(9)
+_POINTS_PER_STEP, _K_SUCC, _K_UNSUCC, _PATIENCE, _TOLERANCE = range(5)
+_SLOT, _PARENT_VALUE, _REFERENCE, _IDLE, _SWEEP_VALUES = range(5, 10)
 
 
 @dataclass(frozen=True)
@@ -54,40 +55,42 @@ class CoordinateDescent(Search):
     A step is only two evaluations, so all of it, with the stopping rule, is one kernel call.
     """
 
-    checks_overflow = True
-
     def __init__(self, start: Start, options: CDOptions) -> None:
         dimension = start.point.size
         if isinstance(options, ACiDOptions):
             encoding = acid_encoding(dimension, options)
-            self._encoding, constants = encoding.state, encoding.constants
+            state, constants = encoding.state, encoding.constants
         else:
-            self._encoding, constants = Encoding(dimension).state, np.empty(0)
-        self._vectors = np.zeros((_SWEEP + 2 * dimension, dimension))
+            state, constants = Encoding(dimension).state, np.empty(0)
+        self._count = 1 if options.sequential else 2
+        self._vectors = np.concatenate([np.zeros((_SWEEP + 2 * dimension, dimension)), state])
         self._vectors[_PARENT], self._vectors[_STEP_SIZES] = start.point, start.step_size
         patience = elitist_patience(dimension, options.tol_fun)
+        settings = self._count, options.k_succ, options.k_unsucc, patience.limit, patience.tolerance
         self._numbers = np.concatenate([np.zeros(_SWEEP_VALUES + 2 * dimension), constants])
-        self._numbers[:_SLOT] = options.k_succ, options.k_unsucc, patience.limit, patience.tolerance
-        self._numbers[_SLOT:_SWEEP_VALUES] = -1, math.inf, math.inf, 0
-        self._offspring = np.empty((1 if options.sequential else 2, dimension))
+        self._numbers[:_SWEEP_VALUES] = *settings, -1, math.inf, math.inf, 0
         self.points = start.point[np.newaxis].copy()
 
     def tell(self, values: Array | list[float]) -> int:
-        self.points = points = self._offspring
-        return _direct_step()(points, values[0], values[-1], self._vectors, self._numbers, self._encoding)
+        self.points = self._vectors[: self._count]
+        return _direct_step()(self._vectors, self._numbers, values[0], values[-1])
 
     tell_list = tell
 
+    def tell_pair_function(self) -> TellPair | None:
+        return partial(_direct_step(), self._vectors, self._numbers) if len(self.points) == 2 else None
+
 
 @cache
-def _direct_step() -> Callable[[Array, float, float, Array, Array, Array], int]:
-    matrix = np.empty((2, 2))
-    return without_dispatch(_step, matrix, 0.0, 0.0, matrix, np.empty(2), matrix)
+def _direct_step() -> Callable[[Array, Array, float, float], int]:
+    return without_dispatch(_step, np.empty((2, 2)), np.empty(2), 0.0, 0.0)
 
 
 @light_kernel
-def _step(points: Array, first: float, second: float, vectors: Array, numbers: Array, encoding: Array) -> int:
-    """Take the values of `points`, and put the next points in their place."""
+def _step(vectors: Array, numbers: Array, first: float, second: float) -> int:
+    """Take the values of the points, and put the next points in their place."""
+    points, sweep_end = vectors[: int(numbers[_POINTS_PER_STEP])], _SWEEP + 2 * vectors.shape[1]
+    sweep, encoding = vectors[_SWEEP:sweep_end], vectors[sweep_end:]
     if numbers[_SLOT] < 0:
         numbers[_PARENT_VALUE], numbers[_SLOT] = first, 0
     else:
@@ -98,7 +101,7 @@ def _step(points: Array, first: float, second: float, vectors: Array, numbers: A
         numbers[_SLOT] = 0
         end = _SWEEP_VALUES + 2 * vectors.shape[1]
         values, constants = numbers[_SWEEP_VALUES:end], numbers[end:]
-        if constants.size and not update_encoding(encoding, constants, vectors[_SWEEP:], values, 1.0):
+        if constants.size and not update_encoding(encoding, constants, sweep, values, 1.0):
             return Stop.DEGENERATE.value
     _propose(points, int(numbers[_SLOT]), vectors, encoding)
     return Stop.RUNNING.value if is_below_overflow(points) else Stop.DIVERGED.value

@@ -43,7 +43,8 @@ class BatchTrials:
         if shifts is None:
             self._offer(self._grid(step, _FIRST_RANGE, self._batch_size))
             return
-        expected, cost = _STRETCH * min(step, self._recent_step or self._first_step), len(shifts) + 1
+        expected = _STRETCH * min(step, self._recent_step or self._first_step)
+        cost = len(shifts) + 1
         room = self._whole_batches(cost + _LEAST_GRID)
         guesses = expected * np.array(_GUESSES[min(len(_GUESSES), (room - _LEAST_GRID) // cost) - 1])
         self._offer(np.append(guesses, self._grid(expected, _RANGE, room - guesses.size * cost)))

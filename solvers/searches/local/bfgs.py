@@ -139,7 +139,8 @@ class BFGS(Search):
         if len(self.gains) <= dimension + 2:
             return None
         basis = self.basis * math.sqrt(sum(self.gains[-10:]) / dimension)
-        width, radius = np.linalg.norm(basis, axis=0).max(), sum(self._moves[-2 * dimension :]) / dimension
+        width = np.linalg.norm(basis, axis=0).max()
+        radius = sum(self._moves[-2 * dimension :]) / dimension
         if len(self.gains) > self._max_iterations:
             return max(radius, float(width)) * np.eye(dimension)
         return np.vstack([basis, max(radius, _THINNEST * width) * np.eye(dimension)])

@@ -30,7 +30,9 @@ class BrentSTEP(Search):
     """
 
     def __init__(self, start: Start, value: float, resolution: Resolution) -> None:
-        dimension, self._resolution, self._batch_size = start.point.size, resolution, start.batch_size
+        dimension = start.point.size
+        self._resolution = resolution
+        self._batch_size = start.batch_size
         self.point, self.value = start.point, value
         self._centre = start.point.copy()  # has the best position on each axis
         self._is_centre_new = False  # True if it hasn't been evaluated
@@ -136,7 +138,8 @@ def _best_vertex(positions: Array, excesses: Array) -> tuple[float, float]:
     for k in range(1, positions.size - 1):
         if excesses[k] <= min(excesses[k - 1], excesses[k + 1]):
             before, after = positions[k] - positions[k - 1], positions[k + 1] - positions[k]
-            left, right = (excesses[k] - excesses[k - 1]) / before, (excesses[k + 1] - excesses[k]) / after
+            left = (excesses[k] - excesses[k - 1]) / before
+            right = (excesses[k + 1] - excesses[k]) / after
             curvature = (right - left) / (before + after)
             offset = -(left + curvature * before) / (2 * curvature)
             gain = curvature * offset * offset - excesses[k]

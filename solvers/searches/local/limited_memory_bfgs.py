@@ -56,7 +56,8 @@ class LimitedMemoryBFGS(BFGS):
         )
         self._offsets = (ahead - point) / self.basis
         positions = np.concatenate([ahead, point - (ahead - point)]) if self._is_central else ahead
-        axes, centre = np.arange(positions.size) % point.size, point[np.newaxis] if with_centre else None
+        axes = np.arange(positions.size) % point.size
+        centre = point[np.newaxis] if with_centre else None
         self._axis_points = AxisPoints(point, axes, positions, centre, self._batch_size)
         return self._axis_points.points
 
@@ -68,7 +69,8 @@ class LimitedMemoryBFGS(BFGS):
         return float(np.linalg.norm(gradient) / self.basis)
 
     def _update(self, gradient: Array) -> bool:
-        step, change = self._last_step * self._direction / self.basis, gradient - self._gradient
+        step = self._last_step * self._direction / self.basis
+        change = gradient - self._gradient
         curvature, squared_change = float(step @ change), float(change @ change)
         if not curvature > LEAST_COSINE * math.sqrt(step @ step) * math.sqrt(squared_change) > 0:
             return False

@@ -27,7 +27,8 @@ class LineScans(Search):
         self._offer(low + (high - low) * (np.arange(self._effort) + start.rng.random()) / self._effort)
 
     def _offer(self, positions: Array) -> None:
-        self._offered, self.points = positions, self._origin + np.outer(positions, self._direction)
+        self._offered = positions
+        self.points = self._origin + np.outer(positions, self._direction)
 
     def tell(self, values: Array) -> int:
         if values[best := values.argmin()] < self.value:

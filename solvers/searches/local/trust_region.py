@@ -120,10 +120,8 @@ class TrustRegion(Search):
         """The radius will follow the best of the trial steps, or the shortest if none has gained."""
         lengths, best = np.linalg.norm(steps, axis=1), values[: len(steps)].argmin()
         best = best if values[best] < self.value else lengths.argmin()
-        self._length, self._predicted_gain = (
-            lengths[best],
-            max(-self._model.rise(steps[best]) * self._unit, 0.0),
-        )
+        self._length = lengths[best]
+        self._predicted_gain = max(-self._model.rise(steps[best]) * self._unit, 0.0)
         self._trial_steps = None
 
     def _keep(self, points: Array, values: Array) -> bool:
@@ -146,7 +144,8 @@ class TrustRegion(Search):
         if gain > _POOR * self._predicted_gain > 0:
             factor = max(_KEEP, length * (_GROW if gain > _GOOD * self._predicted_gain else 1))
         else:
-            self._has_failed, factor = True, max(_SHRINK * length**_SHORT_STEP_POWER, _SHRINK_AT_MOST)
+            self._has_failed = True
+            factor = max(_SHRINK * length**_SHORT_STEP_POWER, _SHRINK_AT_MOST)
         if self._steps > self.point.size:
             factor **= min(1.0, self._points_per_step * _DAMPING / self.point.size)
         if factor < 1 and self._shape:
@@ -159,13 +158,12 @@ class TrustRegion(Search):
     def _reshape(self, factor: float) -> None:
         dimension = self.point.size
         curvatures, axes = self._shape or (np.ones(dimension), np.eye(dimension))
-        rate, stretches = (
-            min(_MAX_SHAPE_RATE, self._points_per_step * _SHAPE_RATE / dimension),
-            np.empty(dimension),
-        )
+        rate = min(_MAX_SHAPE_RATE, self._points_per_step * _SHAPE_RATE / dimension)
+        stretches = np.empty(dimension)
         _stretches(curvatures, rate, factor, stretches)
         stretch = (axes.T * stretches).dot(axes)
-        self._basis, self._inverse = stretch.dot(self._basis), self._inverse.dot(axes.T / stretches).dot(axes)
+        self._basis = stretch.dot(self._basis)
+        self._inverse = self._inverse.dot(axes.T / stretches).dot(axes)
         self._model.transform(stretch, factor**-2)
         self._unit *= factor**2
 
@@ -179,7 +177,8 @@ class TrustRegion(Search):
 
     def _stop_reason(self) -> int:
         resolution, radius = self._resolution.at(self.value, 1), largest_size(self._basis)
-        self._idle, self._steps = self._idle + (1 + self._points_per_step) // 2, self._steps + 1
+        self._idle = self._idle + (1 + self._points_per_step) // 2
+        self._steps = self._steps + 1
         if self._reference - self.value > resolution:
             self._idle, self._reference = 0, self.value
         if not radius < _DIVERGED * self._step_size:
@@ -218,7 +217,8 @@ class TrustRegion(Search):
         if self._has_failed or rise >= 0:
             variance, direction = model.least_known_slope()
             if variance > _UNKNOWN_SLOPE:
-                self._predicted_gain, step = None, -math.copysign(1.0, direction @ model.gradient) * direction
+                self._predicted_gain = None
+                step = -math.copysign(1.0, direction @ model.gradient) * direction
         self._length = math.sqrt(step.dot(step))
         self.points = (self.point + step.dot(self._basis))[np.newaxis]
         if self._points_per_step > 1:

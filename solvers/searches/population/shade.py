@@ -66,10 +66,8 @@ class SHADE(Search):
         if stop := self._stop_reason():
             return stop
         archive = self._archive[: min(self._archived, len(order))]
-        self.points, draws = (
-            np.empty_like(self.population),
-            self._rng.random((len(order), _DRAWS + archive.shape[1])),
-        )
+        self.points = np.empty_like(self.population)
+        draws = self._rng.random((len(order), _DRAWS + archive.shape[1]))
         _breed(self.population, archive, self._memory, self._box, draws, self._controls, self.points)
         return 0
 
@@ -152,7 +150,8 @@ def _select(
         if 0 < gain < math.inf:
             weight = gain / largest
             weights, crossovers = weights + weight, crossovers + weight * controls[k, 1]
-            factors, squares = factors + weight * controls[k, 0], squares + weight * controls[k, 0] ** 2
+            factors = factors + weight * controls[k, 0]
+            squares = squares + weight * controls[k, 0] ** 2
             assign(archive[archived % len(archive)], population[k])
             archived += 1
         if trial_values[k] <= values[k]:

@@ -12,8 +12,7 @@ from ...numerics.arrays import EPSILON, Array
 from ...numerics.noise import NoiseEstimate
 from ..base import Search, Stop
 
-# Where the points lie on the line. They are irregular, or the equal steps of a rounded function would fit a
-# line.
+# The points are spaced unevenly along the line. With even spacing, a rounded function could look straight.
 _POSITIONS = np.array([0.0, 1.0, -1.6180, 2.3028, -0.7321, 0.4142, -2.2361, 1.7549, -1.2247, 2.6458])
 _TINY_STEP = 1e-5  # of the spacing
 _PRECISE = 1e-10  # a relative change this small shows that neither noise nor rounding is any coarser

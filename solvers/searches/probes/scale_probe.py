@@ -14,9 +14,8 @@ from ..base import Search, Stop
 _DOUBTFUL = 100.0  # a variable is probed if its default step is more than this many times |x0|/4
 _VAST = 1e3  # a step is vast if it is this many times another one
 _VISIBLE = 10.0  # a change is visible if it is this many times the noise
-_CURVED = (
-    3e-3  # a second difference above this share of the change puts the vertex within a few hundred steps
-)
+# f curves if a second difference exceeds this share of the change. Its vertex is then within 300 steps or so.
+_CURVED = 3e-3
 _MARKED = 1e-3  # a change above this share of |f(x0)| is marked enough to skip the test of the default step
 _EXPLODING = 1e4  # f explodes if it changes by this many times |f(x0)|
 _SATURATED = 0.05  # f saturates if it changes by less than this share of what its slope at x0 predicts
@@ -27,7 +26,7 @@ _MAX_ROUNDS = 5
 def doubtful_variables(space: Space) -> Mask:
     sizes = np.abs(space.x0[space.free])
     is_small = np.where(sizes > 0, space.step_sizes > _DOUBTFUL * sizes / 4, space.step_sizes > _VAST)
-    return is_small & ~space.is_integer
+    return np.asarray(is_small & ~space.is_integer)
 
 
 def steps_ignoring_vast_bounds(space: Space) -> Array:
@@ -67,10 +66,8 @@ class ScaleProbe(Search):
 
     def _offer(self, steps: Array, leading: Array | None = None) -> None:
         """Offer each row of steps, along one undecided axis at a time."""
-        axes, positions = (
-            np.tile(self._space.free[self._undecided], len(steps)),
-            self._moved(steps)[:, self._undecided],
-        )
+        axes = np.tile(self._space.free[self._undecided], len(steps))
+        positions = self._moved(steps)[:, self._undecided]
         self._axis_points = AxisPoints(self._space.x0, axes, positions.ravel(), leading)
         self.points = self._axis_points.points
 

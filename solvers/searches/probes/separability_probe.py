@@ -40,7 +40,8 @@ class SeparabilityProbe(Search):
     def tell(self, values: Array) -> int:
         self._values = values
         first, second, both = (value - self._value for value in values.tolist())
-        effects, largest = abs(first) + abs(second), max(abs(self._value), *np.abs(values).tolist())
+        effects = abs(first) + abs(second)
+        largest = max(abs(self._value), *np.abs(values).tolist())
         tolerance = _ADDITIVE * effects + _NOISES * self._noise.at(largest)
         if both != 0 and abs(both - first - second) <= tolerance < _MAX_TOLERANCE * effects:
             self._passed += 1

@@ -10,7 +10,7 @@ from cli_tools import ROOT, python
 # `solve_lower` is compiled into `kl_divergence`, whose own file stays the same.
 PROGRAM = """
 import numpy as np
-from coco_acid.solvers.history import kl_divergence
+from coco_acid.solvers.searches.cma.kl_history import kl_divergence
 print(kl_divergence(np.zeros(1), np.eye(1), np.ones(1), np.eye(1)))
 print(sum(kl_divergence.stats.cache_hits.values()))
 """
@@ -40,7 +40,7 @@ def test_an_upgrade_compiles_every_kernel_again(tmp_path):
 
     install()
     assert [run(), run()] == [["0.5", "0"], ["0.5", "1"]]
-    linalg = source / "solvers/linalg.py"
+    linalg = source / "solvers/numerics/linalg.py"
     linalg.write_text(linalg.read_text().replace("vector[i] = (vector[i]", "vector[i] = 2 * (vector[i]"))
     install()
     assert run() == ["3.5", "0"]

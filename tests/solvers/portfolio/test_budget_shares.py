@@ -5,19 +5,23 @@ from coco_acid.solvers.portfolio.measurements import Measurements
 
 
 def turns(value_of):
-    findings, taken = Measurements(5), Counter()
-    shares = BudgetShares(findings)
+    measured, taken = Measurements(5), Counter()
+    shares = BudgetShares(measured)
     for turn in range(200):
-        kind = shares.choose([Category.GLOBAL, Category.EVOLUTION])
-        shares.book(kind, 500, value_of(kind, turn), ends_run=True)
-        findings.note(500, value_of(kind, turn), None)
-        taken[kind] += 1
+        category = shares.choose([Category.GLOBAL, Category.EVOLUTION])
+        shares.charge(category, 500, value_of(category, turn), ends_run=True)
+        measured.add_search(500, value_of(category, turn), None)
+        taken[category] += 1
     return taken
 
 
-def test_a_kind_that_keeps_gaining_gets_nearly_all():
-    assert turns(lambda kind, turn: 0.5**turn if kind is Category.GLOBAL else 9.0)[Category.GLOBAL] > 190
+def test_a_category_that_keeps_gaining_gets_nearly_all():
+    assert (
+        turns(lambda category, turn: 0.5**turn if category is Category.GLOBAL else 9.0)[Category.GLOBAL] > 190
+    )
 
 
 def test_the_leader_gets_more_but_starves_no_other():
-    assert 20 < turns(lambda kind, turn: 2.0 if kind is Category.GLOBAL else 1.0)[Category.GLOBAL] < 50
+    assert (
+        20 < turns(lambda category, turn: 2.0 if category is Category.GLOBAL else 1.0)[Category.GLOBAL] < 50
+    )

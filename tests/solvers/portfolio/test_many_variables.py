@@ -53,7 +53,7 @@ def test_a_pickle_goes_on_in_the_middle_of_a_gradient(batch_size):
 
 
 @pytest.mark.parametrize(
-    ("function", "verdict"),
+    ("function", "optimality"),
     [
         (sphere, Optimality.MINIMUM),
         (lambda x: sphere(x[5:]), Optimality.MINIMUM),
@@ -62,13 +62,13 @@ def test_a_pickle_goes_on_in_the_middle_of_a_gradient(batch_size):
         (lambda x: np.inf if x[-1] > 0 else sphere(x), Optimality.EDGE),
     ],
 )
-def test_the_audit_along_axes_agrees_with_the_full_one(function, verdict):
+def test_the_newton_test_along_axes_agrees_with_the_full_one(function, optimality):
     size = 300
-    site = Geometry(np.zeros(size), np.ones(size), 1.0, 2.0, np.full((2, size), [[-np.inf], [np.inf]]))
+    geometry = Geometry(np.zeros(size), np.ones(size), 1.0, 2.0, np.full((2, size), [[-np.inf], [np.inf]]))
     for kind in NewtonTest, AxisNewtonTest:
-        audit = kind(site, NoiseEstimate(0.0, 0.0), 1.0, 0.0)
-        run(audit, function)
-        assert audit.verdict is verdict
+        test = kind(geometry, NoiseEstimate(0.0, 0.0), 1.0, 0.0)
+        run(test, function)
+        assert test.optimality is optimality
 
 
 def test_a_blurred_valley_between_the_axes_is_no_success():

@@ -6,10 +6,10 @@ from coco_acid.solvers import minimize
 
 
 @pytest.mark.parametrize(
-    ("part", "function"), [("opening", 9), ("line_search", 3), ("local_restarts", 22), ("ridges", 20)]
+    ("switch", "function"), [("opening", 9), ("line_search", 3), ("local_restarts", 22), ("ridges", 20)]
 )
-def test_each_part_earns_its_place(part, function):
-    without = ert("portfolio", function, 5, budget=1000, options={part: False})
+def test_each_stage_earns_its_place(switch, function):
+    without = ert("portfolio", function, 5, budget=1000, options={switch: False})
     assert 1.3 * ert("portfolio", function, 5, budget=1000) < without
 
 

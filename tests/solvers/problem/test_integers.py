@@ -52,13 +52,13 @@ def test_ask_gives_no_points_once_the_grid_is_exhausted():
     assert (optimizer.result.success, optimizer.result.fun) == (True, 2.5)
 
 
-def test_the_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(memory, "_BYTES", 30_000)
+def test_the_cache_is_bounded(monkeypatch):
+    monkeypatch.setattr("coco_acid.solvers.engine.cache._MAX_BYTES", 30_000)
     optimizer = create("ipop", [0, 0], bounds=[(-20, 20)] * 2, integrality=True, seed=1)
     while optimizer.result.nfev < 3000:
         points = optimizer.ask()
         optimizer.tell(points, map(sphere, points))
-    assert 50 < len(optimizer._engine._memory) < 130
+    assert 50 < len(optimizer._engine._cache) < 130
 
 
 def test_constraints_that_leave_one_point_end_the_search():

@@ -17,7 +17,7 @@ def test_the_fold_stays_inside_and_returns_to_the_start(low, width, share, point
     high = low + width
     x0 = min(high, low + share * width)
     lower, upper = [(low, high), (-np.inf, high), (low, np.inf)][open_side]
-    space = Space([x0], bounds=[(lower, upper)])
+    space = Space(np.array([x0]), bounds=np.array([(lower, upper)]))
     anywhere, start = space.to_caller(np.array([[point], space.start]))[:, 0]
     assert lower <= anywhere <= upper
     assert start == pytest.approx(x0, rel=1e-12, abs=1e-12 * max(1, width))

@@ -1,4 +1,4 @@
-"""Optimisers that other releases pickled. The archive was written at commit f972a68, on `function` below."""
+"""Optimisers that other releases pickled, on `function` below. Each archive was written by its release."""
 
 import json
 import pickle
@@ -7,22 +7,25 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.optimize
 from objectives import drive
 
 from coco_acid.solvers import Optimizer, create
 from coco_acid.solvers.registry import find_solver
 
-ARCHIVE = zipfile.Path(Path(__file__).parents[1] / "data/pickles-0.1.0.zip")
+ARCHIVE = zipfile.Path(Path(__file__).parents[2] / "data/pickles-0.1.0.zip")
 RESULTS = json.loads((ARCHIVE / "results.json").read_text())
+ARCHIVE_0_2_0 = zipfile.Path(Path(__file__).parents[2] / "data/pickles-0.2.0.zip")
+RESULTS_0_2_0 = json.loads((ARCHIVE_0_2_0 / "results.json").read_text())
 
 
 def function(x):
     return float(100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2 + abs(x[2] - 1))
 
 
-def load_old(name):
+def load_old(name, archive=ARCHIVE):
     with pytest.warns(UserWarning, match="another version"):
-        return pickle.loads((ARCHIVE / f"{name}.pickle").read_bytes())
+        return pickle.loads((archive / f"{name}.pickle").read_bytes())
 
 
 def check_it_goes_on(optimizer, stored):
@@ -51,15 +54,38 @@ def test_pickles_of_0_1_0_go_on(name):
 
 @pytest.mark.parametrize("name", [name for name in RESULTS if name != "all-fixed"])
 def test_pickles_of_0_1_0_keep_their_solver(name):
-    def described(policy):
-        make_policy, (options,) = policy.func, policy.args[-1:]
-        return repr((make_policy, policy.args[:-1], policy.keywords)), options
+    def described(factory):
+        *arguments, options = factory.args
+        return repr((factory.func, arguments, factory.keywords)), options
 
     settings = load_old(name).__getstate__()["settings"]
     options = {"cut_off": False} if "portfolio." in name else {}
     options |= {"popsize": 12} if name in {"eda", "ae-eda", "idea", "mboa", "kl-restart"} else {}
     original = find_solver(name.partition("portfolio.")[1][:-1] or name).configured(options)
     assert described(find_solver(settings["method"]).configured(settings["options"])) == described(original)
+
+
+@pytest.mark.parametrize("name", RESULTS_0_2_0)
+def test_pickles_of_0_2_0_go_on_with_their_settings(name):
+    optimizer = load_old(name, ARCHIVE_0_2_0)
+    asked = check_it_goes_on(optimizer, RESULTS_0_2_0[name])
+    assert min(map(function, asked)) < RESULTS_0_2_0[name]["fun"]
+    assert (asked >= [-5, -np.inf, 1]).all()
+    assert (asked <= [5, 4, 1]).all()
+    assert (len(asked) == 4 * 300) == (name == "batch")
+    assert (asked[:, 1] % 1 == 0).all() == (name == "integers")
+    assert (asked[:, :2].sum(axis=1) <= 1 + 1e-12).all() == (name == "linear")
+
+
+def test_an_adaptive_encoding_of_0_2_0_goes_on_as_it_would_have():
+    encoded = pickle.loads((ARCHIVE_0_2_0 / "encoding.pickle").read_bytes())
+    drive(encoded, function, 1)
+    np.testing.assert_allclose(encoded.ask(), json.loads((ARCHIVE_0_2_0 / "encoding.json").read_text()))
+
+
+def test_a_scipy_method_of_0_2_0_works():
+    method = pickle.loads((ARCHIVE_0_2_0 / "scipy-method.pickle").read_bytes())
+    assert scipy.optimize.minimize(function, [0, 0, 0], method=method, options={"seed": 1}).fun < 1e-6
 
 
 def restored(data):

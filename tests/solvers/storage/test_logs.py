@@ -132,7 +132,7 @@ def test_another_call_warns_and_goes_on_from_the_rows(log, change):
 
 
 def test_a_log_of_format_1_still_opens(log):
-    shutil.copy(Path(__file__).parents[1] / "data/log-format-1.csv", log)
+    shutil.copy(Path(__file__).parents[2] / "data/log-format-1.csv", log)
     rows = pd.read_csv(log)
     with pytest.warns(UserWarning, match="departs"):
         result = minimize(lambda x: 1e9, [0, 0, 0], constraints=RING, max_evals=1, log=log)

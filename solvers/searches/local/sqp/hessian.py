@@ -4,9 +4,8 @@ import numpy as np
 
 from ....numerics.arrays import Array
 
-_FIRST_FLATTENING = (
-    5.0  # the first curvature is divided by this, since a step is cheaper to shorten than to lengthen
-)
+# The first curvature is divided by this, since a step is cheaper to shorten than to lengthen.
+_FIRST_FLATTENING = 5.0
 _MAX_CONDITION = 1e12
 _DAMPED = 0.2  # an update keeps at least this share of the curvature along the move
 
@@ -45,4 +44,5 @@ class Hessian:
         matrix += np.outer(change, change / curvature) - np.outer(expected, expected / bend)
         if np.isfinite(matrix).all():
             curvatures, self.axes = np.linalg.eigh(matrix)
-            self.curvatures, self.is_updated = np.maximum(curvatures, curvatures[-1] / _MAX_CONDITION), True
+            self.curvatures = np.maximum(curvatures, curvatures[-1] / _MAX_CONDITION)
+            self.is_updated = True

@@ -27,7 +27,8 @@ def plan_step(
 ) -> SQPStep | None:
     """The step for these values of the rows, aimed just inside their limits."""
     inset = np.minimum(2 * model.row_noises(values), (rows.upper - rows.lower) / 2)
-    lower, upper = np.fmax(rows.lower + inset - values, -np.inf), np.fmin(rows.upper - inset - values, np.inf)
+    lower = np.fmax(rows.lower + inset - values, -np.inf)
+    upper = np.fmin(rows.upper - inset - values, np.inf)
     return constrained_step(model.gradient, root, Polytope(model.jacobian, lower, upper), model.box(radius))
 
 
@@ -50,7 +51,8 @@ class PenaltyLineSearch:
         self._model, self._hessian, self._rows = model, hessian, rows
         self._trials = self._corrections = 0
 
-        lengths, values = np.linalg.norm(model.jacobian, axis=1), model.centre.constraint_values
+        lengths = np.linalg.norm(model.jacobian, axis=1)
+        values = model.centre.constraint_values
         least = np.where(
             lengths > 0, (_LEAST_WEIGHT if step.is_consistent and model.unit else 1.0) / lengths, 1.0
         )
@@ -118,10 +120,8 @@ class PenaltyLineSearch:
         is_active = (self.step.multipliers != 0) & ~rows.keep_feasible
         lower = np.where(is_active, predicted, np.minimum(rows.lower, predicted) + inset)
         upper = np.where(is_active, predicted, np.maximum(np.maximum(rows.upper, predicted) - inset, lower))
-        soft, box = (
-            Polytope(model.jacobian, lower - sample.constraint_values, upper - sample.constraint_values),
-            model.box(),
-        )
+        soft = Polytope(model.jacobian, lower - sample.constraint_values, upper - sample.constraint_values)
+        box = model.box()
         hard = Polytope(box.matrix, box.lower - move, box.upper - move)
         step = constrained_step(0 * move, np.eye(move.size), soft, hard)
         return move + step.vector if step and step.vector @ step.vector < move @ move else None

@@ -32,7 +32,9 @@ class Linearisation:
 
     def __init__(self, centre: Sample, step_sizes: Array, problem: Problem, smoothing: float) -> None:
         self.centre, self.smoothing = centre, smoothing
-        self._rows, self._domain, self._free = problem.constraints, problem.domain, problem.domain.continuous
+        self._rows = problem.constraints
+        self._domain = problem.domain
+        self._free = problem.domain.continuous
         self._scales = step_sizes[self._free]
         self._linear = problem.constraints.matrix[:, self._free] * self._scales
         self.size = self._scales.size
@@ -112,15 +114,15 @@ class Linearisation:
         )
 
     def _allowed_steps(self, length: float) -> Polytope:
-        rows, values, count = self._rows, self.centre.constraint_values, self._rows.nonlinear_rows
+        rows = self._rows
+        values = self.centre.constraint_values
+        count = self._rows.nonlinear_rows
         known = self.jacobian[:count] if self.jacobian.size else np.zeros((count, self.size))
         jacobian, is_linear = np.vstack([known, self._linear]), np.arange(values.size) >= count
         chosen = is_linear | (rows.keep_feasible & self.has_value)
         inward = INWARD * length * np.linalg.norm(jacobian, axis=1) * ~is_linear
-        lower, upper = (
-            np.minimum(rows.lower - values, 0) + inward,
-            np.maximum(rows.upper - values, 0) - inward,
-        )
+        lower = np.minimum(rows.lower - values, 0) + inward
+        upper = np.maximum(rows.upper - values, 0) - inward
         return Polytope(jacobian[chosen], lower[chosen], upper[chosen]).joined(self.box())
 
     def measure(self, samples: list[Sample], hessian: Hessian) -> bool:
@@ -146,7 +148,9 @@ class Linearisation:
         self._finest_change = float(gaps[np.isfinite(gaps)].min(initial=math.inf))
         self.has_slope |= bool((values[:, 0] != centre.value).any())
         self.unit = self.unit or math.hypot(*gradient)
-        self.gradient, self._retries, self._is_measured = gradient / (self.unit or 1.0), 0, True
+        self.gradient = gradient / (self.unit or 1.0)
+        self._retries = 0
+        self._is_measured = True
         return True
 
     def _shows_rounding(self, values: Array, rises: Array) -> bool:

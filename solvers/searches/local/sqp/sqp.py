@@ -58,15 +58,12 @@ class SQP(SampleSearch):
         return self._on_trial(self._line, samples[0]) if self._line else self._on_differences(samples)
 
     def _begin_at(self, centre: Sample) -> int:
-        self.model, self._has_begun = (
-            Linearisation(centre, self._step_sizes, self._problem, self._smoothing),
-            True,
-        )
+        self.model = Linearisation(centre, self._step_sizes, self._problem, self._smoothing)
+        self._has_begun = True
         self._radius = _FIRST_RADIUS * math.sqrt(self.model.size)
         self._hessian.reset(1.0)
         self._line: PenaltyLineSearch | None = None
-        # For the next Hessian update: the last move, its multipliers, and the Lagrangian's gradient before
-        # it.
+        # For the next Hessian update: the last move, its multipliers, and the Lagrangian's old gradient.
         self._secant: tuple[Array, Array, Array] | None = None
         self._weights = np.empty(0)
         self._idle = self._short_steps = 0
@@ -134,7 +131,7 @@ class SQP(SampleSearch):
         move = model.step_to(sample)
         length = float(np.abs(move).max())
         self._short_steps = max(0, self._short_steps + (1 if line.share < _SHORT_STEP else -1))
-        # The Hessian, or the weights, are left over from another place.
+        # Repeated short steps mean that the Hessian or the weights were learned at a point too far away.
         if self._short_steps == _MAX_SHORT_STEPS:
             self._hessian.reset()
             self._weights, self._short_steps, self._resets = np.empty(0), 0, self._resets + 1

@@ -32,7 +32,8 @@ def constrained_step(gradient: Array, root: Array, soft: Polytope, hard: Polytop
             return SQPStep(newton + root @ found[0], found[1][: len(soft.matrix)], is_consistent)
         if not is_consistent or (restoring := _least_violating(soft, hard)) is None:
             break
-        reached, now = soft.matrix @ restoring, np.zeros(len(soft.matrix)).clip(soft.lower, soft.upper)
+        reached = soft.matrix @ restoring
+        now = np.zeros(len(soft.matrix)).clip(soft.lower, soft.upper)
         room = _EASING * np.abs(reached) * (now != 0)
         soft = Polytope(
             soft.matrix, np.minimum(soft.lower, reached - room), np.maximum(soft.upper, reached + room)

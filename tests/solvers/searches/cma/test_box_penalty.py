@@ -3,7 +3,7 @@ import numpy as np
 from coco_acid.solvers.problem.space import Space
 from coco_acid.solvers.searches.cma.box_penalty import penalised, reflect
 
-SPACE = Space([0, 0], bounds=[(-1, 2), (-3, None)])
+SPACE = Space(np.zeros(2), bounds=np.array([(-1, 2), (-3, np.inf)]))
 POINTS = np.random.default_rng(0).normal(0, 9, (200, 2))
 
 

@@ -5,23 +5,23 @@ from scipy import optimize
 from coco_acid.solvers import minimize
 from coco_acid.solvers.numerics.noise import NoiseEstimate, NoiseModel
 from coco_acid.solvers.numerics.sampling import random_direction
-from coco_acid.solvers.searches.probes.noise_probe import NoiseProbe
+from coco_acid.solvers.searches.probes.noise_probe import Effort, NoiseProbe
 
 POINT = np.array([0.31, -0.72, 1.23])  # where Rosenbrock's function is 121
 RNG = np.random.default_rng(0)
 ROUNDED = 12**-0.5  # the deviation of an error that is uniform within one unit
 
 
-def read(function, seed, is_hasty):
+def estimate(function, seed, effort):
     direction = random_direction(np.random.default_rng(seed), 3)
-    gauge, calls = NoiseProbe(POINT, function(POINT), direction, 1e-7, 0.1, is_hasty), 0
+    probe, calls = NoiseProbe(POINT, function(POINT), direction, 1e-7, 0.1, effort), 0
     while True:
-        calls += len(gauge.points)
-        if gauge.tell(np.array([function(x) for x in gauge.points])):
-            return gauge.reading, calls
+        calls += len(probe.points)
+        if probe.tell(np.array([function(x) for x in probe.points])):
+            return probe.estimate, calls
 
 
-@pytest.mark.parametrize("is_hasty", [True, False])
+@pytest.mark.parametrize("effort", [Effort.QUICK, Effort.THOROUGH])
 @pytest.mark.parametrize(
     ("function", "deviation"),
     [
@@ -32,21 +32,21 @@ def read(function, seed, is_hasty):
     ],
     ids=["noise", "float32", "decimals", "inputs"],
 )
-def test_a_reading_is_the_true_deviation(function, deviation, is_hasty):
-    readings = [read(function, seed, is_hasty)[0].deviation for seed in range(15)]
-    assert deviation / 2 < np.median(readings) < deviation * 2
+def test_an_estimate_is_the_true_deviation(function, deviation, effort):
+    deviations = [estimate(function, seed, effort)[0].deviation for seed in range(15)]
+    assert deviation / 2 < np.median(deviations) < deviation * 2
 
 
 def test_an_exact_function_costs_one_evaluation():
-    reading, calls = read(optimize.rosen, 0, is_hasty=True)
-    assert (reading.deviation, calls) == (0, 1)
+    noise, calls = estimate(optimize.rosen, 0, Effort.QUICK)
+    assert (noise.deviation, calls) == (0, 1)
 
 
-def test_two_readings_tell_added_noise_from_relative_noise():
+def test_two_estimates_tell_added_noise_from_relative_noise():
     added, relative = NoiseModel(), NoiseModel()
     for value in 1e4, 1.0:
-        added.record(NoiseEstimate(value, 1e-3))
-        relative.record(NoiseEstimate(value, 1e-3 * value))
+        added.add(NoiseEstimate(value, 1e-3))
+        relative.add(NoiseEstimate(value, 1e-3 * value))
     assert (added.at(100), relative.at(100)) == pytest.approx((1e-3, 0.1))
 
 

@@ -15,17 +15,17 @@ def ridges(x):
 
 
 def test_each_direction_moves_one_term():
-    survey = RidgeProbe(start_at([0] * 4))
-    run(survey, ridges)
-    moves = np.sort(np.abs(survey.directions @ MIXING.T), axis=1)
+    probe = RidgeProbe(start_at([0] * 4))
+    run(probe, ridges)
+    moves = np.sort(np.abs(probe.directions @ MIXING.T), axis=1)
     assert (moves[:, -2] < 0.01 * moves[:, -1]).all()
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_other_functions_have_no_directions(seed):
-    survey = RidgeProbe(start_at([0.5] * 4, seed))
-    run(survey, optimize.rosen)
-    assert survey.directions is None
+    probe = RidgeProbe(start_at([0.5] * 4, seed))
+    run(probe, optimize.rosen)
+    assert probe.directions is None
 
 
 def test_scans_find_the_global_basin():
