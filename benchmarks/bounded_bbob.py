@@ -32,8 +32,10 @@ def trial(
     return stopwatch.running_times(solve, problem, best + TARGETS, budget, stopwatch.exact, seed)
 
 
-def measure(options: dict, number: int, seed: int, dimension: int, budget: int) -> float:
-    trials = [trial(options, number, dimension, i, seed, budget * dimension) for i in stopwatch.INSTANCES]
+def measure(
+    options: dict, number: int, seed: int, dimension: int, budget: int, instances: list[int]
+) -> float:
+    trials = [trial(options, number, dimension, i, seed, budget * dimension) for i in instances]
     return stopwatch.bbob_score(trials, dimension)
 
 
@@ -41,13 +43,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dimension", type=int, default=5)
     parser.add_argument("--budget", type=int, default=1000, help="evaluations per dimension")
+    parser.add_argument("--instances", nargs="+", type=int, default=stopwatch.INSTANCES)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--without", nargs="+", default=[], help="stages of the portfolio")
     arguments = parser.parse_args()
     options = dict.fromkeys(arguments.without, False)
     calls = itertools.product(FUNCTIONS, range(arguments.seeds))
     scores = Parallel(-1)(
-        delayed(measure)(options, *call, arguments.dimension, arguments.budget) for call in calls
+        delayed(measure)(options, *call, arguments.dimension, arguments.budget, arguments.instances)
+        for call in calls
     )
     table = np.reshape(scores, (len(FUNCTIONS), -1))
     print(

@@ -79,13 +79,17 @@ def _cma(name: str, summary: str, schedule: type[IPOP], options: CMAOptions, **f
     return Solver(name, summary, partial(CMARestarts, schedule, **fixed), options)
 
 
-def _plain(name: str, summary: str, search: Callable[..., Search], options: Options, **fixed: bool) -> Solver:
+def _independent(
+    name: str, summary: str, search: Callable[..., Search], options: Options, **fixed: bool
+) -> Solver:
+    """A search that is restarted at random points. Most new searches need no more."""
     return Solver(name, summary, _restarted(search, **fixed), options)
 
 
-def _resumed(
+def _resuming(
     name: str, summary: str, search: Callable[..., Search], options: Options, **fixed: bool
 ) -> Solver:
+    """A search that can stop on a slope, and so is restarted where it ended. See `ResumingRestarts`."""
     return Solver(name, summary, partial(ResumingRestarts, partial(search, **fixed)), options)
 
 
@@ -99,8 +103,8 @@ _ALL = (
     _descent("acid-k_succ1.5", "ACiD whose steps grow by 1.5", ACiDOptions(k_succ=1.5)),
     _descent("cd", "coordinate descent along fixed axes", CDOptions()),
     _descent("cd-ms", "cd that skips the mirrored point after a success", CDOptions(sequential=True)),
-    _plain("1plus1-cma", "(1+1)-CMA-ES", ElitistCMA, ElitistOptions(), mirrored=False),
-    _plain("1plus2ms-cma", "(1+2)-CMA-ES, mirrored, sequential", ElitistCMA, ElitistOptions(), mirrored=True),
+    _independent("1plus1-cma", "(1+1)-CMA-ES", ElitistCMA, ElitistOptions(), mirrored=False),
+    _independent("1plus2ms-cma", "(1+2)-CMA-ES, mirrored, sequential", ElitistCMA, ElitistOptions(), mirrored=True),
     _cma("ipop", "CMA-ES that doubles its population at each restart", IPOP, CMAOptions()),
     _cma("bipop", "ipop interleaved with small, local runs", BIPOP, CMAOptions()),
     _cma("ipop-acma", "ipop with the active covariance update", IPOP, CMAOptions(active=True)),
@@ -108,17 +112,17 @@ _ALL = (
     _cma("kl-bipop", "bipop whose history ends runs and sets their step size", BIPOP, KLOptions()),
     _cma("kl-restart", "a fixed, large population with the search history", FixedPopulation, KLOptions()),
     _cma("kl-bipop-star", "bipop whose history only ends runs", BIPOP, KLOptions(), history_sets_step=False),
-    _plain("cauchy-es", "(1,10)-ES with Cauchy mutations along the axes", cauchy_es, _POPULATION),
-    _plain("ae-cauchy-es", "cauchy-es with Adaptive Encoding", cauchy_es, EncodedOptions()),
-    _resumed("eda", "Gaussian estimation of distribution algorithm", eda, _POPULATION, encoded=False),
-    _resumed("ae-eda", "mean-only EDA with Adaptive Encoding, equal to eda", eda, _POPULATION, encoded=True),
-    _plain("ae-csa-es", "CSA-ES with Adaptive Encoding, equal to a CMA-ES", encoded_csa_es, EncodedOptions()),
-    _plain("1plus1-es", "(1+1)-ES with the one-fifth success rule", OneFifthES, OneFifthOptions()),
-    _plain("csa-es", "ES with cumulative step size", kern_strategy, _POPULATION, learns_covariance=False),
-    _plain("cma", "CMA-ES with the constants of 2004", kern_strategy, _POPULATION, learns_covariance=True),
-    _resumed("idea", "EDA with a learned Gaussian factorisation", IDEA, IDEAOptions()),
-    _plain("mboa", "EDA with decision trees and Gaussian kernels", MBOA, _POPULATION),
-    _resumed("l-shade", "success-history differential evolution, for a box", lshade, _POPULATION),
+    _independent("cauchy-es", "(1,10)-ES with Cauchy mutations along the axes", cauchy_es, _POPULATION),
+    _independent("ae-cauchy-es", "cauchy-es with Adaptive Encoding", cauchy_es, EncodedOptions()),
+    _resuming("eda", "Gaussian estimation of distribution algorithm", eda, _POPULATION, encoded=False),
+    _resuming("ae-eda", "mean-only EDA with Adaptive Encoding, equal to eda", eda, _POPULATION, encoded=True),
+    _independent("ae-csa-es", "CSA-ES with Adaptive Encoding, equal to a CMA-ES", encoded_csa_es, EncodedOptions()),
+    _independent("1plus1-es", "(1+1)-ES with the one-fifth success rule", OneFifthES, OneFifthOptions()),
+    _independent("csa-es", "ES with cumulative step size", kern_strategy, _POPULATION, learns_covariance=False),
+    _independent("cma", "CMA-ES with the constants of 2004", kern_strategy, _POPULATION, learns_covariance=True),
+    _resuming("idea", "EDA with a learned Gaussian factorisation", IDEA, IDEAOptions()),
+    _independent("mboa", "EDA with decision trees and Gaussian kernels", MBOA, _POPULATION),
+    _resuming("l-shade", "success-history differential evolution, for a box", lshade, _POPULATION),
 )  # fmt: skip
 _SOLVERS = {solver.name: solver for solver in _ALL}
 _PAPER_SPELLINGS = {"kl-bipop*": "kl-bipop-star"}

@@ -68,7 +68,7 @@ def minimize(
         integrality: True for each variable that must be a whole number.
         noisy: Return the best estimate of the minimiser and a mean of repeated calls there, not the luckiest
             draw.
-        batch_size: The points in every step. Make it the number of workers.
+        batch_size: How many points are evaluated together. Make it the number of workers.
         vectorized: `fun` and the constraints get a step's points as one array, a point per row.
         max_time: Stop after the step in which this many seconds have passed.
         log: A CSV file that gets each evaluation as it ends. The same call resumes from it.

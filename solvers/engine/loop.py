@@ -17,9 +17,6 @@ from .workers import Evaluator
 
 Watcher = Callable[[Engine], Ending | None]  # is called after each step, and may end the search
 
-# If it was the target that was reached, the result says so and doesn't use this reason.
-_LOW_ENOUGH = Ending(Status.UNBOUNDED, "it returned -inf")
-
 
 class Limits(NamedTuple):
     """What ends a search. Each number may be infinite."""
@@ -31,8 +28,10 @@ class Limits(NamedTuple):
     seconds: float = math.inf
 
     def reached_by(self, engine: Engine) -> Ending | None:
-        if engine.best.has_reached(-math.inf if self.target is None else self.target):
-            return _LOW_ENOUGH
+        if self.target is not None and engine.best.has_reached(self.target):
+            return Ending(Status.SUCCESS, "the target was reached")
+        if engine.best.value == -math.inf:
+            return Ending(Status.UNBOUNDED, "it returned -inf")
         if engine.is_exhausted:
             return ALL_EVALUATED
         if engine.evaluations >= self.evaluations:

@@ -1,5 +1,7 @@
 """Runs the searches of one restart strategy, one after another."""
 
+import logging
+
 from ..numerics.arrays import Array
 from ..numerics.linalg import is_below_overflow
 from ..problem.evaluation import Sample
@@ -8,6 +10,8 @@ from ..searches.base import SampleSearch, Search, Stop
 from .cache import EvaluationCache
 from .pending import Step
 from .restarts.base import Outcome, RestartStrategy
+
+_logger = logging.getLogger(__name__)
 
 _MAX_FALSE_STARTS = 100  # searches in a row whose very first points overflow
 # On a grid, a search can go on proposing points that the cache answers, and never cost an evaluation.
@@ -23,15 +27,15 @@ class Runner:
     """
 
     search: Search
-    space: Space | None  # that maps the search's points, if they need mapping
+    space: Space | None  # None if the search's points need no mapping
     step: Step
 
     def __init__(self, strategy: RestartStrategy, cache: EvaluationCache | None) -> None:
         self.strategy, self._cache = strategy, cache
         self.problem, self.incumbent = strategy.starts.problem, strategy.starts.incumbent
-        self.runs = 0  # that have ended
+        self.runs = 0  # the number of runs that have ended
         self.last_stop = Stop.RUNNING  # why the last of them ended
-        self.searches = 0  # that have begun
+        self.searches = 0  # the number of searches that have begun
         self._cached_steps = self._cached_points = 0
         self._postponed: Step | None = None  # the search's step, while `step` holds unvisited points
         self._begin(strategy.start_run())
@@ -98,13 +102,13 @@ class Runner:
             self._begin(self._next_search(stop))
 
     def to_caller(self, points: Array) -> Array | None:
-        """Map the current search's points. Returns None if they are about to overflow."""
+        """Map the current search's points. Returns None if any is NaN or about to overflow."""
         if self.space:
             return self.space.to_caller(points)
         return points if is_below_overflow(points) else None
 
     def _open_step(self) -> bool:
-        """Returns False if the search's points are about to overflow."""
+        """Returns False if any of the search's points is NaN or about to overflow."""
         placed = self.to_caller(self.search.points)
         if placed is None:
             return False
@@ -118,6 +122,8 @@ class Runner:
         outcome = self.outcome
         outcome.stop = Stop(stop or Stop.DIVERGED)
         outcome.last_point = self.step.points[0].copy() if outcome.evaluations else None
+        name, cost, best = type(self.search).__name__, outcome.evaluations, outcome.best_value
+        _logger.debug("%s: %s after %d evaluations, best %.17g", name, outcome.stop.name, cost, best)
         following = self.strategy.continue_run(outcome)
         if isinstance(following, Search):
             return following
@@ -131,8 +137,8 @@ class Runner:
             self.outcome = Outcome(best_point=space.start if space else None)
             self.searches += 1
             stop = 0
-            if search.first_value is not None:
-                self.outcome.best_value, search.first_value = search.first_value, None
+            if search.known_start_value is not None:
+                self.outcome.best_value, search.known_start_value = search.known_start_value, None
                 stop = search.tell_list([self.outcome.best_value])
             if not stop and self._open_step():
                 return

@@ -22,9 +22,9 @@ _OTHER_BASIN = 1e-5
 class IterateState(Enum):
     NEW = auto()  # nothing is known of the slopes here
     DESCENDING = auto()
-    STALLED = auto()  # a descent stopped here without converging
+    STALLED = auto()  # a descent stopped here without converging. `EstimateNoise` may send it on
     CONVERGED = auto()
-    FINISHED = auto()  # no stage has anything more to try here
+    EXHAUSTED = auto()  # no stage has anything more to try here
 
 
 @dataclass
@@ -75,13 +75,13 @@ class Measurements:
 
     # The progress so far:
     evaluations: int = 0
-    first_value: float = math.inf
+    first_value: float = math.inf  # the first finite one
     best_value: float = math.inf
     best_point: Array | None = None
     previous_best_value: float = math.inf  # before the last search
     results: list[float] = field(default_factory=list)  # the final values of the latest runs
     iterate: Iterate | None = None  # None until x0 has a value
-    descents: int = 0  # that have ended
+    ended_descents: int = 0
 
     # The noise:
     noise: NoiseModel = field(default_factory=NoiseModel)

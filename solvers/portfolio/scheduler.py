@@ -1,5 +1,7 @@
 """The portfolio's restart strategy, which chooses the stage that runs next. It knows no stage by name."""
 
+import logging
+
 from ..engine.restarts.base import Outcome, RestartStrategy, Starts
 from ..searches.base import Search, Stop
 from .budget_shares import BudgetShares, Category
@@ -8,6 +10,8 @@ from .options import PortfolioOptions
 from .search_factory import SearchFactory
 from .stage import AnyStage
 from .table import FOLLOW_UP, rows_for
+
+_logger = logging.getLogger(__name__)
 
 
 class Portfolio(RestartStrategy):
@@ -63,7 +67,7 @@ class Portfolio(RestartStrategy):
         if iterate and iterate.state is IterateState.CONVERGED:
             return Stop.TOL_FUN
         # Try a global search once before reporting a stall.
-        return Stop.STALLED if global_stages[0].searches else global_stages[0]
+        return Stop.STALLED if global_stages[0].ended_searches else global_stages[0]
 
     def _first_due(self, category: Category | None) -> AnyStage | None:
         return next((stage for stage in self._stages[category] if stage.is_due()), None)
@@ -74,6 +78,7 @@ class Portfolio(RestartStrategy):
 
     def _begin(self, stage: AnyStage) -> Search:
         self._stage, self._charged = stage, self._categories[stage] or self._charged
+        _logger.debug("stage %s", type(stage).__name__)
         search: Search = stage.begin_turn()
         return search
 
@@ -95,4 +100,4 @@ class Portfolio(RestartStrategy):
         self._run_stop = stage.run_stop(outcome, self._run_stop)
         iterate = measured.iterate
         if iterate and iterate.shares_budget and measured.best_value < iterate.value:
-            iterate.state = IterateState.FINISHED
+            iterate.state = IterateState.EXHAUSTED

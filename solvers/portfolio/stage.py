@@ -22,15 +22,15 @@ class Stage(ABC, Generic[SomeSearch]):
     Attributes:
         measured: What all stages know about the function.
         starts: Makes a `Start` at a given point or a random one, and holds the problem and its `Space`.
-        factory: Makes BFGS and CMA-ES, and holds the options.
-        searches: How many of this stage's searches have ended.
+        factory: Makes BFGS and CMA-ES. Its `resolution` tells a search which gains are too small to pursue.
+        ended_searches: How many of this stage's searches have ended.
     """
 
     reports_stop = False  # True if its search's reason to stop can stand for the whole run's
 
     def __init__(self, factory: SearchFactory) -> None:
         self.factory, self.measured, self.starts = factory, factory.measured, factory.starts
-        self.searches = 0
+        self.ended_searches = 0
         self.is_paused = False
         self._search: SomeSearch
         self._best_value = math.inf  # of its current search, over all turns
@@ -39,7 +39,7 @@ class Stage(ABC, Generic[SomeSearch]):
 
     @abstractmethod
     def is_due(self) -> bool:
-        """Whether it should run now. It must become False in time, unless the stage shares the budget."""
+        """Whether it should run now. A follow-up or a descent runs again and again until this is False."""
 
     @abstractmethod
     def make_search(self) -> SomeSearch: ...
@@ -75,7 +75,7 @@ class Stage(ABC, Generic[SomeSearch]):
         if self.is_paused:
             self.on_pause(outcome)
             return
-        self.searches += 1
+        self.ended_searches += 1
         self.record(self._search, dataclasses.replace(outcome, best_value=self._best_value))
         del self._search
 

@@ -1,7 +1,9 @@
 """The stages of the portfolio, in their order of priority. To add a stage, give it a row here.
 
-The first row runs first. After each search, the first follow-up that is due goes next. If none is, the
-scheduler chooses a category, and takes that category's first stage that is due.
+There is one table for problems with only bounds, and one for the others. The first row runs first. After each
+search, the first `FOLLOW_UP` that is due goes next. If none is, the scheduler chooses a `Category`, and takes
+that category's first stage that is due. So a row never runs if one above it in its category is always due, as
+`GlobalCMA` is.
 """
 
 from typing import NamedTuple
@@ -10,6 +12,7 @@ from ..problem.problem import Problem
 from .budget_shares import Category
 from .options import PortfolioOptions
 from .stage import AnyStage
+from .stages.at_start import EvaluateStart, RuggednessTest, SteepestDescentStep
 from .stages.constrained import (
     BasinHopping,
     CalibrateMerit,
@@ -23,7 +26,6 @@ from .stages.constrained import (
 from .stages.descents import BFGSDescent, TrustRegionDescent, WarmStartCMA
 from .stages.evolution import DifferentialEvolution
 from .stages.noise import EstimateNoise, ImmediateLargerPopulation, LargerPopulation, RepeatBestPoint
-from .stages.opening import EvaluateStart, RuggednessTest, SteepestDescentStep
 from .stages.restarts import BFGSRestarts, GlobalCMA
 from .stages.separability import AxisSearch, RidgeSearch, RidgeTest, SeparabilityTest
 

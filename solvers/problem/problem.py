@@ -21,12 +21,14 @@ _NO_ROWS = np.empty(0)
 
 
 class Problem:
-    """Attributes:
-    space: The start, the step sizes and the bounds.
-    constraints: The limits and tolerances of all constraints.
-    domain: Moves points onto the linear constraints and whole numbers.
-    merit: Combines a value and its constraints into one number.
-    has_only_bounds: True without constraints and integers, when none of the last three is needed.
+    """All that a search may know about a problem before it evaluates anything.
+
+    Attributes:
+        space: The start, the step sizes and the bounds.
+        constraints: The limits and tolerances of all constraints.
+        domain: Moves points onto the linear constraints and whole numbers.
+        merit: Combines a value and its constraints into one number.
+        has_only_bounds: True without constraints and integers, when none of the last three is needed.
     """
 
     def __init__(

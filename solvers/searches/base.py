@@ -17,16 +17,19 @@ from ..problem.evaluation import Sample
 
 
 class Stop(IntEnum):
-    """Why a search has stopped. Kernels return the plain integer, which is cheaper to hand to Python."""
+    """Why a search has stopped. `_REASONS` explains each.
+
+    Kernels return the plain integer, which is cheaper to hand to Python.
+    """
 
     RUNNING = 0
     TOL_FUN = 1
     TOL_X = 2
     STAGNATED = 3
     DEGENERATE = 4
-    DIVERGED = 5
+    DIVERGED = 5  # the engine also stops a search with this if its points are NaN or about to overflow
     RETRACED = 6
-    FINISHED = 7
+    FINISHED = 7  # for a search with a fixed amount of work. It says nothing of a minimum
     STALLED = 8
     CUT_OFF = 9
     PAUSED = 10
@@ -61,7 +64,7 @@ class Start(NamedTuple):
     high: Array
     rng: np.random.Generator
     batch_size: int = 1  # the number of points that the caller evaluates at once
-    box: Array | None = None  # the lower and upper corner beyond which the function is a mirror image
+    box: Array | None = None  # the bounds, if any. A search may ignore them, since `Space` enforces them
 
 
 TellPair = Callable[[float, float], int]
@@ -74,10 +77,10 @@ class Search(ABC):
 
     in_caller_variables = False  # True if `points` must not be mapped through a `Space`
 
-    # A restart strategy may set these before it hands the search to the engine.
+    # Whoever makes the search may set these before the engine gets it.
     pause_after = math.inf  # evaluations, after which the engine stops it with `PAUSED`
     reports_best_point = False  # True to get the best point in its `Outcome`, at a copy for each gain
-    first_value: float | None = None  # if the first step is one point whose value is known already
+    known_start_value: float | None = None  # if the first step is one point, and its value is known already
 
     @abstractmethod
     def tell(self, values: Array) -> int:

@@ -10,7 +10,7 @@ from .newton_test import NewtonTest
 
 
 class AxisNewtonTest(NewtonTest):
-    """Of each direction it stores only the one entry that isn't zero, so `_steps` is a single column."""
+    """Of each direction it stores only the one entry that isn't zero, so `_directions` is a single column."""
 
     _most_paired = 0
 

@@ -111,6 +111,8 @@ class OptimalityCheck:
         return test
 
     def _after_newton_test(self, test: NewtonTest, outcome: Outcome) -> Search | CheckResult:
+        if test.optimality is Optimality.UNCHECKED:  # its points overflowed
+            return self._result(Optimality.EDGE)
         best, probed = self._best.value, test.noise.value
         noise_may_have_fallen = probed - best > test.tolerance and abs(best) < abs(probed) / 2
         if test.optimality is Optimality.MINIMUM and noise_may_have_fallen:

@@ -32,7 +32,7 @@ class OptimalityMonitor:
         self._rng = starts.rng
         self._tol_fun = tol_fun
         self._last_result = CheckResult(Optimality.UNCHECKED)
-        self._has_diverged = False  # the run that found the best point did
+        self._has_diverged = False  # True if the run that found the best point has diverged
         self._checks = self._check_evaluations = 0
 
     @property
@@ -93,7 +93,8 @@ class OptimalityMonitor:
         if isinstance(following, Search):
             return following
         self.check, self._has_diverged = None, following.optimality is Optimality.UNBOUNDED
-        if not following.is_minimum:  # a failed check may have overrated the noise, so let it lapse sooner
+        # A failed check may have overrated the noise. So a gain of a tenth of f always calls for a new one.
+        if not following.is_minimum:
             following = following._replace(tolerance=min(following.tolerance, abs(following.value) / 10))
         self._last_result = (
             following._replace(optimality=Optimality.NOT_MINIMUM) if self._has_diverged else following

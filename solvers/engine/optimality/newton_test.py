@@ -1,6 +1,7 @@
 """Tests whether a point is a local minimum of a function without constraints, to within its noise."""
 
 import math
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -55,19 +56,20 @@ class NewtonTest(Search):
     hundred times narrower than the last could. The result is `optimality`.
     """
 
-    _steps: Array  # a direction per row
+    _directions: Array  # a direction per row
     _rises: Array  # the change of f at +step in the first row, and at -step in the second
     _most_paired = 100  # with more directions, a point for each pair would cost more than most runs do
 
     def __init__(self, geometry: Geometry, noise: NoiseEstimate, decrease: float, tolerance: float) -> None:
         """Gains don't matter if they are below `tolerance`, or far below the `decrease` of f so far."""
         point, sizes, step_size, reach, self._interior = geometry
-        self.optimality = Optimality.NOT_MINIMUM
+        self.optimality = Optimality.UNCHECKED  # until `_end` sets the result
         self.noise = noise
         self._point, self._value = point, noise.value
         self._step_size, self._reach, self._decrease = step_size, reach, decrease
         self._deviation = max(noise.deviation, EPSILON * abs(noise.value))
-        self.tolerance = max(tolerance, _VISIBLE * self._deviation)  # the least gain that matters
+        # The least gain that matters. It must be positive even at f = 0, since rises are divided by it.
+        self.tolerance = max(tolerance, _VISIBLE * self._deviation, sys.float_info.min)
         self._wanted_rise = math.nan
         self._rounds = self._quiet_rounds = 0
         self._begin_round(self._along_axes(_FIRST_STEP * sizes))
@@ -76,13 +78,13 @@ class NewtonTest(Search):
         return np.diag(lengths)
 
     def _keep_directions(self, kept: Mask) -> None:
-        self._steps, self._rises = self._steps[kept], self._rises[:, kept]
+        self._directions, self._rises = self._directions[kept], self._rises[:, kept]
 
     def _combined(self, weights: Array, steps: Array) -> Array:
         return weights @ steps
 
     def _begin_round(self, steps: Array) -> int:
-        self._steps = steps
+        self._directions = steps
         self._lowest = self._point, self._value
         self._rises = np.zeros((2, len(steps)))
         self._shrinks = np.zeros(len(steps), int)
@@ -91,7 +93,7 @@ class NewtonTest(Search):
         return self._offer_steps()
 
     def _offer_steps(self) -> int:
-        steps = self._steps[self._unfitted]
+        steps = self._directions[self._unfitted]
         return self._offer(self._on_steps, np.vstack([steps, -steps]), self._unfitted)
 
     def _offer(
@@ -148,15 +150,15 @@ class NewtonTest(Search):
             )
         is_hidden = np.abs(low) <= _VISIBLE * self._deviation
         is_short = is_hidden | (low + high < self._wanted_rise / 10) | ((low < 0) & (-low <= self.tolerance))
-        room = _WIDEST_FLOOR / np.abs(self._steps / self._step_size).max(axis=1)
+        room = _WIDEST_FLOOR / np.abs(self._directions / self._step_size).max(axis=1)
         is_long = (high > 100 * self._wanted_rise) & ~self._has_grown
         shrinks = self._unfitted & is_long & (self._shrinks < _MAX_SHRINKS)
         grows = self._unfitted & is_short & ~shrinks & (room > 1.01) & (low >= -self.tolerance)
         factors = np.sqrt(
             self._wanted_rise / np.maximum(np.abs(low + high), self._wanted_rise / _MAX_STRETCH**2)
         )
-        self._steps[grows] *= np.minimum(np.maximum(factors, 3), room)[grows, np.newaxis]
-        self._steps[shrinks] *= np.clip(factors, 1e-3, 0.3)[shrinks, np.newaxis]
+        self._directions[grows] *= np.minimum(np.maximum(factors, 3), room)[grows, np.newaxis]
+        self._directions[shrinks] *= np.clip(factors, 1e-3, 0.3)[shrinks, np.newaxis]
         self._has_grown |= grows
         self._shrinks += shrinks
         self._unfitted = grows | shrinks
@@ -164,14 +166,14 @@ class NewtonTest(Search):
             return self._offer_steps()
         self._is_level = (low <= _VISIBLE * self._deviation) & (low >= -self.tolerance)
         if (high == np.inf).any() or (is_long & (low < high / 1e6)).any():
-            return self._next_round(self._steps) if self._has_gained else self._end(Optimality.EDGE)
+            return self._next_round(self._directions) if self._has_gained else self._end(Optimality.EDGE)
         if self._is_level.any() and not self._has_gained:
             return self._on_level_directions(high)
         return self._offer_pairs()
 
     def _on_level_directions(self, high: Array) -> int:
         """A minimum may have level directions, but only precise values can tell it from a plateau."""
-        steps = self._steps[self._is_level]
+        steps = self._directions[self._is_level]
         is_axis = np.count_nonzero(steps, axis=1) == 1
         if self._is_level.all() or (self._is_noisy and not is_axis.all()):
             return self._end(Optimality.PLATEAU)
@@ -201,15 +203,15 @@ class NewtonTest(Search):
     def _offer_pairs(self) -> int:
         if not self._has_gained:
             self._keep_directions(~self._is_level)
-        if not 1 < len(self._steps) <= self._most_paired:
+        if not 1 < len(self._directions) <= self._most_paired:
             return self._on_pairs(np.empty(0))
-        first, second = np.triu_indices(len(self._steps), 1)
-        return self._offer(self._on_pairs, self._steps[first] + self._steps[second])
+        first, second = np.triu_indices(len(self._directions), 1)
+        return self._offer(self._on_pairs, self._directions[first] + self._directions[second])
 
     def _on_pairs(self, rises: Array) -> int:
         ahead, behind = self._rises / self._wanted_rise
         diagonal = np.maximum(np.abs(ahead + behind), 1 / _RISE)
-        steps = self._steps / np.sqrt(diagonal)[:, np.newaxis]
+        steps = self._directions / np.sqrt(diagonal)[:, np.newaxis]
         slopes = (ahead - behind) / (2 * np.sqrt(diagonal))
         curvatures = np.ones(len(steps))
         if rises.size:
@@ -225,12 +227,12 @@ class NewtonTest(Search):
         is_blind = len(steps) > 1 and not rises.size and self._is_noisy
         self._is_conjugate = bool(curvatures.min() > _CONJUGATE) and not is_blind
         lengths = 1 / np.sqrt(np.maximum(np.abs(curvatures), _MAX_STRETCH**-2))
-        self._next_steps = steps * lengths[:, np.newaxis]
-        newton = self._combined(-slopes * lengths, self._next_steps)
+        self._next_directions = steps * lengths[:, np.newaxis]
+        newton = self._combined(-slopes * lengths, self._next_directions)
         if not np.isfinite(newton).all():
             return self._end(Optimality.EDGE)
         newton /= max(1.0, float(np.abs(newton / self._step_size).max()))
-        halves = np.vstack([self._steps, -self._steps]) / 2
+        halves = np.vstack([self._directions, -self._directions]) / 2
         checks_shape = self._is_noisy and self._is_last_if_quiet
         return self._offer(
             self._on_trials, halves[: len(halves) * checks_shape], leading=np.outer(_TRIALS, newton)
@@ -257,7 +259,7 @@ class NewtonTest(Search):
             self._quiet_rounds += 1
             if self._is_noisy and rises[0] < self.tolerance / 2:  # trust the model more than one value
                 self._point = self._offered(0)
-        return self._next_round(self._next_steps)
+        return self._next_round(self._next_directions)
 
     def _next_round(self, steps: Array) -> int:
         self._rounds += 1

@@ -34,12 +34,14 @@ _FREE_REFINEMENTS = 3  # so many refinements of what background runs have found 
 
 
 class Safeguards(RestartStrategy):
-    """Args:
-    make_strategy: Makes the solver's own restart strategy. There is one for each choice of step sizes.
-    overall: The engine's incumbent, which also has what background runs have found.
-    has_default_steps: False if the caller gave `sigma0`, which is then taken as it is.
-    tol_fun: The caller's own, or None.
-    known: The caller's known points, if any of them is worth starting from.
+    """Wraps a solver's restart strategy, and adds the four things that are listed above.
+
+    Args:
+        make_strategy: Makes the solver's own restart strategy. There is one for each choice of step sizes.
+        overall: The engine's incumbent, which also has what background runs have found.
+        has_default_steps: False if the caller gave `sigma0`, which is then taken as it is.
+        tol_fun: The caller's own, or None.
+        known: The caller's known points, if any of them is worth starting from.
     """
 
     handles_constraints = True
@@ -163,7 +165,7 @@ class Safeguards(RestartStrategy):
         search = strategy.start_run()
         is_at_start = search.points.tobytes() == strategy.space.start.tobytes()
         if is_at_start and self.starts.problem.has_only_bounds:
-            search.first_value = start_value
+            search.known_start_value = start_value
         return search
 
     def _after_solver_run(self, run: Outcome) -> Search | Outcome:

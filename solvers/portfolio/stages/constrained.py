@@ -76,7 +76,7 @@ class FirstLocalRun(_LocalStage[SampleSearch]):
     """Starts at x0."""
 
     def is_due(self) -> bool:
-        return not self.searches
+        return not self.ended_searches
 
     def make_search(self) -> SampleSearch:
         point = self.to_caller(self.starts.draw().point)

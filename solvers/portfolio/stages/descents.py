@@ -58,7 +58,7 @@ class _Descent(_IterateStage[SomeSearch]):
         curvature = search.curvature()
         iterate.curvature = before.curvature if curvature is None else curvature
         iterate.shares_budget = before.shares_budget
-        measured.descents += 1
+        measured.ended_descents += 1
         if state is IterateState.CONVERGED and not measured.noise.is_rough_at(search.value):
             measured.has_smooth_basins = True
 
@@ -76,7 +76,7 @@ class TrustRegionDescent(_Descent[TrustRegion]):
         if not super().is_due() or self.measured.dimension > MAX_TRUST_REGION_DIMENSION:
             return False
         can_resume = isinstance(self.iterate.paused_search, TrustRegion)
-        return can_resume or not self.searches or self.measured.noise.is_coarse_at(self.iterate.value)
+        return can_resume or not self.ended_searches or self.measured.noise.is_coarse_at(self.iterate.value)
 
     def make_search(self) -> TrustRegion:
         iterate = self.iterate
@@ -113,13 +113,13 @@ class BFGSDescent(_Descent[BFGS]):
         search = self.iterate.paused_search
         if not isinstance(search, BFGS):
             search = self.factory.bfgs_from(self.iterate)
-        search.iteration_limit = 0 if self.searches else _FIRST_ITERATIONS
+        search.iteration_limit = 0 if self.ended_searches else _FIRST_ITERATIONS
         return search
 
     def record(self, search: BFGS, outcome: Outcome) -> None:
         probe = self.measured.separability
         if search.iteration_limit and probe and probe.is_rugged(search.point, search.value, search.slopes):
-            self.end_descent(search, IterateState.FINISHED)
+            self.end_descent(search, IterateState.EXHAUSTED)
         elif outcome.stop is Stop.FINISHED:
             self.iterate.paused_search = search
         else:
@@ -162,5 +162,5 @@ class WarmStartCMA(_IterateStage[SurrogateCMA]):
         return self.factory.cma(start, default_popsize(self.measured.dimension), math.inf, factor)
 
     def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
-        self.iterate.state = IterateState.FINISHED
+        self.iterate.state = IterateState.EXHAUSTED
         record_noisy_run(self.measured, search, outcome)

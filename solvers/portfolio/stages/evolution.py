@@ -37,15 +37,15 @@ class DifferentialEvolution(Stage[SHADE]):
         start, measured, rng = self.starts.draw(), self.measured, self.starts.rng
         assert start.box is not None
         (low, high) = start.box
-        population = _POPULATION if self.searches else _FIRST_POPULATION
-        if self.searches and measured.best_point is not None:
+        population = _POPULATION if self.ended_searches else _FIRST_POPULATION
+        if self.ended_searches and measured.best_point is not None:
             free_share, near = (math.exp(rng.uniform(*np.log(ends))) for ends in (_FREE_SHARE, _NEAR))
             reach = np.where(rng.random(low.size) < free_share, 1.0, near) * (high - low)
             centre = reflect(measured.best_point[np.newaxis], start.box)[0]
             low, high = np.maximum(low, centre - reach), np.minimum(high, centre + reach)
         start = start._replace(point=rng.uniform(low, high), low=low, high=high)
         popsize = max(_LEAST_POPULATION, round(population * low.size))
-        cutoff = self.factory.cutoff if self.searches else math.inf
+        cutoff = self.factory.cutoff if self.ended_searches else math.inf
         return SHADE(start, popsize, _HORIZON * low.size, _TOLERANCE * measured.spread, cutoff)
 
     def record(self, search: SHADE, outcome: Outcome) -> None:

@@ -42,7 +42,7 @@ class EstimateNoise(Stage[NoiseProbe]):
         iterate, step_size = self.iterate, self.starts.space.step_size
         direction = step_size * random_direction(self.starts.rng, self.measured.dimension)
         spacing = min(_FIRST_SPACING, _SPACING_AFTER_DESCENT * iterate.step_length / step_size)
-        effort = Effort.NORMAL if self.searches else Effort.QUICK
+        effort = Effort.NORMAL if self.ended_searches else Effort.QUICK
         return NoiseProbe(iterate.point, iterate.value, direction, spacing, _WIDEST_SPACING, effort)
 
     def record(self, search: NoiseProbe, outcome: Outcome) -> None:
@@ -52,7 +52,7 @@ class EstimateNoise(Stage[NoiseProbe]):
         iterate.has_noise_estimate = True
         matters = was_coarse or noise.is_coarse_at(iterate.value)
         is_as_assumed = assumed / _SURPRISE <= noise.at(iterate.value) <= assumed * _SURPRISE
-        if matters and not is_as_assumed and 0 < self.measured.descents < _MAX_DESCENTS:
+        if matters and not is_as_assumed and 0 < self.measured.ended_descents < _MAX_DESCENTS:
             iterate.state = IterateState.DESCENDING
 
 
@@ -69,7 +69,7 @@ class RepeatBestPoint(Stage[FixedPoints]):
             or measured.best_point is None
         ):
             return False
-        if not self.searches and measured.noise.is_coarse_at(measured.best_value):
+        if not self.ended_searches and measured.noise.is_coarse_at(measured.best_value):
             return True
         return not self.iterate_is(IterateState.NEW, IterateState.DESCENDING)
 

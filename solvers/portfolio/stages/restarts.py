@@ -32,7 +32,7 @@ class BFGSRestarts(Stage[BFGS]):
 
     def make_search(self) -> BFGS:
         search = self.factory.bfgs_restart()
-        if self.searches % _PATIENT_EVERY == 1:
+        if self.ended_searches % _PATIENT_EVERY == 1:
             search.cutoff_margin = _PATIENT_CUTOFF_MARGIN
         return search
 
@@ -54,7 +54,7 @@ class GlobalCMA(Stage[SurrogateCMA]):
         start, space = self.starts.draw(), self.starts.space
         reach = 2 * space.step_size
         point = np.clip((space.low + space.high) / 2, space.start - reach, space.start + reach)
-        if self.searches:
+        if self.ended_searches:
             point += _SPREAD * (start.point - point)
         start = start._replace(point=point, step_size=_STEP_SIZE * start.step_size)
         usual = default_popsize(space.dimension)
@@ -64,7 +64,7 @@ class GlobalCMA(Stage[SurrogateCMA]):
     def turn_length(self) -> float:
         if self.measured.is_stochastic and not self.measured.best_noisy_run:  # no other stage could run
             return math.inf
-        if not (self.searches or self.is_paused):
+        if not (self.ended_searches or self.is_paused):
             return _FIRST_TURN * self.measured.dimension
         return max(_TURN * self.measured.dimension, _TURN_SHARE * self.measured.evaluations)
 
@@ -75,5 +75,5 @@ class GlobalCMA(Stage[SurrogateCMA]):
     def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
         record_noisy_run(self.measured, search, outcome)
         if outcome.best_value < math.inf:
-            growth = _FIRST_GROWTH if self.searches == 1 else _GROWTH
+            growth = _FIRST_GROWTH if self.ended_searches == 1 else _GROWTH
             self._growth *= _NOISY_GROWTH if self.measured.is_stochastic else growth

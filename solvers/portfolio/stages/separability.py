@@ -56,7 +56,7 @@ class SeparabilityTest(Stage[SeparabilityProbe]):
 class AxisSearch(Stage[BrentSTEP]):
     def is_due(self) -> bool:
         probe = self.measured.separability
-        return not self.searches and bool(probe and probe.is_separable)
+        return not self.ended_searches and bool(probe and probe.is_separable)
 
     def make_search(self) -> BrentSTEP:
         return BrentSTEP(self.starts.at(self.iterate.point), self.iterate.value, self.factory.resolution)
@@ -78,13 +78,13 @@ class RidgeTest(Stage[RidgeProbe]):
             and 1 < measured.dimension <= _MAX_RIDGE_DIMENSION
             and bool(measured.separability and not measured.separability.is_separable)
             and not (measured.is_stochastic or measured.noise.is_coarse_at(measured.best_value))
-            and measured.evaluations > _RETRY**self.searches * RidgeProbe.cost(measured.dimension)
+            and measured.evaluations > _RETRY**self.ended_searches * RidgeProbe.cost(measured.dimension)
         )
 
     def make_search(self) -> RidgeProbe:
         assert self.measured.best_point is not None
         space = self.starts.space
-        point = self.starts.draw().point if self.searches else self.measured.best_point
+        point = self.starts.draw().point if self.ended_searches else self.measured.best_point
         margin = _INWARD * (space.high - space.low)
         return RidgeProbe(self.starts.at(np.clip(point, space.low + margin, space.high - margin)))
 

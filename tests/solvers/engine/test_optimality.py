@@ -161,3 +161,9 @@ def test_a_fit_through_an_adaptive_ode_solver():
     )
     assert result.success
     np.testing.assert_allclose(result.x, [2, 0.3], rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", MAIN_SOLVERS)
+def test_a_plateau_at_zero_is_called_a_plateau(method):
+    result = minimize(lambda x: np.floor(x @ x), [3, 2], method=method, max_evals=2000, seed=1)
+    assert "level" in result.message

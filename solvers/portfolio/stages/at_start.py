@@ -17,7 +17,7 @@ _HOLDS = 0.6
 
 class EvaluateStart(Stage[FixedPoints]):
     def is_due(self) -> bool:
-        return not self.searches
+        return not self.ended_searches
 
     def make_search(self) -> FixedPoints:
         return FixedPoints(self.starts.draw().point[np.newaxis])
@@ -59,7 +59,11 @@ class RuggednessTest(Stage[FixedPoints]):
 
     def is_due(self) -> bool:
         trial = self.measured.first_trial
-        return not self.searches and trial is not None and abs(trial.change) < _HOLDS * trial.predicted_gain
+        return (
+            not self.ended_searches
+            and trial is not None
+            and abs(trial.change) < _HOLDS * trial.predicted_gain
+        )
 
     def make_search(self) -> FixedPoints:
         trial = self.measured.first_trial
