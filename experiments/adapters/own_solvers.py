@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.util
-import inspect
 import os
 import re
 import sys
@@ -13,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from ...postprocess.data import Code
+from ...solvers.problem.signatures import signature_of
 from .versions import file_hash
 
 HOME_VARIABLE = "COCO_ACID_WORKER_HOME"  # a folder that lasts as long as the worker
@@ -70,9 +70,7 @@ def _importable_name(path: Path) -> str:
 
 def check_signature(solve: Callable[..., Any], options: Mapping[str, Any]) -> list[str]:
     """Raise if it can't be called. Return a warning if its parameters seem to mean something else."""
-    try:
-        signature = inspect.signature(solve)
-    except ValueError:  # compiled code may have no signature
+    if (signature := signature_of(solve)) is None:
         return []
     try:
         names = list(signature.bind(None, 1, 1, **options).arguments)[:3]

@@ -53,7 +53,7 @@ class SolverSpec:
             return cls("scipy", function.lower())
         if not source.endswith(".py") and "/" not in source and os.sep not in source:
             return cls("module", source, function)
-        path = Path(source).expanduser().resolve()
+        path = Path(os.path.expanduser(source)).resolve()
         try:
             return cls("file", str(path), function, file_hash(path))
         except OSError as error:

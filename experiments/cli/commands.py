@@ -1,5 +1,6 @@
 """What each subcommand does. Each imports what it needs, so that the others start quickly."""
 
+import os
 import shlex
 import sys
 import webbrowser
@@ -69,7 +70,7 @@ def run(arguments: Namespace) -> None:
         for suffix, variant in parse_sweeps(arguments.sweep, options).items()
     ]
 
-    output = Path(arguments.output).expanduser()
+    output = Path(os.path.expanduser(arguments.output))
     folders, failures = run_experiments(
         experiments,
         functions,
@@ -123,7 +124,7 @@ def report(arguments: Namespace) -> None:
     try:
         page = report(
             *arguments.data,
-            output=Path(arguments.output).expanduser(),
+            output=Path(os.path.expanduser(arguments.output)),
             pdf=arguments.pdf,
             progress=True,
             against=arguments.against,
@@ -139,9 +140,9 @@ def report(arguments: Namespace) -> None:
 def plot(arguments: Namespace) -> None:
     from ...solvers import plot_log
 
-    log = Path(arguments.log).expanduser()
+    log = Path(os.path.expanduser(arguments.log))
     try:
-        output = Path(arguments.output).expanduser() if arguments.output else log.with_suffix(".png")
+        output = Path(os.path.expanduser(arguments.output)) if arguments.output else log.with_suffix(".png")
         output = output if output.suffix else output.with_suffix(".png")
         if output.resolve() == log.resolve():
             raise ValueError(f"the picture would overwrite the log {log}; name another --output")
@@ -158,4 +159,8 @@ def plot(arguments: Namespace) -> None:
 def reproduce(arguments: Namespace) -> None:
     from ..papers.reproduction import reproduce
 
-    print(reproduce(arguments.paper, Path(arguments.output).expanduser(), arguments.quick, _jobs(arguments)))
+    print(
+        reproduce(
+            arguments.paper, Path(os.path.expanduser(arguments.output)), arguments.quick, _jobs(arguments)
+        )
+    )

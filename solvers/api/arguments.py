@@ -155,6 +155,8 @@ def as_batch_size(batch_size: Any, size: int) -> int | None:
 
 
 def as_workers(workers: Any) -> Workers:
+    if workers is None:  # as in SciPy
+        return 1
     if callable(workers) or hasattr(workers, "submit") or workers == -1:
         return cast(Workers, workers)
     return as_count("workers (or -1 for all cores)", workers, 1)

@@ -1,6 +1,7 @@
 """One call of `minimize`: sets up the workers, the log and the engine, and runs the loop."""
 
 import math
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -13,7 +14,9 @@ from scipy.optimize import OptimizeResult
 from ..engine.loop import Limits, Watcher, run_to_limit
 from ..engine.workers import Evaluator, Workers, evaluator
 from ..problem.functions import Functions
+from ..storage.fingerprint import fingerprint_of
 from ..storage.log_file import LogFile
+from ..storage.log_reader import as_path, warn_if_function_differs
 from ..storage.log_replay import LogMismatch, Replay
 from .arguments import Seed, as_generator, as_known, as_switch, as_workers
 from .build import build_engine
@@ -42,14 +45,10 @@ class Call:
         watchers = [] if self.callback is None else [callback_watcher(self.callback)]
 
         with ExitStack() as stack:
-            has_log = self.log is not None
             evaluate = stack.enter_context(
-                evaluator(functions, workers, self.vectorized, finishes_step=has_log)
+                evaluator(functions, workers, self.vectorized, finishes_step=self.log is not None)
             )
-            replay = None
-            if has_log:
-                file = stack.enter_context(LogFile(self.log, len(settings.x0)))
-                replay = Replay(file, settings.constraints, self.seed)
+            replay = self._open_logs(stack, functions, settings)
             if self.progress:
                 watchers.append(stack.enter_context(progress_watcher(limits.evaluations)))
             if limits.seconds < math.inf:
@@ -59,6 +58,19 @@ class Call:
             engine = build_engine(settings, rng, as_known(self.known, len(settings.x0), settings.constraints))
             serial_fun = functions.at_point if workers == 1 and not self.vectorized else None
             return run_to_limit(engine, evaluate, limits, watchers, serial_fun)
+
+    def _open_logs(self, stack: ExitStack, functions: Functions, settings: Settings) -> Replay | None:
+        """Open `log`, if there is one, and check that it and a log in `known` are those of this function."""
+        known_log = as_path("known", self.known) if isinstance(self.known, str | os.PathLike) else None
+        if self.log is None and known_log is None:
+            return None
+        fingerprint = stack.enter_context(fingerprint_of(*functions.as_given))
+        file = None if self.log is None else stack.enter_context(LogFile(self.log, len(settings.x0)))
+        if known_log and not (file and file.is_at(known_log)):
+            warn_if_function_differs(known_log, fingerprint)
+        if file and file.header:
+            warn_if_function_differs(file.path, fingerprint)
+        return Replay(file, settings.constraints, self.seed, fingerprint) if file else None
 
     def _run_with_log(
         self, replay: Replay, evaluate: Evaluator, settings: Settings, limits: Limits, watchers: list[Watcher]

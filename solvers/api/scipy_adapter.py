@@ -55,7 +55,7 @@ def _minimize_for_scipy(
     max_restarts = options.pop("max_restarts", 0 if tol is not None or would_never_end else None)
     sigma0 = options.pop("sigma0", None)
     constraint_tol = options.pop("constraint_tol", None)
-    for_call: dict[str, Any] = {"progress": disp} | _taken(
+    for_call: dict[str, Any] = {"progress": bool(disp)} | _taken(
         options, "seed", "workers", "progress", "vectorized", "log", "known"
     )
     for_settings = _taken(options, "integrality", "batch_size", "noisy")
@@ -66,6 +66,7 @@ def _minimize_for_scipy(
         options.setdefault("tol_fun", tol)
 
     start = as_start(x0)
+    bounds = _as_slsqp_reads(bounds, start.size)
     settings = Settings.checked(
         method, start.clip(*as_bounds(bounds, start.size)), sigma0, bounds, options, **for_settings
     )
@@ -77,6 +78,14 @@ def _minimize_for_scipy(
         limits = limits._replace(steps=as_count("maxiter", maxiter, 0))
     functions = Functions(fun, args, settings.constraints, constraint_functions)
     return Call(callback=callback, **for_call).run(functions, settings, limits)
+
+
+def _as_slsqp_reads(bounds: Any, size: int) -> Any:
+    """Pairs may come from an iterator and hold arrays of one number. A single pair is for all variables."""
+    if not np.iterable(bounds):
+        return bounds
+    pairs = [[np.squeeze(limit)[()] for limit in pair] if np.iterable(pair) else pair for pair in bounds]
+    return (pairs * size if len(pairs) == 1 else pairs) or None
 
 
 def _taken(options: dict[str, Any], *names: str) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """What `minimize` does after each step: call the callback, watch the clock, and show the progress."""
 
-import inspect
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -10,6 +9,7 @@ from typing import Any
 from ..engine.engine import Engine
 from ..engine.loop import Watcher
 from ..engine.result import Ending, Status
+from ..problem.signatures import signature_of
 from ..storage.log_replay import Replay
 
 
@@ -17,10 +17,8 @@ def callback_watcher(callback: Callable[..., Any]) -> Watcher:
     """As in SciPy, the name of the callback's parameter decides whether it gets the result or only x."""
     if not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}")
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # some built-ins have no signature
-        wants_result = False
+    signature = signature_of(callback)
+    wants_result = signature is not None and set(signature.parameters) == {"intermediate_result"}
 
     def notify(engine: Engine) -> Ending | None:
         try:

@@ -58,15 +58,12 @@ class EvaluationCache:
             if new := {key: point for point in drawn if (key := point.tobytes()) not in self._entries}:
                 return np.array(list(new.values()))
         if self._grid_size < math.inf:
-            return self._unvisited_grid_points()
-        # The linear constraints must fix the continuous variables.
-        if domain.integers.any():  # nothing proves that all were seen, so spend the budget on a repeat
+            unvisited = (
+                point for point in domain.lattice.all_points() if point.tobytes() not in self._entries
+            )
+            if found := list(itertools.islice(unvisited, max(_UNVISITED_POINTS, len(self._entries) // 20))):
+                return np.array(found)
+        elif domain.integers.any():  # nothing proves that all were seen, so spend the budget on a repeat
             return drawn[:1]
-        self._grid_size = len(self._entries)
+        self._grid_size = len(self._entries)  # the linear constraints allow no other point
         return drawn[:0]
-
-    def _unvisited_grid_points(self) -> Array:
-        limits = zip(self._domain.lower, self._domain.upper, strict=True)
-        grid = map(np.array, itertools.product(*(np.arange(low, high + 1) + 0.0 for low, high in limits)))
-        new = (point for point in grid if point.tobytes() not in self._entries)
-        return np.array(list(itertools.islice(new, max(_UNVISITED_POINTS, len(self._entries) // 20))))

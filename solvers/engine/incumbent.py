@@ -21,6 +21,13 @@ class Incumbent:
     fallback_value: float | None = None  # what f returned at `point`, while `value` is infinite
     first_value: float = math.inf  # the first finite `value`
     margin: float = 0.0  # if `value` is a mean of noisy calls: how far above it the true value may lie
+    # The lowest and highest finite value of all samples. They are followed only for as long as they agree.
+    _extremes: tuple[float, float] = math.inf, -math.inf
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether all values that `update` has had are the same."""
+        return self._extremes[0] == self._extremes[1]
 
     @property
     def decrease(self) -> float:
@@ -38,6 +45,9 @@ class Incumbent:
     def update(self, samples: Sequence[Sample]) -> None:
         if not samples:
             return
+        if not self._extremes[0] < self._extremes[1]:
+            values = [sample.value for sample in samples if sample.value < math.inf]
+            self._extremes = min([self._extremes[0], *values]), max([self._extremes[1], *values])
         best = min(samples, key=_RANK)
         if best.value < self.value and not best.violation:
             self.move_to(best.point, best.value, best.maxcv)

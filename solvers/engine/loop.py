@@ -15,11 +15,11 @@ from .result import ALL_EVALUATED, Ending, Status
 from .serial import can_run_serially, run_serially
 from .workers import Evaluator
 
-Watcher = Callable[[Engine], Ending | None]  # is called after each step, and may end the search
+Watcher = Callable[[Engine], Ending | None]  # is called after each step, and may end the optimisation
 
 
 class Limits(NamedTuple):
-    """What ends a search. Each number may be infinite."""
+    """What ends an optimisation. Each number may be infinite."""
 
     evaluations: float
     steps: float = math.inf
@@ -31,7 +31,7 @@ class Limits(NamedTuple):
         if self.target is not None and engine.best.has_reached(self.target):
             return Ending(Status.SUCCESS, "the target was reached")
         if engine.best.value == -math.inf:
-            return Ending(Status.UNBOUNDED, "it returned -inf")
+            return Ending(Status.UNBOUNDED, "the function returned -inf")
         if engine.is_exhausted:
             return ALL_EVALUATED
         if engine.evaluations >= self.evaluations:

@@ -1,4 +1,4 @@
-"""The result of a search: its best point, why the search ended, and whether that is a success."""
+"""The result of an optimisation: its best point, why it ended, and whether that is a success."""
 
 import math
 from enum import IntEnum
@@ -27,12 +27,19 @@ class Status(IntEnum):
 
 
 class Ending(NamedTuple):
-    """Why the search ended. `reason` is a clause of the result's message."""
+    """Why the optimisation ended. `reason` becomes a sentence of the result's message."""
 
     status: Status
     reason: str
 
 
+_HOW_TO_GO_ON = {
+    Status.BUDGET: "Raise max_evals",
+    Status.STEP_LIMIT: "Raise maxiter",
+    Status.NO_RESTART: "Raise max_restarts",
+    Status.TIME_LIMIT: "Raise max_time",
+    Status.RUNNING: "Evaluate more points",
+}
 ALL_EVALUATED = Ending(Status.NO_RESTART, "every point has been evaluated")
 
 
@@ -52,20 +59,39 @@ def make_result(
 def _status_and_message(
     best: Incumbent, check: CheckResult, ending: Ending, target: float | None
 ) -> tuple[Status, str]:
+    """The message says what was found, why the optimisation ended and, without success, what to try next."""
+    status, finding, advice = _assess(best, check, ending, target)
+    if status is Status.SUCCESS and target is not None:
+        return status, f"{finding}."
+    why = ending.reason[0].upper() + ending.reason[1:]
+    go_on = _HOW_TO_GO_ON.get(ending.status, "Call minimize again with x as x0")
+    return status, f"{finding}. {why}. {advice.format(go_on=go_on)}".rstrip()
+
+
+def _assess(
+    best: Incumbent, check: CheckResult, ending: Ending, target: float | None
+) -> tuple[Status, str, str]:
     """This decides `success`: by the target if there is one, and otherwise by the optimality check."""
     if not best.is_feasible:
-        found = f"No feasible point was found (x violates least, by {best.maxcv:.3g})"
-        return Status.INFEASIBLE, f"{found}, and {ending.reason}."
+        advice = "Check that the constraints can be met together, or start from a feasible x0."
+        return (
+            Status.INFEASIBLE,
+            f"No feasible point was found (x violates least, by {best.maxcv:.3g})",
+            advice,
+        )
     if best.value == math.inf:
-        return Status.NO_VALUE, f"No finite function value was seen, and {ending.reason}."
+        return Status.NO_VALUE, "No finite function value was seen", "Start from an x0 at which it has one."
     if target is not None:
         if best.has_reached(target):
-            return Status.SUCCESS, "The target was reached."
+            return Status.SUCCESS, "The target was reached", ""
         if best.value <= target:
-            return ending.status, f"The noise leaves it open whether the target was reached: {ending.reason}."
-        return ending.status, f"The target was missed: {ending.reason}."
+            return ending.status, "The noise leaves it open whether the target was reached", "{go_on}."
+        if check.is_minimum:
+            advice = "{go_on} to look for a lower one, or check that the target can be reached."
+            return ending.status, "The target was missed, and x is a local minimum", advice
+        return ending.status, "The target was missed", "{go_on}."
     if best.value == -math.inf or check.optimality is Optimality.UNBOUNDED:
-        return Status.UNBOUNDED, f"{Optimality.UNBOUNDED.value}, and {ending.reason}."
+        return Status.UNBOUNDED, Optimality.UNBOUNDED.finding, Optimality.UNBOUNDED.advice
     is_success = check.is_minimum and ending.status is not Status.CALLBACK
-    message = f"{check.optimality.value}{check.remark}, and {ending.reason}."
-    return Status.SUCCESS if is_success else ending.status, message
+    status = Status.SUCCESS if is_success else ending.status
+    return status, check.optimality.finding + check.remark, check.optimality.advice

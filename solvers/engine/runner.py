@@ -122,12 +122,18 @@ class Runner:
         outcome = self.outcome
         outcome.stop = Stop(stop or Stop.DIVERGED)
         outcome.last_point = self.step.points[0].copy() if outcome.evaluations else None
-        name, cost, best = type(self.search).__name__, outcome.evaluations, outcome.best_value
-        _logger.debug("%s: %s after %d evaluations, best %.17g", name, outcome.stop.name, cost, best)
+        if outcome.stop is not Stop.PAUSED:
+            _logger.debug(
+                "  %s stops with %s; best so far %.17g",
+                type(self.search).__name__,
+                outcome.stop.name,
+                self.incumbent.value,
+            )
         following = self.strategy.continue_run(outcome)
         if isinstance(following, Search):
             return following
         self.runs, self.last_stop = self.runs + 1, following.stop
+        _logger.debug("run %d ends", self.runs)
         return self.strategy.start_run()
 
     def _begin(self, search: Search) -> None:

@@ -9,16 +9,20 @@ import hashlib
 import multiprocessing
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import cpu, event
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}  # that wrapper is never used
+# This option is private to Numba. Without it a kernel gives the same results, a little more slowly.
+_WITHOUT_REFERENCE_COUNTS = {"_nrt": False} if hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt") else {}
 
 
 def _digest_of_sources() -> str:
@@ -60,6 +64,22 @@ class _Compilations(event.Listener):
 event.register("numba:compile", _Compilations())
 
 
+class _OptionalCache(FunctionCache):
+    """The cache of `cache=True`, except that a damaged file or a full disk only costs a compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return FunctionCache.load_overload(self, sig, target_context)
+        except Exception:  # unpickling a damaged file can fail in any way
+            with suppress(OSError):
+                self.flush()  # which writes an empty index, so that the next save succeeds
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            FunctionCache.save_overload(self, sig, data)
+
+
 def kernel(function: Function, counts_references: bool = True) -> Function:
     """Compile on first use, with exact IEEE arithmetic.
 
@@ -68,11 +88,11 @@ def kernel(function: Function, counts_references: bool = True) -> Function:
     # Numba renews its cache only when the kernel's own file changes, but a kernel also contains code from
     # other files. Cache files are named after __qualname__, so the hash of all sources goes there.
     function.__qualname__ += f"_{SOURCE_DIGEST}"
-    options: dict[str, Any] = _OPTIONS | {"_nrt": counts_references}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(Function, numba.njit(**options)(function))
+    options = _OPTIONS if counts_references else _OPTIONS | _WITHOUT_REFERENCE_COUNTS
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
+        dispatcher._cache = _OptionalCache(function)
+    return cast(Function, dispatcher)
 
 
 def light_kernel(function: Function) -> Function:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import EPSILON, Array
 from .constraints import Constraint, is_failure
 from .evaluation import Evaluation
 
+ROW_ROUNDING = 8 * EPSILON  # the error of a linear row's value, as a share of the sizes of its terms
 _DEFAULT_TOLERANCE = 1e-8
 _NEAR = 3.0  # steps from x0. Only slopes within this distance count for the size of a row
 
@@ -107,7 +108,11 @@ class ConstraintSet:
             excesses = np.fmax(np.fmax(self.lower - table, table - self.upper), 0.0)
         return np.where(np.isnan(table), np.inf, excesses)
 
-    def violations(self, table: Array) -> Array:
+    def violations(self, table: Array, points: Array) -> Array:
         """The largest excess of each point, or zero if all are within their tolerances."""
         excesses = self.excesses(table)
-        return np.where((excesses <= self.tolerances).all(axis=-1), 0.0, excesses.max(axis=-1, initial=0.0))
+        holds = excesses <= self.tolerances
+        if self._tolerance is None and self.matrix.size:  # a sum of large terms can't be met more exactly
+            linear = ..., slice(self.nonlinear_rows, None)
+            holds[linear] |= excesses[linear] <= 2 * ROW_ROUNDING * (np.abs(points) @ np.abs(self.matrix.T))
+        return np.where(holds.all(axis=-1), 0.0, excesses.max(axis=-1, initial=0.0))

@@ -1,6 +1,7 @@
 """Turns SciPy's three forms of a constraint into functions and plain limits, and checks what they return."""
 
 import dataclasses
+import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, Mask
 from .evaluation import Evaluation
+from .signatures import signature_of
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,22 @@ def read_constraints(given: Any, size: int) -> tuple[list[Constraint], list[Any]
     ]
 
 
+def _as_arguments(function: Callable[..., Any], args: Any) -> tuple[Any, ...]:
+    """SciPy unpacks any sequence. Here an array stays whole if the function takes one argument after x."""
+    if isinstance(args, tuple | list):
+        return tuple(args)
+    if not np.iterable(args) or (signature := signature_of(function)) is None:
+        return (args,)
+    try:
+        bound = signature.bind(None, args)
+    except TypeError:
+        return tuple(args)
+    has_star = any(
+        signature.parameters[name].kind is inspect.Parameter.VAR_POSITIONAL for name in bound.arguments
+    )
+    return tuple(args) if has_star else (args,)
+
+
 def _read_one(place: int, item: Any, size: int) -> tuple[Constraint, Any]:
     name = f"constraints[{place}]"
     if isinstance(item, Mapping):
@@ -56,8 +74,8 @@ def _read_one(place: int, item: Any, size: int) -> tuple[Constraint, Any]:
         if kind not in {"eq", "ineq"}:
             raise ValueError(f"{name} needs the type 'eq' or 'ineq', not {item.get('type')!r}")
         function, args = item.get("fun"), item.get("args", ())
-        args = tuple(args) if isinstance(args, tuple | list) else (args,)
-        function = partial(call_with, function, args) if args and callable(function) else function
+        if callable(function) and (args := _as_arguments(function, args)):
+            function = partial(call_with, function, args)
         return Constraint(place, [0.0], [0.0 if kind == "eq" else math.inf], [False]), function
     if not isinstance(item, LinearConstraint | NonlinearConstraint | Bounds):
         raise TypeError(
@@ -93,7 +111,9 @@ def as_constraint_values(constraint: Constraint, returned: Any) -> Array:
         values = np.array(returned, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError):
         raise TypeError(f"{constraint} must return real numbers, not {returned!r}") from None
-    if values.ndim > 1 and values.size not in values.shape:
+
+    is_like_dictionary = constraint.lower == [0] and constraint.upper in ([0], [math.inf])
+    if values.ndim > 1 and values.size not in values.shape and not is_like_dictionary:  # SLSQP flattens those
         raise ValueError(
             f"{constraint} must return a number or a vector, not an array of shape {values.shape}"
         )
@@ -101,7 +121,30 @@ def as_constraint_values(constraint: Constraint, returned: Any) -> Array:
         raise ValueError(
             f"{constraint} returned {values.size} value(s), but has limits for {len(constraint.lower)}"
         )
-    return values.ravel()
+    is_truth = _truth_values(returned).ravel()
+    return _with_truths_as_numbers(constraint, values.ravel(), is_truth) if is_truth.any() else values.ravel()
+
+
+def _truth_values(returned: Any) -> Mask:
+    """Which entries are True or False. NumPy would turn them into 1 and 0 in a list that also has numbers."""
+    if isinstance(returned, list | tuple):
+        return np.array([_truth_values(item) for item in returned], bool)
+    array = np.asarray(returned)
+    if array.dtype == object:
+        return np.array([isinstance(item, bool | np.bool_) for item in array.flat]).reshape(array.shape)
+    return np.full(array.shape, array.dtype == bool)
+
+
+def _with_truths_as_numbers(constraint: Constraint, values: Array, is_truth: Mask) -> Array:
+    """True is met and False is broken. Limits that exclude the number 1 say the opposite, and are refused."""
+    lower, upper = (np.broadcast_to(limit, values.shape) for limit in (constraint.lower, constraint.upper))
+    for row in np.flatnonzero(is_truth & ~((lower <= 1) & (upper >= 1))):
+        raise TypeError(
+            f"{constraint} returned True or False, and its limits ({lower[row]:g}, {upper[row]:g}) leave it "
+            "unclear which of them means met. Return a number, such as b - a in place of a <= b, or use a "
+            "constraint of the type 'ineq', which is met where its function is True"
+        )
+    return np.where(is_truth & (values == 0), np.where(lower > -np.inf, lower - 1, upper + 1), values)
 
 
 def is_failure(values: Array) -> bool:

@@ -1,14 +1,17 @@
 """The conditions that can be met without an evaluation: bounds, linear constraints and integrality."""
 
 import math
+import warnings
 
 import numpy as np
 
 from ..numerics.arrays import EPSILON, Array, Mask
+from ..numerics.polytope import Polytope
 from ..numerics.quadratic_programs import shortest_vector
-from .constraint_set import ConstraintSet
+from .constraint_set import ROW_ROUNDING, ConstraintSet
+from .lattice import Lattice
 
-_ROUNDING = 8 * EPSILON  # a repair aims this share of a row's terms inside an inequality, for rounding
+_PASSES = 4  # each further pass of a projection removes the rounding error of the one before
 _LEAST_MOBILITY = 1e-4  # how easily a projection moves a variable on its bound, where a free one has 1
 
 
@@ -20,6 +23,11 @@ class Domain:
         self.matrix, self._steps = rows.matrix, steps
         self.row_lower = rows.lower[rows.nonlinear_rows :]
         self.row_upper = rows.upper[rows.nonlinear_rows :]
+        # Where all terms of a row are zero, a share of them is no room for rounding.
+        self._negligible = EPSILON * (np.abs(self.matrix) @ np.minimum(steps, 1.0))
+        rows_as_polytope = Polytope(self.matrix, self.row_lower, self.row_upper)
+        self.lattice = Lattice(rows_as_polytope, self.lower, self.upper, self.integers, self.continuous)
+        self._has_warned = False
 
     @property
     def grid_size(self) -> float:
@@ -31,18 +39,52 @@ class Domain:
         """Project points onto the linear constraints, and round their integers.
 
         Returns the new points, and the squared length of each projection in units of the step sizes. If
-        `moves_integers` is false, only the continuous variables are projected. A point keeps its violation
-        where its whole numbers leave no way to meet the constraints.
+        `moves_integers` is false, the integers are changed only where the constraints can't be met otherwise.
         """
-        repaired, distances = points.copy(), np.zeros(len(points))
+        relaxed, distances = points.copy(), np.zeros(len(points))
         if self.matrix.size and moves_integers:
-            repaired = self._projected(repaired, self.continuous | self.integers)
-            distances = np.square((repaired - points) / self._steps).sum(axis=1)
-        repaired[:, self.integers] = np.rint(repaired[:, self.integers])
-        repaired = repaired.clip(self.lower, self.upper) + 0.0  # which turns -0 into 0
-        if self.matrix.size and (self.integers.any() or not moves_integers):
-            repaired = self._projected(repaired, self.continuous)
-        return repaired, distances
+            relaxed = self._projected(relaxed, self.continuous | self.integers)
+            distances = np.square((relaxed - points) / self._steps).sum(axis=1)
+        repaired = np.where(self.integers, np.rint(relaxed), relaxed).clip(self.lower, self.upper)
+        if self.matrix.size:
+            if self.integers.any() or not moves_integers:
+                repaired = self._projected(repaired, self.continuous)
+            for row in np.flatnonzero(~self.meets_rows(repaired)):
+                repaired[row] = self._with_other_integers(repaired[row], relaxed[row])
+        return repaired + 0.0, distances  # adding zero turns -0 into 0
+
+    def completed(self, points: Array) -> Array:
+        """Those of the points whose integers allow the bounds and linear constraints, projected onto them."""
+        points = points[self.lattice.allows(points)]
+        if self.matrix.size and self.continuous.any():
+            points = self._projected(points, self.continuous)
+            points = points[self.meets_rows(points)]
+        return points
+
+    def meets_rows(self, points: Array) -> Mask:
+        """Whether each point meets the linear constraints, up to rounding."""
+        values = points @ self.matrix.T
+        room = np.maximum(2 * ROW_ROUNDING * (np.abs(points) @ np.abs(self.matrix.T)), self._negligible)
+        return np.asarray(
+            ((self.row_lower - room <= values) & (values <= self.row_upper + room)).all(axis=-1)
+        )
+
+    def _with_other_integers(self, point: Array, relaxed: Array) -> Array:
+        """A point that meets the linear constraints, or else this one with a warning."""
+        if self.lattice.is_constrained:
+            for find in self.lattice.greedy_rounding, self.lattice.nearest_point:
+                found = find(point, relaxed)
+                if found is not None and len(found := self.completed(found[np.newaxis])):
+                    return np.asarray(found[0])
+        if not self._has_warned:
+            self._has_warned = True
+            whole = " and whole numbers" if self.lattice.is_constrained else ""
+            warnings.warn(
+                f"the linear constraints, bounds{whole} seem to contradict each other: a point could not be "
+                "moved onto them, so the function is called where they don't hold",
+                stacklevel=1,
+            )
+        return point
 
     def _projected(self, points: Array, movable: Mask) -> Array:
         """Project in a norm that moves a variable less the closer it is to a bound.
@@ -51,23 +93,27 @@ class Domain:
         them by their sum.
         """
         for point in points if movable.any() else ():
-            for _ in range(2):  # a second pass removes the rounding error of a long first move
-                values = self.matrix @ point
-                margins = _ROUNDING * (np.abs(self.matrix) @ np.abs(point))
+            for _ in range(_PASSES):
+                values, margins = self.matrix @ point, ROW_ROUNDING * (np.abs(self.matrix) @ np.abs(point))
                 slack = np.where(self.row_lower == self.row_upper, margins, 0.0)
                 if ((self.row_lower - slack <= values) & (values <= self.row_upper + slack)).all():
                     break
-                margins = np.minimum(margins, (self.row_upper - self.row_lower) / 2)
-                below, above = (self.lower - point)[movable], (self.upper - point)[movable]
-                steps = self._steps[movable]
-                mobility = steps * np.sqrt((np.minimum(-below, above) / steps).clip(_LEAST_MOBILITY**2, 1))
-                found = shortest_vector(
-                    np.vstack([self.matrix[:, movable], np.eye(steps.size)]) * mobility,
-                    np.concatenate([self.row_lower + margins - values, below]),
-                    np.concatenate([self.row_upper - margins - values, above]),
-                )
-                if found is None:
+                # Aim just inside each inequality, so that rounding doesn't break it. There may be no inside.
+                inside = np.minimum(margins, (self.row_upper - self.row_lower) / 2)
+                move = self._shortest_move(point, movable, inside)
+                if move is None and (move := self._shortest_move(point, movable, -margins)) is None:
                     break
-                point[movable] += mobility * found[0]
+                point[movable] += move
                 point.clip(self.lower, self.upper, out=point)
         return points
+
+    def _shortest_move(self, point: Array, movable: Mask, margins: Array) -> Array | None:
+        values, steps = self.matrix @ point, self._steps[movable]
+        below, above = (self.lower - point)[movable], (self.upper - point)[movable]
+        mobility = steps * np.sqrt((np.minimum(-below, above) / steps).clip(_LEAST_MOBILITY**2, 1))
+        found = shortest_vector(
+            np.vstack([self.matrix[:, movable], np.eye(steps.size)]) * mobility,
+            np.concatenate([self.row_lower + margins - values, below]),
+            np.concatenate([self.row_upper - margins - values, above]),
+        )
+        return None if found is None else mobility * found[0]

@@ -9,6 +9,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from .constraints import Constraint, as_constraint_values, call_with
 from .evaluation import Evaluation, as_value
+from .vectorized import RowWise
 
 
 class Functions:
@@ -28,6 +29,7 @@ class Functions:
             raise TypeError(f"fun must be callable, not {fun!r}")
         args = args if isinstance(args, tuple) else (args,)  # as SciPy does
         self._objective = partial(call_with, fun, args) if args else fun
+        self.as_given = (fun, *constraint_functions), args
         self._has_constraints = bool(constraints)
         nonlinear = [constraint for constraint in constraints if constraint.matrix is None]
         self._nonlinear = list(zip(nonlinear, constraint_functions, strict=True))
@@ -37,6 +39,8 @@ class Functions:
         for constraint, function in self._nonlinear:
             if not callable(function):
                 raise TypeError(f"{constraint} needs a function, not {function!r}")
+        self._row_wise_objective = RowWise("fun", self._objective)
+        self._row_wise_constraints = [RowWise(str(c), function) for c, function in self._nonlinear]
 
     @property
     def at_point(self) -> Callable[[Array], Any]:
@@ -48,18 +52,19 @@ class Functions:
         )
 
     def _with_constraints(self, x: Array) -> tuple[float | None, tuple[Array, ...]]:
-        results = tuple(as_constraint_values(c, function(x.copy())) for c, function in self._nonlinear)
+        # A generator in place of the list would turn the caller's StopIteration into a RuntimeError.
+        results = tuple([as_constraint_values(c, function(x.copy())) for c, function in self._nonlinear])
         return None if self._must_skip(x, results) else as_value(self._objective(x)), results
 
     def vectorized(self, points: Array) -> list[Evaluation]:
         """Call each function once, with a point per row."""
         columns = [
-            [as_constraint_values(c, row) for row in _rows(str(c), function(points.copy()), len(points))]
-            for c, function in self._nonlinear
+            [as_constraint_values(constraint, entry) for entry in function(points)]
+            for (constraint, _), function in zip(self._nonlinear, self._row_wise_constraints, strict=True)
         ]
         results = list(zip(*columns, strict=True)) if columns else [()] * len(points)
         allowed = [row for row in range(len(points)) if not self._must_skip(points[row], results[row])]
-        returned = _rows("fun", self._objective(points[allowed]), len(allowed)) if allowed else ()
+        returned = self._row_wise_objective(points[allowed]) if allowed else []
         values = dict(zip(allowed, map(as_value, returned), strict=True))
         return [Evaluation(point, values.get(row), results[row]) for row, point in enumerate(points)]
 
@@ -69,14 +74,3 @@ class Functions:
             any(constraint.keep_feasible) and constraint.is_broken_by(values)
             for (constraint, _), values in zip(self._nonlinear, results, strict=True)
         )
-
-
-def _rows(name: str, returned: Any, count: int) -> list[Any]:
-    rows = list(returned) if np.iterable(returned) else None
-    if rows is None or len(rows) != count:
-        got = repr(returned) if rows is None else f"{len(rows)} entries"
-        raise ValueError(
-            f"with vectorized=True, {name} gets a point per row and must return an entry for each, "
-            f"but it returned {got} for {count} point(s)"
-        )
-    return rows

@@ -94,4 +94,5 @@ class AugmentedLagrangian:
         self._penalties[errors > np.maximum(_ENOUGH_PROGRESS * self._errors, _SETTLED)] *= _PENALTY_GROWTH
         is_at_noise = self._errors.max() / 2 < errors.max() < _NOISE
         self._multipliers, self._errors = estimates, errors
-        return not is_at_noise and bool(errors.max() > _SETTLED or self._rows.violations(self._best_row) > 0)
+        is_feasible = not self._rows.violations(self._best_row, self.best_point)
+        return not is_at_noise and bool(errors.max() > _SETTLED or not is_feasible)

@@ -66,7 +66,8 @@ class Problem:
             return [Sample(e.point, _comparable(e.value), _NO_ROWS, 0.0, 0.0, e) for e in evaluations]
         table = self.constraints.table(evaluations)
         largest = self.constraints.excesses(table).max(axis=1, initial=0.0).tolist()
-        lines = zip(evaluations, table, largest, self.constraints.violations(table).tolist(), strict=True)
+        violations = self.constraints.violations(table, np.array([e.point for e in evaluations])).tolist()
+        lines = zip(evaluations, table, largest, violations, strict=True)
         return [
             Sample(e.point, _comparable(e.value), rows, maxcv, violation, e)
             for e, rows, maxcv, violation in lines

@@ -13,6 +13,7 @@ from ..problem.evaluation import Evaluation
 FORMAT_VERSION = 1
 NUMBER, VALUE, VIOLATION = "evaluation", "value", "violation"
 TIME, RUN, SEED = "time", "run", "seed"
+FUNCTION = "function"  # its `Fingerprint`. Logs of release 0.2.0 lack this column
 VERSION = "coco_acid_log"  # comes last, so a row that has it is whole
 
 _VARIABLE = re.compile(r"x\d+")
@@ -30,8 +31,8 @@ def constraint_name(constraint: Constraint, row: int) -> str:
     return f"{'c' if constraint.matrix is None else 'linear'}{constraint.place}_{row}"
 
 
-def header(size: int, constraint_columns: Sequence[str]) -> list[str]:
-    return [NUMBER, VALUE, *variable_names(size), *constraint_columns, TIME, RUN, SEED, VERSION]
+def header(size: int, optional_columns: Sequence[str]) -> list[str]:
+    return [NUMBER, VALUE, *variable_names(size), *optional_columns, TIME, RUN, SEED, VERSION]
 
 
 def as_evaluation(

@@ -7,6 +7,7 @@ import math
 import os
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -17,6 +18,7 @@ from ..numerics.arrays import Array
 from ..problem.constraints import Constraint
 from ..problem.evaluation import Evaluation
 from . import log_format
+from .fingerprint import Fingerprint
 
 _LINES_ABOVE_HEADER = 20
 _LONGEST_LINE = 2**24
@@ -29,12 +31,13 @@ _NO_NUMBER = {"#n/a", "#num!", "n/a", "na"}
 class LogRow(NamedTuple):
     point: Array
     numbers: dict[str, float | None]  # by column; None for an empty cell
+    fingerprint: str = ""  # of the function that gave the value
 
 
 def as_path(name: str, path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise TypeError(f"{name} must be the path of a CSV file, not {path!r}")
-    return Path(path).expanduser()
+    return Path(os.path.expanduser(path))  # Path.expanduser raises on a name like "~x.csv"
 
 
 def check_version(path: Path, line: int, cell: str) -> None:
@@ -121,7 +124,10 @@ def rows_in(path: Path) -> Iterator[LogRow]:
                 raise ValueError(
                     f"{path}, line {line}: x{np.isfinite(point).argmin()} is empty or not finite"
                 )
-            yield LogRow(point, {name: numbers.read(cells[places[name]], line, name) for name in numeric})
+            fingerprint = cells[places[log_format.FUNCTION]].strip() if log_format.FUNCTION in places else ""
+            yield LogRow(
+                point, {name: numbers.read(cells[places[name]], line, name) for name in numeric}, fingerprint
+            )
 
 
 def evaluations_in(
@@ -129,7 +135,7 @@ def evaluations_in(
 ) -> Iterator[Evaluation]:
     """The evaluations in the first `count` rows of a log, or in all."""
     path, lacking = as_path("known", given), 0
-    for point, numbers in itertools.islice(rows_in(path), count):
+    for point, numbers, _ in itertools.islice(rows_in(path), count):
         check_size(path, point.size, size)
         if (evaluation := log_format.as_evaluation(point, numbers, constraints)) is None:
             lacking += 1
@@ -139,4 +145,18 @@ def evaluations_in(
         warnings.warn(
             f"{lacking} row(s) of {path} lack the values of this problem's constraints, and are left out",
             stacklevel=2,
+        )
+
+
+def warn_if_function_differs(path: Path, fingerprint: Fingerprint) -> None:
+    """Its rows are used all the same, since the change may be one that leaves the values as they were."""
+    counts = Counter(row.fingerprint for row in rows_in(path))
+    changes = {stored: change for stored in counts if (change := fingerprint.change_since(stored))}
+    if changes:
+        cause, count = list(changes.values())[-1], sum(counts[stored] for stored in changes)
+        warnings.warn(
+            f"{cause} since {count} row(s) of {path} were written. Their values are used as they are, so the "
+            "result is wrong if the function now gives other values. In that case name a new log, and don't "
+            "pass this one as known=",
+            stacklevel=5,
         )

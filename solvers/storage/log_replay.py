@@ -22,6 +22,7 @@ from ..problem.constraints import Constraint
 from ..problem.evaluation import Evaluation
 from ..problem.problem import Problem
 from . import log_format
+from .fingerprint import Fingerprint
 from .log_file import LogFile
 from .log_reader import LogRow, evaluations_in, rows_in
 
@@ -33,7 +34,12 @@ class LogMismatch(Exception):
 
 
 class Replay:
-    def __init__(self, file: LogFile, constraints: Sequence[Constraint], seed: Any) -> None:
+    def __init__(
+        self, file: LogFile, constraints: Sequence[Constraint], seed: Any, fingerprint: Fingerprint
+    ) -> None:
+        # A log without that column doesn't get one, since that would mean rewriting its rows.
+        has_column = log_format.FUNCTION in file.header or not file.header
+        self._fingerprint_cell = {log_format.FUNCTION: str(fingerprint)} if has_column else {}
         self.file, self._constraints = file, constraints
         stored = int(file.last_seed) if file.last_seed.isdigit() else secrets.randbelow(_SEEDS)
         self.seed = stored if seed is None else seed
@@ -90,7 +96,7 @@ class Replay:
         found: dict[int, Evaluation] = {}
         while self._next and (number := int(self._next.numbers[log_format.NUMBER] or 0)) < end:
             if (row := number - first) < len(points):
-                evaluation = log_format.as_evaluation(*self._next, self._constraints)
+                evaluation = log_format.as_evaluation(self._next.point, self._next.numbers, self._constraints)
                 if row < 0 or evaluation is None or not np.array_equal(points[row], evaluation.point):
                     raise LogMismatch(max(number, first))
                 found[row] = evaluation._replace(point=points[row])
@@ -103,18 +109,22 @@ class Replay:
         if self._constraints:
             # A copy, because the tolerances adapt, and must not depend on the order in which calls end.
             rows = copy.copy(problem.constraints)
-            cells[log_format.VIOLATION] = repr(float(rows.violations(rows.table([evaluation]))[0]))
+            cells[log_format.VIOLATION] = repr(float(rows.violations(rows.table([evaluation])[0], point)))
             results = iter(evaluation.constraints)
             for constraint in self._constraints:
                 values = next(results) if constraint.matrix is None else np.array(constraint.matrix) @ point
                 cells |= {
                     log_format.constraint_name(constraint, k): repr(v) for k, v in enumerate(values.tolist())
                 }
-        return cells | {
-            log_format.NUMBER: str(number),
-            log_format.VALUE: "" if evaluation.value is None else repr(evaluation.value),
-            log_format.TIME: datetime.now(UTC).isoformat(timespec="milliseconds"),
-            log_format.RUN: str(self._run),
-            log_format.SEED: str(self.seed) if isinstance(self.seed, numbers.Integral) else "",
-            log_format.VERSION: str(log_format.FORMAT_VERSION),
-        }
+        return (
+            cells
+            | self._fingerprint_cell
+            | {
+                log_format.NUMBER: str(number),
+                log_format.VALUE: "" if evaluation.value is None else repr(evaluation.value),
+                log_format.TIME: datetime.now(UTC).isoformat(timespec="milliseconds"),
+                log_format.RUN: str(self._run),
+                log_format.SEED: str(self.seed) if isinstance(self.seed, numbers.Integral) else "",
+                log_format.VERSION: str(log_format.FORMAT_VERSION),
+            }
+        )

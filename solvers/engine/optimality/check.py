@@ -14,8 +14,8 @@ from ...numerics.arrays import EPSILON, Array
 from ...numerics.sampling import random_direction
 from ...problem.problem import Problem
 from ...problem.space import Space
-from ...searches.base import Search, Stop
-from ...searches.local.integer_search import IntegerSearch
+from ...searches.base import FixedPoints, Search, Stop
+from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.local.sqp.sqp import SQP
 from ...searches.probes.noise_probe import Effort, NoiseProbe
 from ..incumbent import Incumbent
@@ -49,7 +49,10 @@ class OptimalityCheck:
         step_sizes: Array,
         rng: np.random.Generator,
         tol_fun: float,
+        is_interruption: bool,
     ) -> None:
+        """A check that interrupts a run gives up with `UNCHECKED` if f turns out to be random."""
+        self._is_interruption = is_interruption
         self._problem, self._best, self._rng, self._tol_fun = problem, incumbent, rng, tol_fun
         # The step sizes were chosen for x0, and may be too short for a point far from there.
         distances = np.minimum(np.abs(incumbent.point), np.abs(incumbent.point - problem.space.x0))
@@ -58,6 +61,15 @@ class OptimalityCheck:
         self._after_search: Callable[[Outcome], Search | CheckResult]
 
     def first_search(self) -> Search:
+        if not self._is_interruption or not self._problem.has_only_bounds:
+            return self._first_test()
+        self.space, self._after_search = self._problem.space, partial(self._after_repeat, self._best.value)
+        return FixedPoints(self._best.point[np.newaxis].copy(), in_caller_variables=True)
+
+    def _after_repeat(self, value: float, outcome: Outcome) -> Search | CheckResult:
+        return self._first_test() if outcome.best_value == value else CheckResult(Optimality.UNCHECKED)
+
+    def _first_test(self) -> Search:
         if not self._problem.has_integers:
             return self._check_continuous_variables()
         self.space = self._problem.space.around(self._best.point, self._step_sizes)

@@ -6,21 +6,35 @@ from typing import NamedTuple
 
 
 class Optimality(Enum):
-    """Each value is the beginning of the result's message."""
+    """Each has the words that begin the result's message, and the advice that ends it."""
 
-    MINIMUM = "A run converged"
-    EXHAUSTIVE = "The best point is the best of all"
-    ALL_FIXED = "Every variable is fixed"
+    MINIMUM = "A run converged, and x was verified as a local minimum", ""
+    EXHAUSTIVE = "The best point is the best of all", ""
+    CONSTANT = "x is feasible, and the function had the same value at every point", ""
+    ALL_FIXED = "Every variable is fixed", ""
     # The others are no success.
-    UNCHECKED = "No run has converged at the best point"
-    CHECKING = "A run has ended, but its point is not yet verified as a minimum"
-    NOT_MINIMUM = "A run stalled short of a minimum"
-    PLATEAU = "The values are level around the best point, by rounding, noise or a plateau"
-    EDGE = (
-        "The best point lies at a jump or at the edge of the valid region, where no minimum can be verified"
+    UNCHECKED = "No run has converged at the best point, so it is not verified as a minimum", "{go_on}."
+    CHECKING = "The best point is being checked, and is not yet verified as a minimum", "{go_on}."
+    NOT_MINIMUM = (
+        "A run stalled short of a minimum: the check found lower points, or could not rule them out",
+        "{go_on}. A narrow valley, a kink or noise can cause this, and rescaling the variables may help.",
     )
-    NOISY = "x is the best estimate of the minimiser, but the noise lets no check verify it"
-    UNBOUNDED = "The function seems to be unbounded below"
+    PLATEAU = (
+        "The values are level around the best point, by rounding, noise or a plateau",
+        "Try another x0 or a larger sigma0, or compute the function more precisely.",
+    )
+    EDGE = (
+        "The best point lies at a jump or at the edge of the valid region, where no minimum can be verified",
+        "State that edge as a bound, or as a constraint that returns a number.",
+    )
+    NOISY = (
+        "x is the best estimate of the minimiser, but the noise lets no check verify it",
+        "A larger budget makes the estimate more precise.",
+    )
+    UNBOUNDED = "The function seems to be unbounded below", "Check its sign, or add bounds or constraints."
+
+    def __init__(self, finding: str, advice: str) -> None:
+        self.finding, self.advice = finding, advice
 
 
 class CheckResult(NamedTuple):
@@ -31,11 +45,12 @@ class CheckResult(NamedTuple):
 
     @property
     def is_minimum(self) -> bool:
-        return self.optimality in {Optimality.MINIMUM, Optimality.EXHAUSTIVE, Optimality.ALL_FIXED}
+        return self.optimality in _SUCCESSES
 
     def at(self, value: float) -> "CheckResult":
         """The result as it stands now that the best value is this one."""
         return CheckResult(Optimality.UNCHECKED) if self.value - value > self.tolerance else self
 
 
+_SUCCESSES = {Optimality.MINIMUM, Optimality.EXHAUSTIVE, Optimality.CONSTANT, Optimality.ALL_FIXED}
 EXHAUSTIVE = CheckResult(Optimality.EXHAUSTIVE)

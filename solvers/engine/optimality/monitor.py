@@ -2,38 +2,53 @@
 
 A stopping rule only says that a search has stopped gaining. It may sit on a plateau, have lost its
 differences in rounding, or be stuck in a valley that is narrower than its steps. So `success` needs a check.
+
+A point is checked when a run ends there. A run may go on long after it has found its minimum, so it is also
+interrupted for a check once the best value has stopped falling. Neither rule looks at the budget, and so a
+larger budget continues the same run.
 """
 
+import logging
 import math
 
 import numpy as np
 
 from ...numerics.arrays import Array
 from ...searches.base import CONVERGED, Search, Stop
+from ..incumbent import Incumbent
 from ..restarts.base import Outcome, Starts
 from .check import FLOAT64_ERROR, OptimalityCheck
 from .check_result import CheckResult, Optimality
 
-# A run has reached the best point if it came this close to its value, or to its place:
+_logger = logging.getLogger(__name__)
+
+# A search has reached the best point if it came this close to its value, or to its place:
 _SAME_VALUE = 1e-9  # of the decrease so far
 _SAME_PLACE = 1e-6  # of the step sizes
+_NEARBY = 1e-4  # of the step sizes. A search with points this near has narrowed down to the best point
+# The best value has stopped falling if it has made no gain for the longer of these:
+_PATIENCE, _PATIENCE_SHARE = 6, 0.05  # evaluations per variable, and the share of all so far
+_SMALL_GAIN = 1e-11  # of the decrease so far. Such a gain doesn't count
 # On a multimodal function the best point keeps changing. So after the first few, checks get a limited share.
 _FREE_CHECKS = 2
-_CHECK_SHARE = 0.05  # of all evaluations
-
+_SHARE_UNTIL_PASSED, _SHARE = 0.2, 0.05  # of all evaluations
 _CHECKED_STOPS = CONVERGED | {Stop.DEGENERATE, Stop.STALLED}
 
 
 class OptimalityMonitor:
-    def __init__(self, starts: Starts, tol_fun: float) -> None:
+    """`overall` is the engine's incumbent. Without `interrupts`, it checks only at the end of a run."""
+
+    def __init__(self, starts: Starts, overall: Incumbent, tol_fun: float, interrupts: bool) -> None:
         self.check: OptimalityCheck | None = None  # the one that is under way
-        self._problem = starts.problem
-        self._incumbent = starts.incumbent
-        self._rng = starts.rng
-        self._tol_fun = tol_fun
+        self._problem, self._incumbent, self._rng = starts.problem, starts.incumbent, starts.rng
+        self._overall, self._tol_fun, self._interrupts = overall, tol_fun, interrupts
+        self._step_sizes = starts.space.step_sizes
         self._last_result = CheckResult(Optimality.UNCHECKED)
         self._has_diverged = False  # True if the run that found the best point has diverged
-        self._checks = self._check_evaluations = 0
+        self._has_passed = False  # True once any check has
+        self._checks = self._check_evaluations = self._evaluations = 0
+        self._last_gain_at, self._value_at_last_gain = 0, math.inf
+        self._is_approached = False  # True if a search has narrowed down to the best point since that gain
 
     @property
     def result(self) -> CheckResult:
@@ -43,7 +58,11 @@ class OptimalityMonitor:
             return CheckResult(Optimality.UNBOUNDED)
         if self.check:
             return CheckResult(Optimality.CHECKING)
-        return self._last_result.at(self._incumbent.value)
+        result = self._last_result.at(self._incumbent.value)
+        is_only_feasibility = self._problem.has_constraints and self._overall.is_constant
+        if is_only_feasibility and result.optimality is not Optimality.UNCHECKED:
+            return result._replace(optimality=Optimality.CONSTANT, remark="")
+        return result
 
     @property
     def is_up_to_date(self) -> bool:
@@ -56,21 +75,54 @@ class OptimalityMonitor:
         open_results = Optimality.UNCHECKED, Optimality.NOT_MINIMUM, Optimality.EDGE
         return math.isfinite(self._incumbent.value) and self.result.optimality in open_results
 
-    def after_run(self, run: Outcome, has_gained: bool, step_sizes: Array, evaluations: int) -> Search | None:
+    @property
+    def _patience(self) -> float:
+        return max(_PATIENCE * self._problem.space.dimension, _PATIENCE_SHARE * self._evaluations)
+
+    @property
+    def interval(self) -> float:
+        """The number of evaluations after which it wants to `observe` the solver again."""
+        return self._patience / 2 if self._interrupts else math.inf
+
+    def observe(self, outcome: Outcome, step_sizes: Array, evaluations: int) -> None:
+        """Take what the solver's search has done since the last call. `evaluations` are all so far."""
+        best, self._step_sizes, self._evaluations = self._incumbent, step_sizes, evaluations
+        if self._value_at_last_gain - best.value > _SMALL_GAIN * best.decrease:
+            self._last_gain_at, self._value_at_last_gain, self._is_approached = evaluations, best.value, False
+        if not self._is_approached and math.isfinite(best.value):
+            has_ended_there = outcome.stop in _CHECKED_STOPS and self._is_at_best(outcome)
+            self._is_approached = has_ended_there or self._is_within(_NEARBY, outcome.last_point)
+
+    def during_run(self) -> Search | None:
+        """If the run should be interrupted for a check, begin one, and return its first search."""
+        has_settled = self._is_approached and self._evaluations - self._last_gain_at >= self._patience
+        if self._interrupts and has_settled and self.result.optimality is Optimality.UNCHECKED:
+            return self._begin_check(is_interruption=True)
+        return None
+
+    def after_run(self, run: Outcome, has_gained: bool, step_sizes: Array) -> Search | None:
         """If the best point now needs a check, begin one, and return its first search."""
+        self._step_sizes = step_sizes
         if has_gained:
             self._has_diverged = run.stop is Stop.DIVERGED
         is_open = self.result.optimality in {Optimality.UNCHECKED, Optimality.NOT_MINIMUM}
-        is_affordable = self._checks < _FREE_CHECKS or self._check_evaluations <= _CHECK_SHARE * evaluations
-        if not (
-            is_open and is_affordable and run.stop in _CHECKED_STOPS and self._is_at_best(run, step_sizes)
-        ):
+        if is_open and run.stop in _CHECKED_STOPS and self._is_at_best(run):
+            return self._begin_check(is_interruption=False)
+        return None
+
+    def _begin_check(self, is_interruption: bool) -> Search | None:
+        share = _SHARE if self._has_passed or not self._interrupts else _SHARE_UNTIL_PASSED
+        is_free = self._checks < _FREE_CHECKS and not is_interruption
+        if not is_free and self._check_evaluations > share * self._evaluations:
             return None
-        self._checks += 1
-        self.check = OptimalityCheck(self._problem, self._incumbent, step_sizes, self._rng, self._tol_fun)
+        _logger.debug("optimality check begins at the value %.17g", self._incumbent.value)
+        self._checks += not is_interruption
+        self.check = OptimalityCheck(
+            self._problem, self._incumbent, self._step_sizes, self._rng, self._tol_fun, is_interruption
+        )
         return self.check.first_search()
 
-    def _is_at_best(self, run: Outcome, step_sizes: Array) -> bool:
+    def _is_at_best(self, run: Outcome) -> bool:
         best = self._incumbent
         if self._problem.has_constraints:  # the run saw merits, which can't be compared with values
             return math.isfinite(best.value)
@@ -80,23 +132,30 @@ class OptimalityMonitor:
         if gap <= _SAME_VALUE * best.decrease + FLOAT64_ERROR * abs(best.value) + self._tol_fun:
             return True
         # If x0 is itself the minimum, there is no decrease to compare the gap with.
-        if run.last_point is None:
+        return self._is_within(_SAME_PLACE, run.last_point)
+
+    def _is_within(self, share: float, point: Array | None) -> bool:
+        if point is None:
             return False
-        distances = np.abs(run.last_point - best.point)[self._problem.space.free]
-        return bool(np.all(distances <= _SAME_PLACE * step_sizes))
+        distances = np.abs(point - self._incumbent.point)[self._problem.space.free]
+        return bool((distances <= share * self._step_sizes).all())
 
     def continue_check(self, outcome: Outcome) -> Search | None:
         """Take the outcome of the check's search. Returns the next one, or None when the check is over."""
         assert self.check
         self._check_evaluations += outcome.evaluations
-        following = self.check.next_search(outcome)
-        if isinstance(following, Search):
-            return following
-        self.check, self._has_diverged = None, following.optimality is Optimality.UNBOUNDED
+        result = self.check.next_search(outcome)
+        if isinstance(result, Search):
+            return result
+        _logger.debug("optimality check ends with %s", result.optimality.name)
+        self.check, self._has_diverged = None, result.optimality is Optimality.UNBOUNDED
+        self._has_passed |= result.is_minimum
+        if result.optimality is Optimality.UNCHECKED:  # under noise, a best value that stays is only luck
+            self._interrupts = False
+        if self._has_diverged:
+            result = result._replace(optimality=Optimality.NOT_MINIMUM)
         # A failed check may have overrated the noise. So a gain of a tenth of f always calls for a new one.
-        if not following.is_minimum:
-            following = following._replace(tolerance=min(following.tolerance, abs(following.value) / 10))
-        self._last_result = (
-            following._replace(optimality=Optimality.NOT_MINIMUM) if self._has_diverged else following
-        )
+        if not result.is_minimum:
+            result = result._replace(tolerance=min(result.tolerance, abs(result.value) / 10))
+        self._last_result = result
         return None

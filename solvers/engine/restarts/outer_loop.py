@@ -5,7 +5,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...problem.space import Space
 from ...searches.base import Search, Stop
-from ...searches.local.integer_search import IntegerSearch
+from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.probes.merit_probe import MeritProbe
 from .base import Outcome, RestartStrategy, Starts, StrategyFactory
 

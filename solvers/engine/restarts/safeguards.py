@@ -3,7 +3,7 @@
 1. x0 is evaluated. If it is far smaller than its default step sizes, a `ScaleProbe` chooses better ones.
 2. The solver runs with those step sizes. If they aren't the defaults, it also gets runs with the defaults,
    so a wrong choice only costs time, and a wide box is still searched.
-3. When a run converges at the best point, the `OptimalityMonitor` has that point checked.
+3. When the best point has stopped improving, the `OptimalityMonitor` interrupts the solver to check it.
 4. Until the check passes, some runs refine the best point, with ever smaller steps.
 
 `coco_solver` uses none of this, so the papers' solvers run there as published.
@@ -23,6 +23,7 @@ from ..incumbent import Incumbent
 from ..optimality.check_result import CheckResult
 from ..optimality.monitor import OptimalityMonitor
 from .base import Outcome, RestartStrategy, Starts, StrategyFactory
+from .interruptible import InterruptibleSearch
 from .outer_loop import strategy_for
 
 _RELATIVE_TOL_FUN = 1e-24  # of the best value before a run. Only a run towards f = 0 ever gets so precise
@@ -64,11 +65,12 @@ class Safeguards(RestartStrategy):
         self._tol_fun = tol_fun
         self._noisy = noisy
         self._known = known
-        self._monitor = OptimalityMonitor(starts, tol_fun or 0.0)
+        self._monitor = OptimalityMonitor(starts, overall, tol_fun or 0.0, interrupts=not noisy)
         self._scale_probe: ScaleProbe | None = None
         self._start_value: float | None = None  # f(x0), so that no run has to evaluate it again
         self._strategies: list[RestartStrategy] = []  # by step sizes. The first has found the best point
         self._spent: Counter[RestartStrategy] = Counter()  # the evaluations of each of those
+        self._search: InterruptibleSearch | None = None  # the solver's, while a run is under way
         self._current: RestartStrategy  # one of those, or that of a refining run
         self._evaluations = self._refining_evaluations = self._failed_refinements = self._free_refinements = 0
         self._value_before_run = math.inf
@@ -112,11 +114,24 @@ class Safeguards(RestartStrategy):
                 else self._choose_step_sizes()
             )
         if self._monitor.check:
-            return self._monitor.continue_check(outcome) or self._end_run()
+            return self._monitor.continue_check(outcome) or (
+                self._next_piece() if self._search else self._end_run()
+            )
+        assert self._search
         if self._current in self._strategies:
             self._spent[self._current] += outcome.evaluations
-        following = self._current.continue_run(outcome)
-        return following if isinstance(following, Search) else self._after_solver_run(following)
+        self._monitor.observe(outcome, self.leading_space.step_sizes, self._evaluations)
+        if self._search.add(outcome):
+            following = self._current.continue_run(self._search.outcome)
+            if not isinstance(following, Search):
+                self._search = None
+                return self._after_solver_run(following)
+            self._search = InterruptibleSearch(following)
+        return self._monitor.during_run() or self._next_piece()
+
+    def _next_piece(self) -> Search:
+        assert self._search
+        return self._search.next_piece(self._monitor.interval)
 
     def _choose_step_sizes(self) -> Search:
         """Called once x0 has its value."""
@@ -166,7 +181,8 @@ class Safeguards(RestartStrategy):
         is_at_start = search.points.tobytes() == strategy.space.start.tobytes()
         if is_at_start and self.starts.problem.has_only_bounds:
             search.known_start_value = start_value
-        return search
+        self._search = InterruptibleSearch(search)
+        return self._next_piece()
 
     def _after_solver_run(self, run: Outcome) -> Search | Outcome:
         self.last_run, is_refining = run, self._current not in self._strategies
@@ -178,7 +194,7 @@ class Safeguards(RestartStrategy):
         elif has_gained:
             self._strategies.sort(key=lambda strategy: strategy is not self._current)
         self._has_adopted_point |= self._incumbent.adopt(self._overall)
-        check = self._monitor.after_run(run, has_gained, self.leading_space.step_sizes, self._evaluations)
+        check = self._monitor.after_run(run, has_gained, self.leading_space.step_sizes)
         return check or self._end_run()
 
     def _end_run(self) -> Search | Outcome:

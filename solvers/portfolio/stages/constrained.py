@@ -14,7 +14,7 @@ from ...numerics.arrays import Array
 from ...searches.base import CONVERGED, SampleSearch, Stop
 from ...searches.cma.surrogate_cma import SurrogateCMA
 from ...searches.local.brent_step import BrentSTEP
-from ...searches.local.integer_search import IntegerSearch
+from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.local.sqp.sqp import SQP
 from ...searches.probes.merit_probe import MeritProbe
 from ...searches.probes.separability_probe import SeparabilityProbe

@@ -1,0 +1,199 @@
+"""A local search on the integer variables. It proposes only points that meet the linear constraints."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ....numerics.arrays import Array
+from ....problem.evaluation import Sample
+from ....problem.problem import Problem
+from ...base import SampleSearch, Stop
+from ..sqp.sqp import SQP
+from .lattice_model import MAX_MODEL_INTEGERS, LatticeModel
+from .moves import compound_moves, single_moves
+
+_MOST_NEIGHBOURS = 450  # of the compound moves. This is enough for all pairs of 15 integers
+_MOST_REFITS = 30
+_REFIT_GAIN = 1e-12  # a smaller relative gain is only rounding
+_PATH_SHARES = 1, 1 / 2, 1 / 4, 1 / 8  # how far along the model's descent points are evaluated
+
+Phase = Callable[[list[Sample]], int]
+
+
+class IntegerSearch(SampleSearch):
+    """Evaluates the neighbours of the best point, and extrapolates what gains, until nothing does.
+
+    The neighbours are first those with one integer changed by 1. With `is_thorough`, these follow:
+
+    1. Compound moves, mostly of two integers, which can follow a constraint.
+    2. Under linear constraints, the minimum of a quadratic model of all those neighbours.
+    3. The best neighbours again, with the continuous variables refitted to each by SQP.
+    """
+
+    def __init__(
+        self, point: Array, step_sizes: Array, problem: Problem, rng: np.random.Generator, is_thorough: bool
+    ) -> None:
+        self.points = point[np.newaxis]
+        self.has_moved = False
+        self.is_level = True  # no neighbour has had another value
+        self._problem, self._domain, self._step_sizes = problem, problem.domain, step_sizes
+        self._rng, self._is_thorough = rng, is_thorough
+        self._singles = single_moves(self._domain.integers)
+        self._refitted: set[bytes] = set()  # the integers of the neighbours that SQP has had
+        self._centre: Sample
+        self._phase: Phase = self._on_start
+
+    def _on_samples(self, samples: list[Sample]) -> int:
+        return self._phase(samples)
+
+    def _offer(self, points: Array, phase: Phase) -> int:
+        """If the constraints allow none of the points, the phase goes on at once."""
+        self.points, self._phase = self._domain.completed(points), phase
+        return 0 if len(self.points) else phase([])
+
+    def _moves_to_best(self) -> bool:
+        """Make the best sample the centre. Returns False if it was already."""
+        assert self.best
+        has_moved, self._centre = self.best is not self._centre, self.best
+        self.has_moved |= has_moved
+        return has_moved
+
+    def _gaining_moves(self) -> list[Array]:
+        """The moves to those neighbours that are better than the centre, best first."""
+        better = sorted(
+            (one for one in self._neighbours if one.rank < self._centre.rank), key=lambda one: one.rank
+        )
+        return [(one.point - self._centre.point) * self._domain.integers for one in better]
+
+    def _on_start(self, samples: list[Sample]) -> int:
+        self._centre = samples[0]
+        return self._offer_singles()
+
+    # The neighbours
+
+    def _offer_singles(self) -> int:
+        self._moves_to_best()
+        self._neighbours: list[Sample] = []
+        return self._offer(self._centre.point + self._singles, self._on_singles)
+
+    def _add_neighbours(self, samples: list[Sample]) -> None:
+        self._neighbours += samples
+        self.is_level &= all(sample.rank == self._centre.rank for sample in samples)
+
+    def _on_singles(self, samples: list[Sample]) -> int:
+        self._add_neighbours(samples)
+        if not self._domain.lattice.is_constrained and (moves := self._gaining_moves()):
+            return self._offer_leaps(moves)
+        if not self._is_thorough:
+            return Stop.TOL_X
+        self._compounds = compound_moves(self._domain.integers, self._domain.lattice.equalities, self._rng)
+        points = self._centre.point + self._compounds
+        points = points[self._domain.lattice.allows(points)]
+        if len(points) > _MOST_NEIGHBOURS:
+            points = self._rng.choice(points, _MOST_NEIGHBOURS, replace=False)
+        return self._offer(points, self._on_compounds)
+
+    def _on_compounds(self, samples: list[Sample]) -> int:
+        self._add_neighbours(samples)
+        self._lines = self._gaining_moves()
+        return self._offer(self._model_minima(), self._on_model_minima)
+
+    # Extrapolation without linear constraints
+
+    def _offer_leaps(self, moves: list[Array]) -> int:
+        """All gaining moves at once, and the best one twice."""
+        together = self._centre.point + np.sign(np.sum(moves, axis=0))
+        self._moves_to_best()
+        self._leap = moves[0]
+        return self._offer_within_bounds(np.array([together, self._centre.point + self._leap]))
+
+    def _offer_within_bounds(self, points: Array) -> int:
+        return self._offer(points.clip(self._domain.lower, self._domain.upper), self._on_leaps)
+
+    def _on_leaps(self, samples: list[Sample]) -> int:
+        before = self._centre.point
+        if not (self._moves_to_best() and np.array_equal(self._centre.point - before, self._leap)):
+            return self._offer_singles()
+        self._leap = 2 * self._leap
+        return self._offer_within_bounds((self._centre.point + self._leap)[np.newaxis])
+
+    # Extrapolation of the compound moves
+
+    def _model_minima(self) -> Array:
+        centre, integers, lattice = self._centre, self._domain.integers, self._domain.lattice
+        assert self.best
+        usable = [one for one in self._neighbours if math.isfinite(one.value - centre.value)]
+        rises = np.array([one.value - centre.value for one in usable])
+        if not (lattice.is_constrained and rises.any() and integers.sum() <= MAX_MODEL_INTEGERS):
+            return self._singles[:0]
+        model = LatticeModel(
+            centre.point, np.array([one.point for one in usable]) - centre.point, rises, integers
+        )
+        path = model.descend(self.best.point, np.vstack([self._singles, self._compounds]), lattice)
+        places = sorted({math.ceil(share * len(path)) - 1 for share in _PATH_SHARES}, reverse=True)
+        return np.array([path[place] for place in places]) if path else self._singles[:0]
+
+    def _on_model_minima(self, samples: list[Sample]) -> int:
+        if not self._moves_to_best():
+            return self._begin_refits()
+        if samples and self._centre is samples[0]:  # the model was right, so the old moves say nothing here
+            return self._offer_singles()
+        self._multiple, self._is_growing = 1, True
+        return self._offer_line_point()
+
+    def _offer_line_point(self) -> int:
+        """Search along each gaining move in turn. The step doubles until it fails, and then halves."""
+        while self._lines:
+            if not self._multiple:
+                del self._lines[0]
+                self._multiple, self._is_growing = 1, True
+                continue
+            self.points = self._domain.completed(
+                (self._centre.point + self._multiple * self._lines[0])[np.newaxis]
+            )
+            if len(self.points):
+                self._phase = self._on_line_point
+                return 0
+            self._multiple, self._is_growing = self._multiple // 2, False
+        return self._offer_singles()
+
+    def _on_line_point(self, samples: list[Sample]) -> int:
+        self._is_growing &= self._moves_to_best()
+        self._multiple = 2 * self._multiple if self._is_growing else self._multiple // 2
+        return self._offer_line_point()
+
+    # Refitting the continuous variables
+
+    def _begin_refits(self) -> int:
+        """Under constraints compound moves are refitted too, since one switch may replace another."""
+        integers, has_constraints = self._domain.integers, self._problem.has_constraints
+        points = [one.point for one in sorted(self._neighbours, key=lambda one: one.value)]
+        self._waiting = [
+            point
+            for point in points
+            if point[integers].tobytes() not in self._refitted
+            and (has_constraints or np.abs(point - self._centre.point).sum() == 1)
+        ][:_MOST_REFITS]
+        return self._offer_refit()
+
+    def _offer_refit(self) -> int:
+        if not (self._waiting and self._domain.continuous.any()):
+            return Stop.TOL_X
+        point = self._waiting.pop(0)
+        self._refitted.add(point[self._domain.integers].tobytes())
+        cutoff = math.inf if self._centre.violation else self._centre.value
+        self._refit = SQP(point, self._step_sizes, self._problem, self._rng, cutoff=cutoff)
+        self.points, self._phase = self._refit.points, self._on_refit
+        return 0
+
+    def _on_refit(self, samples: list[Sample]) -> int:
+        if not self._refit.tell_samples(samples):
+            self.points = self._refit.points
+            return 0
+        best, centre = self.best, self._centre
+        assert best
+        has_gained = best.violation < centre.violation / 2 or best.value < centre.value - _REFIT_GAIN * abs(
+            centre.value
+        )
+        return self._offer_singles() if has_gained else self._offer_refit()
