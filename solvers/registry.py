@@ -45,7 +45,7 @@ _WHOLE_DOMAIN = CocoSetting(1.0, 0.5, starts_at_centre=True)  # as `minimize` do
 class Solver:
     name: str
     summary: str
-    make_strategy: Callable[..., RestartStrategy]  # takes the options and the `Starts`
+    make_strategy: Callable[..., RestartStrategy]  # takes the options and the `StartSampler`
     defaults: Options
     coco_setting: CocoSetting = _USUAL
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solvers.engine.engine import Engine
-from ...solvers.engine.restarts.base import Starts, StrategyFactory
+from ...solvers.engine.restarts.base import StartSampler, StrategyFactory
 from ...solvers.numerics.arrays import Array
 from ...solvers.numerics.jit import kernel
 from ...solvers.problem.evaluation import Evaluation
@@ -76,7 +76,7 @@ class Trace(NamedTuple):
 
 def paper_engine(make_strategy: StrategyFactory, space: Space, rng: np.random.Generator) -> Engine:
     """An engine that runs a solver as published, without the safeguards of `minimize`."""
-    return Engine(make_strategy(Starts.of(Problem(space), rng)))
+    return Engine(make_strategy(StartSampler.of(Problem(space), rng)))
 
 
 def evaluate_step(engine: Engine, function: Batch) -> Array:

@@ -10,7 +10,7 @@ from ..engine.background import BackgroundRuns
 from ..engine.cache import EvaluationCache
 from ..engine.engine import Engine
 from ..engine.incumbent import Incumbent
-from ..engine.restarts.base import Starts
+from ..engine.restarts.base import StartSampler
 from ..engine.restarts.safeguards import Safeguards
 from ..problem.evaluation import Evaluation
 from ..problem.known import KnownPoints
@@ -42,7 +42,7 @@ def build_engine(
     has_known_start = resumed is None and (incumbent.value < math.inf or not incumbent.is_feasible)
     strategy = Safeguards(
         find_solver(settings.method).configured(settings.options),
-        Starts(problem, space, rng, copy.copy(incumbent), settings.batch_size or 1),
+        StartSampler(problem, space, rng, copy.copy(incumbent), settings.batch_size or 1),
         incumbent,
         has_default_steps=settings.sigma0 is None,
         tol_fun=settings.options.get("tol_fun"),

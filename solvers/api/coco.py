@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from ..engine.cache import EvaluationCache
 from ..engine.engine import Engine
-from ..engine.restarts.base import Starts, StrategyFactory
+from ..engine.restarts.base import StartSampler, StrategyFactory
 from ..engine.restarts.outer_loop import strategy_for
 from ..engine.result import Ending, Status
 from ..engine.serial import can_run_serially, run_serially
@@ -114,4 +114,4 @@ def _engine(
         space, [Constraint(0, [-np.inf], [0.0], [False])] if has_constraints else [], constraint_tol=0.0
     )
     cache = None if stated.has_only_bounds else EvaluationCache(stated.domain)
-    return Engine(strategy_for(make_strategy, Starts.of(stated, rng)), cache)
+    return Engine(strategy_for(make_strategy, StartSampler.of(stated, rng)), cache)

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..numerics.arrays import Array
 from ..problem.evaluation import Evaluation, as_value
-from ..searches.base import TellPair
+from ..searches.base import SampleSearch, TellPair
 from .engine import Engine
 from .pending import Step
 from .runner import Runner
@@ -20,6 +20,8 @@ from .runner import Runner
 def can_run_serially(engine: Engine, max_evaluations: float) -> bool:
     """Whether the fast path applies, and the next step fits into the budget."""
     if not engine.problem.has_only_bounds or engine.batch_size or engine.estimator or engine.pending:
+        return False
+    if isinstance(engine.main.search, SampleSearch):
         return False
     fits = engine.evaluations + len(engine.main.step.points) <= max_evaluations
     return fits and engine.incumbent.value < math.inf

@@ -21,8 +21,9 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}  # that wrapper is never used
-# This option is private to Numba. Without it a kernel gives the same results, a little more slowly.
-_WITHOUT_REFERENCE_COUNTS = {"_nrt": False} if hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt") else {}
+# The option `_nrt` is private to Numba. Without it, a light kernel gives the same results a little more
+# slowly.
+_HAS_NRT_OPTION = hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt")
 
 
 def _digest_of_sources() -> str:
@@ -88,7 +89,7 @@ def kernel(function: Function, counts_references: bool = True) -> Function:
     # Numba renews its cache only when the kernel's own file changes, but a kernel also contains code from
     # other files. Cache files are named after __qualname__, so the hash of all sources goes there.
     function.__qualname__ += f"_{SOURCE_DIGEST}"
-    options = _OPTIONS if counts_references else _OPTIONS | _WITHOUT_REFERENCE_COUNTS
+    options = _OPTIONS | {"_nrt": counts_references} if _HAS_NRT_OPTION else _OPTIONS
     dispatcher = numba.njit(**options)(function)
     with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
         dispatcher._cache = _OptionalCache(function)

@@ -28,7 +28,7 @@ _LOCAL_IF_STOCHASTIC = 0.15
 class Category(IntEnum):
     DESCENT = auto()  # takes the iterate to the bottom of its basin
     GLOBAL = auto()  # runs that start with a wide distribution
-    LOCAL = auto()  # runs that stay near their start
+    LOCAL_RESTART = auto()  # runs that stay near their start
     EVOLUTION = auto()  # differential evolution in the box
 
 
@@ -66,13 +66,13 @@ class BudgetShares:
 
     def choose(self, due: list[Category]) -> Category:
         accounts, measured = self._accounts, self._measured
-        local, global_runs = accounts[Category.LOCAL], accounts[Category.GLOBAL]
-        if Category.LOCAL in due and not measured.is_stochastic:
+        local, global_runs = accounts[Category.LOCAL_RESTART], accounts[Category.GLOBAL]
+        if Category.LOCAL_RESTART in due and not measured.is_stochastic:
             is_early = (
                 measured.has_smooth_basins and local.evaluations < _EARLY_LOCAL_BUDGET * measured.dimension
             )
             if is_early or (global_runs.runs and local.runs < _FIRST_LOCAL_RUNS and not measured.is_rugged):
-                return Category.LOCAL
+                return Category.LOCAL_RESTART
         if not global_runs.evaluations:
             return Category.GLOBAL
         offset = _OFFSET * measured.dimension
@@ -86,7 +86,7 @@ class BudgetShares:
         if category is Category.EVOLUTION:
             weight = _AHEAD if account.best_value <= global_best else 1.0
             return weight * _EVOLUTION_IF_RUGGED if measured.is_rugged else weight
-        if category is not Category.LOCAL:
+        if category is not Category.LOCAL_RESTART:
             return _SLOW if account.is_slow else 1.0
         if measured.is_stochastic:
             return _LOCAL_IF_STOCHASTIC

@@ -11,6 +11,7 @@ from ..numerics.noise import NoiseModel
 from ..problem.evaluation import Sample
 from ..searches.base import Search
 from ..searches.local.bfgs import Trial
+from ..searches.local.integers.integer_search import Refit
 from ..searches.probes.separability_probe import SeparabilityProbe
 
 _TIE = 1e5 * EPSILON  # two runs in one basin agree to within this share of the value
@@ -99,6 +100,7 @@ class Measurements:
     best_sample: Sample | None = None
     multipliers: Array = field(default_factory=lambda: np.empty(0))  # at the best sample, if they are known
     local_solution: LocalSolution | None = None
+    refits: dict[bytes, Refit] = field(default_factory=dict)  # see `IntegerSearch`
 
     @property
     def decrease(self) -> float:

@@ -2,7 +2,7 @@
 
 import logging
 
-from ..engine.restarts.base import Outcome, RestartStrategy, Starts
+from ..engine.restarts.base import Outcome, RestartStrategy, StartSampler
 from ..searches.base import Search, Stop
 from .budget_shares import BudgetShares, Category
 from .measurements import IterateState, Measurements
@@ -25,7 +25,7 @@ class Portfolio(RestartStrategy):
 
     handles_constraints = True
 
-    def __init__(self, options: PortfolioOptions, starts: Starts) -> None:
+    def __init__(self, options: PortfolioOptions, starts: StartSampler) -> None:
         super().__init__(starts)
         self._measured = Measurements(starts.space.dimension)
         self._shares = BudgetShares(self._measured)

@@ -2,7 +2,7 @@
 
 import math
 
-from ..engine.restarts.base import Starts
+from ..engine.restarts.base import StartSampler
 from ..numerics.arrays import Array
 from ..numerics.noise import Resolution
 from ..numerics.surrogate import MAX_MODEL_DIMENSION, FitBudget, Surrogate
@@ -22,7 +22,7 @@ _MOST_FOR_MATRICES = 200  # variables. docs/many-variables.md has the measuremen
 
 
 class SearchFactory:
-    def __init__(self, options: PortfolioOptions, starts: Starts, measured: Measurements) -> None:
+    def __init__(self, options: PortfolioOptions, starts: StartSampler, measured: Measurements) -> None:
         self.options, self.starts, self.measured = options, starts, measured
         self._fit_budget = FitBudget(measured.dimension)
         self._bfgs = BFGS if measured.dimension <= _MOST_FOR_MATRICES else LimitedMemoryBFGS

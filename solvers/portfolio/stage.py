@@ -26,7 +26,8 @@ class Stage(ABC, Generic[SomeSearch]):
         ended_searches: How many of this stage's searches have ended.
     """
 
-    reports_stop = False  # True if its search's reason to stop can stand for the whole run's
+    # Set this if the run may end when this stage's search converges. The best point is then checked at once.
+    reports_stop = False
 
     def __init__(self, factory: SearchFactory) -> None:
         self.factory, self.measured, self.starts = factory, factory.measured, factory.starts
@@ -83,8 +84,8 @@ class Stage(ABC, Generic[SomeSearch]):
         """The lowest value of f that the turn has found at a feasible point."""
         return outcome.best_value
 
-    def run_stop(self, outcome: Outcome, before: Stop | None) -> Stop | None:
-        """The reason to report if the run ends now. `before` is what it was before this turn."""
+    def run_stop(self, outcome: Outcome, previous_stop: Stop | None) -> Stop | None:
+        """The reason to report if the run ends now. `previous_stop` is the reason before this turn."""
         return outcome.stop if self.reports_stop else None
 
     @property

@@ -52,20 +52,20 @@ WITH_ONLY_BOUNDS = (
     Row(BFGSDescent, Category.DESCENT, "opening"),
     Row(WarmStartCMA, Category.DESCENT),
     Row(GlobalCMA, Category.GLOBAL),
-    Row(LargerPopulation, Category.LOCAL),
-    Row(BFGSRestarts, Category.LOCAL, "local_restarts"),
+    Row(LargerPopulation, Category.LOCAL_RESTART),
+    Row(BFGSRestarts, Category.LOCAL_RESTART, "local_restarts"),
     Row(DifferentialEvolution, Category.EVOLUTION, "evolution"),
 )
 
 WITH_CONSTRAINTS_OR_INTEGERS = (
-    Row(FirstLocalRun, Category.LOCAL),
+    Row(FirstLocalRun, Category.LOCAL_RESTART),
     Row(CalibrateMerit, FOLLOW_UP),
     Row(IntegerSeparabilityTest, FOLLOW_UP),
     Row(IntegerAxisSearch, FOLLOW_UP, "line_search"),
     Row(RefineIntegers, FOLLOW_UP),
     Row(RefineBySQP, FOLLOW_UP),
     Row(ConstrainedGlobalCMA, Category.GLOBAL),
-    Row(BasinHopping, Category.LOCAL, "local_restarts"),
+    Row(BasinHopping, Category.LOCAL_RESTART, "local_restarts"),
 )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -27,6 +28,10 @@ class Domain:
         self._negligible = EPSILON * (np.abs(self.matrix) @ np.minimum(steps, 1.0))
         rows_as_polytope = Polytope(self.matrix, self.row_lower, self.row_upper)
         self.lattice = Lattice(rows_as_polytope, self.lower, self.upper, self.integers, self.continuous)
+        uses = (self.matrix != 0) & self.continuous
+        is_gate = (uses.sum(axis=1) == 1) & self.matrix[:, self.integers].any(axis=1)
+        self._gates = np.nonzero(uses & is_gate[:, np.newaxis])  # rows and columns; see `_bounds_at`
+        self._last_feasible: Array | None = None
         self._has_warned = False
 
     @property
@@ -48,17 +53,46 @@ class Domain:
         repaired = np.where(self.integers, np.rint(relaxed), relaxed).clip(self.lower, self.upper)
         if self.matrix.size:
             if self.integers.any() or not moves_integers:
-                repaired = self._projected(repaired, self.continuous)
-            for row in np.flatnonzero(~self.meets_rows(repaired)):
-                repaired[row] = self._with_other_integers(repaired[row], relaxed[row])
+                repaired = self._with_continuous_projected(repaired)
+            for row, holds in enumerate(self.meets_rows(repaired)):
+                if not holds:
+                    repaired[row] = self._with_other_integers(repaired[row], relaxed[row])
+                if holds or self.meets_rows(repaired[row]):
+                    self._last_feasible = repaired[row].copy()
         return repaired + 0.0, distances  # adding zero turns -0 into 0
 
     def completed(self, points: Array) -> Array:
         """Those of the points whose integers allow the bounds and linear constraints, projected onto them."""
         points = points[self.lattice.allows(points)]
         if self.matrix.size and self.continuous.any():
-            points = self._projected(points, self.continuous)
+            points = self._with_continuous_projected(points)
             points = points[self.meets_rows(points)]
+        return points
+
+    def _bounds_at(self, point: Array) -> tuple[Array, Array]:
+        """With the integers fixed, a row with one continuous variable is a bound, as in x <= 5·switch."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        rows, columns = self._gates
+        rests = self.matrix[rows] @ np.where(self.continuous, 0.0, point)
+        limits = np.sort(
+            (np.array([self.row_lower[rows], self.row_upper[rows]]) - rests) / self.matrix[rows, columns],
+            axis=0,
+        )
+        np.maximum.at(lower, columns, limits[0])
+        np.minimum.at(upper, columns, limits[1])
+        return lower, upper
+
+    def movable_at(self, point: Array) -> Mask:
+        """The continuous variables that the point's integers don't fix."""
+        lower, upper = self._bounds_at(point)
+        return np.asarray(self.continuous & (lower < upper))
+
+    def _with_continuous_projected(self, points: Array) -> Array:
+        if not self._gates[0].size:
+            return self._projected(points, self.continuous)
+        for point in points:
+            point[:] = point.clip(*self._bounds_at(point)).clip(self.lower, self.upper)
+            self._projected(point[np.newaxis], self.movable_at(point))
         return points
 
     def meets_rows(self, points: Array) -> Mask:
@@ -72,9 +106,8 @@ class Domain:
     def _with_other_integers(self, point: Array, relaxed: Array) -> Array:
         """A point that meets the linear constraints, or else this one with a warning."""
         if self.lattice.is_constrained:
-            for find in self.lattice.greedy_rounding, self.lattice.nearest_point:
-                found = find(point, relaxed)
-                if found is not None and len(found := self.completed(found[np.newaxis])):
+            for candidate in self._candidates(point, relaxed):
+                if candidate is not None and len(found := self.completed(candidate[np.newaxis])):
                     return np.asarray(found[0])
         if not self._has_warned:
             self._has_warned = True
@@ -86,20 +119,33 @@ class Domain:
             )
         return point
 
+    def _candidates(self, point: Array, relaxed: Array) -> Iterator[Array | None]:
+        """Other integers for a point. Branch and bound is slow, and so finds only the first feasible ones."""
+        yield self.lattice.greedy_rounding(point, relaxed)
+        if self._last_feasible is None:
+            yield self.lattice.nearest_point(point, relaxed)
+        else:
+            feasible = np.where(self.integers, self._last_feasible, point)
+            yield self.lattice.walk(feasible, relaxed)
+            yield feasible
+
     def _projected(self, points: Array, movable: Mask) -> Array:
         """Project in a norm that moves a variable less the closer it is to a bound.
 
         An optimum on a bound then stays smooth. For weights that must sum to 1, this is much like dividing
         them by their sum.
         """
+        is_movable_row = self.matrix[:, movable].any(axis=1)
         for point in points if movable.any() else ():
-            for _ in range(_PASSES):
+            for done in range(_PASSES):
                 values, margins = self.matrix @ point, ROW_ROUNDING * (np.abs(self.matrix) @ np.abs(point))
                 slack = np.where(self.row_lower == self.row_upper, margins, 0.0)
                 if ((self.row_lower - slack <= values) & (values <= self.row_upper + slack)).all():
                     break
+                if done > 1 and self.meets_rows(point):  # two inequalities may leave no room between them
+                    break
                 # Aim just inside each inequality, so that rounding doesn't break it. There may be no inside.
-                inside = np.minimum(margins, (self.row_upper - self.row_lower) / 2)
+                inside = np.minimum(margins, (self.row_upper - self.row_lower) / 2) * is_movable_row
                 move = self._shortest_move(point, movable, inside)
                 if move is None and (move := self._shortest_move(point, movable, -margins)) is None:
                     break

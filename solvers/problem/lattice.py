@@ -1,12 +1,14 @@
 """The whole numbers that the bounds and the linear constraints allow."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import optimize
 
 from ..numerics.arrays import Array, Mask
 from ..numerics.polytope import Polytope
+from .integer_moves import compound_moves, single_moves
 
 _ROOM = 1e-12  # of a row's largest weight or its limit, for weights like 0.1 that floats don't hold exactly
 _MOST_FOR_PAIRS = 60  # with more integers, greedy rounding changes only one at a time
@@ -20,7 +22,6 @@ class Lattice:
     Attributes:
         is_constrained: Whether any linear constraint involves an integer.
         rows: The linear constraints that involve no continuous variable, with a little room for rounding.
-        equalities: The matrix of those of them that are equalities.
     """
 
     def __init__(self, rows: Polytope, lower: Array, upper: Array, integers: Mask, continuous: Mask) -> None:
@@ -31,8 +32,16 @@ class Lattice:
         self.rows = Polytope(
             matrix, low - _ROOM * (weight + np.abs(low)), high + _ROOM * (weight + np.abs(high))
         )
-        self.equalities = matrix[low == high]
+        self._equalities = matrix[low == high]
         self._failures = 0
+
+    @cached_property
+    def single_moves(self) -> Array:
+        return single_moves(self._integers)
+
+    @cached_property
+    def compound_moves(self) -> Array:
+        return compound_moves(self._integers, self._equalities)
 
     def allows(self, points: Array) -> Mask:
         is_inside = ((self._lower <= points) & (points <= self._upper)).all(axis=-1)
@@ -53,13 +62,12 @@ class Lattice:
 
         Of equally good changes, it takes the one that stays nearest to `relaxed`, the point before rounding.
         """
-        axes = np.eye(point.size)[self._integers]
-        singles = np.vstack([axes, -axes])
+        singles = self.single_moves
         for _ in range(len(singles)):
             if self.allows(point):
                 return point
             better = self._best_neighbour(point, singles, relaxed)
-            if better is None and len(axes) <= _MOST_FOR_PAIRS:
+            if better is None and len(singles) <= 2 * _MOST_FOR_PAIRS:
                 first, second = np.triu_indices(len(singles))
                 better = self._best_neighbour(point, singles[first] + singles[second], relaxed)
             if better is None:
@@ -76,6 +84,19 @@ class Lattice:
             return None
         best = points[violations <= violations.min() * (1 + _ROOM)]
         return np.asarray(best[np.square(best - relaxed).sum(axis=1).argmin()])
+
+    def walk(self, point: Array, goal: Array) -> Array:
+        """From a point that it allows, go as near to `goal` as the moves lead."""
+        moves = np.vstack([self.single_moves, self.compound_moves])
+        squares = np.square(moves).sum(axis=1)
+        for _ in range(len(self.single_moves)):
+            pulls = moves @ (goal - point)
+            multiples = np.minimum(np.rint(pulls / squares), self.longest_multiples(point, moves)).clip(min=0)
+            gains = multiples * (2 * pulls - multiples * squares)
+            if not gains[best := gains.argmax()] > 0:
+                break
+            point = point + multiples[best] * moves[best]
+        return point
 
     def nearest_point(self, point: Array, relaxed: Array) -> Array | None:
         """By branch and bound, the feasible point whose integers are nearest to `relaxed` in the 1-norm."""

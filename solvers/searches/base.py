@@ -19,6 +19,8 @@ from ..problem.evaluation import Sample
 class Stop(IntEnum):
     """Why a search has stopped. `_REASONS` explains each.
 
+    A search that has found a minimum should return one of `CONVERGED`, which has its point checked at once.
+
     Kernels return the plain integer, which is cheaper to hand to Python.
     """
 

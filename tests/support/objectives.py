@@ -62,3 +62,7 @@ def ert(solver, function, dimension, instances=15, budget=10_000, options=None):
     ]
     successes = sum(result.success for result in results)
     return sum(result.nfev for result in results) / successes if successes else np.inf
+
+
+def fails_at_minus_one(x):
+    return sphere(x) + 0 / float(x[0] + 1)

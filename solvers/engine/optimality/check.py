@@ -3,6 +3,7 @@
 1. With integers, an `IntegerSearch` tries the neighbouring whole numbers.
 2. Without constraints, a `NoiseProbe` estimates the noise, and a `NewtonTest` examines the other variables.
 3. With constraints, `SQP` starts a little way off. It must come back, and meet the first-order conditions.
+4. Both of those assume smoothness. So a `BundleTest` decides if a `KinkProbe` finds a kink, or if SQP stalls.
 """
 
 from collections.abc import Callable
@@ -17,10 +18,12 @@ from ...problem.space import Space
 from ...searches.base import FixedPoints, Search, Stop
 from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.local.sqp.sqp import SQP
+from ...searches.probes.kink_probe import KinkProbe
 from ...searches.probes.noise_probe import Effort, NoiseProbe
 from ..incumbent import Incumbent
 from ..restarts.base import Outcome
 from .axis_newton_test import AxisNewtonTest
+from .bundle_test import MAX_BUNDLE_DIMENSION, BundleTest
 from .check_result import CheckResult, Optimality
 from .newton_test import Geometry, NewtonTest
 
@@ -34,6 +37,7 @@ _SMALL = 1e-2  # a variable below this share of its step size may have a smaller
 _OFFSET = 1e-2  # of each variable's size: how far from the best point SQP starts
 _BACK_AGAIN = 1e-6  # of the decrease so far: how close SQP must come to the best value
 _FIRST_SPACING = 1e-12  # of each variable's size, between the points that estimate the noise
+_KINK_SPACING = 1e-4  # of each variable's size, between the points that look for a kink
 _WIDEST_SPACING = 0.1  # of its step size
 
 
@@ -85,20 +89,29 @@ class OptimalityCheck:
         return CheckResult(optimality, self._best.value, tolerance, remark)
 
     def _after_integer_search(self, search: IntegerSearch, outcome: Outcome) -> Search | CheckResult:
-        if self.space.with_integers_fixed().dimension:
+        if (
+            self._problem.domain.movable_at(self._best.point).any()
+            and self.space.with_integers_fixed().dimension
+        ):
             return self._check_continuous_variables()
         return self._result(Optimality.PLATEAU if search.is_level else Optimality.MINIMUM)
 
+    def _space_at_best(self) -> Space:
+        return self._problem.space.around(self._best.point, self._step_sizes).with_integers_fixed()
+
+    def _sizes(self) -> Array:
+        """The magnitude of each of the caller's variables, but no more than its step size."""
+        sizes = self.space.all_step_sizes
+        sizes[self.space.free] *= self._geometry().sizes / self.space.step_size
+        return sizes
+
     def _check_continuous_variables(self) -> Search:
-        self.space = space = self._problem.space.around(
-            self._best.point, self._step_sizes
-        ).with_integers_fixed()
-        geometry = self._geometry()
+        self.space = space = self._space_at_best()
         if self._problem.has_constraints:
-            sizes = space.all_step_sizes
-            sizes[space.free] *= geometry.sizes / space.step_size
+            sizes = self._sizes()
             has_small_variable = bool((sizes < _SMALL * space.all_step_sizes).any())
             return self._sqp(space.all_step_sizes, sizes, repeats_with_sizes=has_small_variable)
+        geometry = self._geometry()
         direction = geometry.sizes * random_direction(self._rng, space.dimension)
         widest = _WIDEST_SPACING * geometry.step_size / float(geometry.sizes.max())
         probe = NoiseProbe(
@@ -119,26 +132,63 @@ class OptimalityCheck:
     def _after_noise_probe(self, probe: NoiseProbe, geometry: Geometry, outcome: Outcome) -> Search:
         kind = NewtonTest if geometry.point.size <= _MAX_FULL_DIMENSION else AxisNewtonTest
         test = kind(geometry, probe.estimate, self._best.decrease, _TOL_FUN_SLACK * self._tol_fun)
-        self._after_search = partial(self._after_newton_test, test)
+        self._noise = probe.estimate.deviation
+        return self._unless_at_kink(geometry, partial(self._newton_test, test, self.space))
+
+    def _newton_test(self, test: NewtonTest, space: Space) -> Search:
+        self.space, self._after_search = space, partial(self._after_newton_test, test)
         return test
 
     def _after_newton_test(self, test: NewtonTest, outcome: Outcome) -> Search | CheckResult:
         if test.optimality is Optimality.UNCHECKED:  # its points overflowed
             return self._result(Optimality.EDGE)
         best, probed = self._best.value, test.noise.value
-        noise_may_have_fallen = probed - best > test.tolerance and abs(best) < abs(probed) / 2
-        if test.optimality is Optimality.MINIMUM and noise_may_have_fallen:
+        result = partial(self._result, test.optimality, test.tolerance, self._limit_of_accuracy(test))
+        if test.optimality is not Optimality.MINIMUM or probed - best <= test.tolerance:
+            return result()
+        if abs(best) < abs(probed) / 2:  # the noise may have fallen with the value
             self._repeats += 1
-            if self._repeats > _MAX_REPEATS:
-                return self._result(Optimality.NOT_MINIMUM)
-            return self._check_continuous_variables()
-        return self._result(test.optimality, test.tolerance, self._limit_of_accuracy(test))
+            return (
+                self._result(Optimality.NOT_MINIMUM)
+                if self._repeats > _MAX_REPEATS
+                else self._check_continuous_variables()
+            )
+        self.space = self._space_at_best()
+        return self._unless_at_kink(self._geometry(), result)  # the Newton steps may have ended on one
+
+    def _unless_at_kink(self, geometry: Geometry, otherwise: Callable[[], Search | CheckResult]) -> Search:
+        shift = _KINK_SPACING * geometry.sizes * random_direction(self._rng, geometry.point.size)
+        probe = KinkProbe(geometry.point, self._best.value, shift, self._noise)
+        self._after_search = partial(self._after_kink_probe, probe, otherwise)
+        return probe
+
+    def _after_kink_probe(
+        self, probe: KinkProbe, otherwise: Callable[[], Search | CheckResult], outcome: Outcome
+    ) -> Search | CheckResult:
+        return self._bundle_test(otherwise) if probe.has_kink else otherwise()
+
+    def _bundle_test(self, otherwise: Callable[[], Search | CheckResult]) -> Search | CheckResult:
+        """`otherwise` is called if that test doesn't apply."""
+        if not 0 < self._problem.domain.movable_at(self._best.point).sum() <= MAX_BUNDLE_DIMENSION:
+            return otherwise()
+        test = BundleTest(self._best.point, self._sizes(), self._problem, self._rng)
+        self._after_search = partial(self._after_bundle_test, test, otherwise)
+        return test
+
+    def _after_bundle_test(
+        self, test: BundleTest, otherwise: Callable[[], Search | CheckResult], outcome: Outcome
+    ) -> Search | CheckResult:
+        if test.optimality is Optimality.UNCHECKED:
+            return otherwise()
+        return self._result(test.optimality, max(test.tolerance, _TOL_FUN_SLACK * self._tol_fun))
 
     def _limit_of_accuracy(self, test: NewtonTest) -> str:
         value, deviation, is_rounding = test.noise
         if self._tol_fun > deviation and test.optimality is Optimality.MINIMUM:
             return " (tol_fun limited the accuracy)"
-        if deviation <= max(FLOAT64_ERROR * abs(value), _NEGLIGIBLE_NOISE * self._best.decrease):
+        if self._best.value == 0 or deviation <= max(
+            FLOAT64_ERROR * abs(value), _NEGLIGIBLE_NOISE * self._best.decrease
+        ):
             return ""
         return f" ({'rounding' if is_rounding else 'noise'} of about {deviation:.1g} limited the accuracy)"
 
@@ -175,5 +225,16 @@ class OptimalityCheck:
             optimality = (
                 Optimality.MINIMUM if is_back and outcome.stop is Stop.TOL_FUN else Optimality.NOT_MINIMUM
             )
-        remark = " (rounding or noise limited the accuracy)" if model.noise_level else ""
-        return self._result(optimality, tolerance, remark)
+        is_rounded = (
+            model.seen_noise_level and model.has_slope and model.noise > FLOAT64_ERROR * abs(best.value) > 0
+        )
+        remark = " (rounding limited the accuracy)" if is_rounded else ""
+        # After a stall SQP assumes noise that it hasn't seen. That may be a kink, and its tolerance is too
+        # wide.
+        if optimality is Optimality.MINIMUM and model.noise_level > max(1, model.seen_noise_level):
+            optimality = Optimality.NOT_MINIMUM
+        result = partial(self._result, optimality, tolerance, remark)
+        is_in_doubt = optimality is Optimality.NOT_MINIMUM or (
+            optimality is Optimality.MINIMUM and model.noise_level
+        )
+        return self._bundle_test(result) if is_in_doubt and not model.seen_noise_level else result()

@@ -16,7 +16,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...searches.base import CONVERGED, Search, Stop
 from ..incumbent import Incumbent
-from ..restarts.base import Outcome, Starts
+from ..restarts.base import Outcome, StartSampler
 from .check import FLOAT64_ERROR, OptimalityCheck
 from .check_result import CheckResult, Optimality
 
@@ -28,7 +28,9 @@ _SAME_PLACE = 1e-6  # of the step sizes
 _NEARBY = 1e-4  # of the step sizes. A search with points this near has narrowed down to the best point
 # The best value has stopped falling if it has made no gain for the longer of these:
 _PATIENCE, _PATIENCE_SHARE = 6, 0.05  # evaluations per variable, and the share of all so far
+_MORE_PATIENCE = 6  # times as long, if no search has narrowed down to the best point
 _SMALL_GAIN = 1e-11  # of the decrease so far. Such a gain doesn't count
+_SLIGHT, _SAME_BASIN = 1e-9, 1e-2  # of the decrease so far, and of the step sizes
 # On a multimodal function the best point keeps changing. So after the first few, checks get a limited share.
 _FREE_CHECKS = 2
 _SHARE_UNTIL_PASSED, _SHARE = 0.2, 0.05  # of all evaluations
@@ -38,13 +40,16 @@ _CHECKED_STOPS = CONVERGED | {Stop.DEGENERATE, Stop.STALLED}
 class OptimalityMonitor:
     """`overall` is the engine's incumbent. Without `interrupts`, it checks only at the end of a run."""
 
-    def __init__(self, starts: Starts, overall: Incumbent, tol_fun: float, interrupts: bool) -> None:
+    def __init__(self, starts: StartSampler, overall: Incumbent, tol_fun: float, interrupts: bool) -> None:
         self.check: OptimalityCheck | None = None  # the one that is under way
         self._problem, self._incumbent, self._rng = starts.problem, starts.incumbent, starts.rng
         self._overall, self._tol_fun, self._interrupts = overall, tol_fun, interrupts
         self._step_sizes = starts.space.step_sizes
         self._last_result = CheckResult(Optimality.UNCHECKED)
         self._has_diverged = False  # True if the run that found the best point has diverged
+        self._checked_point: Array | None = None
+        self._has_check_gained = False  # True if the last check has failed by finding lower points
+        self._value_before_check = math.inf
         self._has_passed = False  # True once any check has
         self._checks = self._check_evaluations = self._evaluations = 0
         self._last_gain_at, self._value_at_last_gain = 0, math.inf
@@ -56,6 +61,8 @@ class OptimalityMonitor:
             return CheckResult(Optimality.ALL_FIXED)
         if self._has_diverged:
             return CheckResult(Optimality.UNBOUNDED)
+        if self._is_below_verified_point:
+            return self._last_result._replace(value=self._incumbent.value)
         if self.check:
             return CheckResult(Optimality.CHECKING)
         result = self._last_result.at(self._incumbent.value)
@@ -63,6 +70,15 @@ class OptimalityMonitor:
         if is_only_feasibility and result.optimality is not Optimality.UNCHECKED:
             return result._replace(optimality=Optimality.CONSTANT, remark="")
         return result
+
+    @property
+    def _is_below_verified_point(self) -> bool:
+        """A slightly lower point in the same place is no worse, so it passes until it has its own check."""
+        last, best = self._last_result, self._incumbent
+        is_slight = (
+            last.optimality is Optimality.MINIMUM and 0 < last.value - best.value <= _SLIGHT * best.decrease
+        )
+        return is_slight and self._is_within(_SAME_BASIN, self._checked_point)
 
     @property
     def is_up_to_date(self) -> bool:
@@ -95,8 +111,12 @@ class OptimalityMonitor:
 
     def during_run(self) -> Search | None:
         """If the run should be interrupted for a check, begin one, and return its first search."""
-        has_settled = self._is_approached and self._evaluations - self._last_gain_at >= self._patience
-        if self._interrupts and has_settled and self.result.optimality is Optimality.UNCHECKED:
+        patience = self._patience * (1 if self._is_approached else _MORE_PATIENCE)
+        has_settled = self._evaluations - self._last_gain_at >= patience and math.isfinite(
+            self._incumbent.value
+        )
+        is_open = not self.is_up_to_date or self._has_check_gained
+        if self._interrupts and has_settled and is_open and not self._has_diverged:
             return self._begin_check(is_interruption=True)
         return None
 
@@ -105,8 +125,13 @@ class OptimalityMonitor:
         self._step_sizes = step_sizes
         if has_gained:
             self._has_diverged = run.stop is Stop.DIVERGED
-        is_open = self.result.optimality in {Optimality.UNCHECKED, Optimality.NOT_MINIMUM}
-        if is_open and run.stop in _CHECKED_STOPS and self._is_at_best(run):
+        is_open = not self.is_up_to_date or self.result.optimality is Optimality.NOT_MINIMUM
+        if (
+            is_open
+            and not self._has_diverged
+            and run.stop in _CHECKED_STOPS
+            and (self._has_check_gained or self._is_at_best(run))
+        ):
             return self._begin_check(is_interruption=False)
         return None
 
@@ -116,6 +141,7 @@ class OptimalityMonitor:
         if not is_free and self._check_evaluations > share * self._evaluations:
             return None
         _logger.debug("optimality check begins at the value %.17g", self._incumbent.value)
+        self._value_before_check = self._incumbent.value
         self._checks += not is_interruption
         self.check = OptimalityCheck(
             self._problem, self._incumbent, self._step_sizes, self._rng, self._tol_fun, is_interruption
@@ -150,6 +176,9 @@ class OptimalityMonitor:
         _logger.debug("optimality check ends with %s", result.optimality.name)
         self.check, self._has_diverged = None, result.optimality is Optimality.UNBOUNDED
         self._has_passed |= result.is_minimum
+        self._has_check_gained = (
+            result.optimality is Optimality.NOT_MINIMUM and result.value < self._value_before_check
+        )
         if result.optimality is Optimality.UNCHECKED:  # under noise, a best value that stays is only luck
             self._interrupts = False
         if self._has_diverged:
@@ -157,5 +186,5 @@ class OptimalityMonitor:
         # A failed check may have overrated the noise. So a gain of a tenth of f always calls for a new one.
         if not result.is_minimum:
             result = result._replace(tolerance=min(result.tolerance, abs(result.value) / 10))
-        self._last_result = result
+        self._last_result, self._checked_point = result, self._incumbent.point
         return None

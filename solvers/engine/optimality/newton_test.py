@@ -19,6 +19,7 @@ _NEGLIGIBLE = 1e-16  # gains below this share of the decrease so far don't matte
 _FLOAT64_NOISE = 1e4 * EPSILON  # relative noise up to this level comes from float64 arithmetic alone
 # A gain of this share of the decrease so far ends the test, which leaves the searching to the solver.
 _LARGE_GAIN = 1e-5
+_FLOAT32_NOISE = 2e-7
 _WIDEST_FLOOR = 0.25  # of the step size. A minimum that is level for longer than this is a plateau
 # Directions are conjugate if their Hessian, scaled to a unit diagonal, has no eigenvalue below this.
 _CONJUGATE = 0.1
@@ -139,6 +140,11 @@ class NewtonTest(Search):
             and 10 * _VISIBLE * self._deviation > self.tolerance
         )
 
+    @property
+    def _is_rough(self) -> bool:
+        """Whether the noise is also coarser than that of float32."""
+        return self._is_noisy and self._deviation > _FLOAT32_NOISE * abs(self._value)
+
     def _on_steps(self, rises: Array) -> int:
         self._rises[:, self._unfitted] = rises.reshape(2, -1)
         low, high = np.sort(self._rises, axis=0)
@@ -148,6 +154,7 @@ class NewtonTest(Search):
             self._wanted_rise = max(
                 _RISE / _VISIBLE * self.tolerance, min(typical, _LARGE_GAIN * self._decrease)
             )
+            self._small_gain = max(self.tolerance, min(_NEGLIGIBLE * self._decrease, typical))
         is_hidden = np.abs(low) <= _VISIBLE * self._deviation
         is_short = is_hidden | (low + high < self._wanted_rise / 10) | ((low < 0) & (-low <= self.tolerance))
         room = _WIDEST_FLOOR / np.abs(self._directions / self._step_size).max(axis=1)
@@ -175,7 +182,7 @@ class NewtonTest(Search):
         """A minimum may have level directions, but only precise values can tell it from a plateau."""
         steps = self._directions[self._is_level]
         is_axis = np.count_nonzero(steps, axis=1) == 1
-        if self._is_level.all() or (self._is_noisy and not is_axis.all()):
+        if self._is_level.all() or (self._is_rough and not is_axis.all()):
             return self._end(Optimality.PLATEAU)
         if (high[self._is_level] > self._wanted_rise / 10).any():  # level on one side only
             return self._end(Optimality.PLATEAU)
@@ -196,7 +203,8 @@ class NewtonTest(Search):
             np.abs(rises) > 10 * (self._reach / (_WIDEST_FLOOR * self._step_size)) ** 2 * self.tolerance
         ).any():
             return self._end(Optimality.NOT_MINIMUM if self._has_gained else Optimality.PLATEAU)
-        if self._is_noisy and (np.abs(rises) > self.tolerance).any():
+        is_axis = np.resize(np.count_nonzero(self._directions[self._is_level], axis=1) == 1, rises.size)
+        if self._is_noisy and (np.where(is_axis, np.abs(rises), -rises) > self.tolerance).any():
             return self._end(Optimality.PLATEAU)
         return self._offer_pairs()
 
@@ -224,16 +232,17 @@ class NewtonTest(Search):
             curvatures, axes = np.linalg.eigh(hessian)
             steps, slopes = axes.T @ steps, axes.T @ slopes
         # With noise and without mixed derivatives, a valley between the axes could go unseen.
-        is_blind = len(steps) > 1 and not rises.size and self._is_noisy
-        self._is_conjugate = bool(curvatures.min() > _CONJUGATE) and not is_blind
+        self._is_blind = len(steps) > 1 and not rises.size and self._is_noisy
+        self._is_conjugate = bool(curvatures.min() > _CONJUGATE) and not self._is_blind
         lengths = 1 / np.sqrt(np.maximum(np.abs(curvatures), _MAX_STRETCH**-2))
         self._next_directions = steps * lengths[:, np.newaxis]
         newton = self._combined(-slopes * lengths, self._next_directions)
         if not np.isfinite(newton).all():
             return self._end(Optimality.EDGE)
+        self._predicted_gain = self._wanted_rise * float(np.square(slopes * lengths).sum()) / 2
         newton /= max(1.0, float(np.abs(newton / self._step_size).max()))
         halves = np.vstack([self._directions, -self._directions]) / 2
-        checks_shape = self._is_noisy and self._is_last_if_quiet
+        checks_shape = self._is_rough and self._is_last_if_quiet
         return self._offer(
             self._on_trials, halves[: len(halves) * checks_shape], leading=np.outer(_TRIALS, newton)
         )
@@ -244,17 +253,24 @@ class NewtonTest(Search):
         return self._quiet_rounds + 1 >= needed
 
     def _on_trials(self, rises: Array) -> int:
+        least_rise = _RISE / _VISIBLE * self._small_gain
         if self._has_gained:
-            self._quiet_rounds = 0
+            # At a singular Hessian the gains never end, but only shrink.
+            is_small = self._value - self._lowest[1] <= self._small_gain and not self._is_noisy
+            if is_small and self._quiet_rounds:
+                self.tolerance = self._small_gain
+                return self._end(Optimality.MINIMUM)
+            self._quiet_rounds = int(is_small)
+        elif self._predicted_gain > self._small_gain and self._wanted_rise > 10 * least_rise:
+            # The Newton step has failed to gain what it predicted, so the differences were too long.
+            self._next_directions *= math.sqrt(least_rise / self._wanted_rise)
+            self._wanted_rise = least_rise
         elif self._is_last_if_quiet:
             # In a curved valley no straight step gains visibly, so the shape at half the steps must tell.
             halves = rises[len(_TRIALS) :].reshape(2, -1).sum(axis=0)
             is_flat = halves.size and (halves < _FLAT_BOTTOM * self._rises.sum(axis=0)).any()
-            return self._end(
-                Optimality.PLATEAU
-                if is_flat or (self._is_noisy and not self._is_conjugate)
-                else Optimality.MINIMUM
-            )
+            is_hidden = is_flat or (self._is_rough and not self._is_conjugate) or self._is_blind
+            return self._end(Optimality.PLATEAU if is_hidden else Optimality.MINIMUM)
         else:
             self._quiet_rounds += 1
             if self._is_noisy and rises[0] < self.tolerance / 2:  # trust the model more than one value

@@ -43,7 +43,7 @@ class Outcome:
 
 
 @dataclass
-class Starts:
+class StartSampler:
     """Makes the `Start` of each search: x0 at first, and then uniform points of the restart region."""
 
     problem: Problem
@@ -57,13 +57,13 @@ class Starts:
     _widening: float = 1.0
 
     @classmethod
-    def of(cls, problem: Problem, rng: np.random.Generator) -> "Starts":
+    def of(cls, problem: Problem, rng: np.random.Generator) -> "StartSampler":
         """With the problem's own start and step sizes."""
         return cls(problem, problem.space, rng, Incumbent(problem.space.x0))
 
-    def in_space(self, space: Space) -> "Starts":
+    def in_space(self, space: Space) -> "StartSampler":
         """For another strategy on the same problem, which begins at the x0 of `space`."""
-        return Starts(self.problem, space, self.rng, self.incumbent, self.batch_size, self.tol_fun)
+        return StartSampler(self.problem, space, self.rng, self.incumbent, self.batch_size, self.tol_fun)
 
     def with_tol_fun(self, options: SomeOptions) -> SomeOptions:
         return options if self.tol_fun is None else dataclasses.replace(options, tol_fun=self.tol_fun)
@@ -85,7 +85,7 @@ class Starts:
 class RestartStrategy(ABC):
     handles_constraints = False  # True if it needs no `OuterLoop` for constraints and integers
 
-    def __init__(self, starts: Starts) -> None:
+    def __init__(self, starts: StartSampler) -> None:
         self.starts = starts
         self.last_run: Outcome | None = None
 
@@ -109,4 +109,4 @@ class RestartStrategy(ABC):
         return CheckResult(Optimality.UNCHECKED)
 
 
-StrategyFactory = Callable[[Starts], RestartStrategy]
+StrategyFactory = Callable[[StartSampler], RestartStrategy]

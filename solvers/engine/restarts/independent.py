@@ -5,13 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 from ...searches.base import CONVERGED, Search, Start
-from .base import RestartStrategy, Starts
+from .base import RestartStrategy, StartSampler
 
 
 class IndependentRestarts(RestartStrategy):
     """Each run begins at a new random start."""
 
-    def __init__(self, make_search: Callable[[Start, Any], Search], options: Any, starts: Starts) -> None:
+    def __init__(
+        self, make_search: Callable[[Start, Any], Search], options: Any, starts: StartSampler
+    ) -> None:
         super().__init__(starts)
         self._make_search, self._options = make_search, options
 

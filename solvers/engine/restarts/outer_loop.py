@@ -7,7 +7,7 @@ from ...problem.space import Space
 from ...searches.base import Search, Stop
 from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.probes.merit_probe import MeritProbe
-from .base import Outcome, RestartStrategy, Starts, StrategyFactory
+from .base import Outcome, RestartStrategy, StartSampler, StrategyFactory
 
 _MAX_ITERATIONS = 15
 # While the multipliers are rough, a precise inner run is wasted. So `tol_fun` begins loose, and tightens.
@@ -19,7 +19,7 @@ _LOOSE_ITERATIONS = 4  # the loop doesn't end with a tolerance as loose as their
 _LONGEST_STEP, _SHORTEST_STEP = 0.1, 1e-8
 
 
-def strategy_for(make_strategy: StrategyFactory, starts: Starts) -> RestartStrategy:
+def strategy_for(make_strategy: StrategyFactory, starts: StartSampler) -> RestartStrategy:
     """A solver's restart strategy, within an outer loop if the problem needs one."""
     strategy = make_strategy(starts)
     if starts.problem.has_only_bounds or strategy.handles_constraints:

@@ -8,7 +8,7 @@ from ...searches.base import Search, whole_batches
 from ...searches.cma.cmaes import CMAES
 from ...searches.cma.kl_history import KLOptions, RunWithHistory, SearchHistory
 from ...searches.cma.parameters import CMAOptions, default_popsize, tutorial_parameters
-from .base import Outcome, RestartStrategy, Starts
+from .base import Outcome, RestartStrategy, StartSampler
 
 _MAX_GROWTH = 2**8  # Yamaguchi 2017, section 2.6
 _MAX_POPULATION_FLOATS = 5_000_000
@@ -81,7 +81,7 @@ class CMARestarts(RestartStrategy):
     """
 
     def __init__(
-        self, schedule: type[IPOP], options: CMAOptions, starts: Starts, history_sets_step: bool = True
+        self, schedule: type[IPOP], options: CMAOptions, starts: StartSampler, history_sets_step: bool = True
     ) -> None:
         super().__init__(starts)
         self._schedule = schedule(options.popsize, starts.space.dimension, starts.rng, starts.batch_size)

@@ -22,7 +22,7 @@ from ...searches.probes.scale_probe import ScaleProbe, doubtful_variables, steps
 from ..incumbent import Incumbent
 from ..optimality.check_result import CheckResult
 from ..optimality.monitor import OptimalityMonitor
-from .base import Outcome, RestartStrategy, Starts, StrategyFactory
+from .base import Outcome, RestartStrategy, StartSampler, StrategyFactory
 from .interruptible import InterruptibleSearch
 from .outer_loop import strategy_for
 
@@ -50,7 +50,7 @@ class Safeguards(RestartStrategy):
     def __init__(
         self,
         make_strategy: StrategyFactory,
-        starts: Starts,
+        starts: StartSampler,
         overall: Incumbent,
         has_default_steps: bool,
         tol_fun: float | None,
@@ -92,7 +92,7 @@ class Safeguards(RestartStrategy):
     def background_strategy(self) -> RestartStrategy:
         """The solver's strategy for a run from a random start, with an incumbent of its own."""
         problem, space = self.starts.problem.with_own_merit(), self.leading_space
-        starts = Starts(problem, space, self.starts.rng, Incumbent(space.x0), has_used_x0=True)
+        starts = StartSampler(problem, space, self.starts.rng, Incumbent(space.x0), has_used_x0=True)
         starts.tol_fun = self._default_tol_fun()
         return strategy_for(self._make_strategy, starts)
 

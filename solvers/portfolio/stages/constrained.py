@@ -28,6 +28,7 @@ SomeSampleSearch = TypeVar("SomeSampleSearch", bound=SampleSearch)
 _NEAR_BEST_SHARE = 0.7  # this share of the local runs begins near the best point, and the others anywhere
 _HOP_LENGTHS = 0.05, 0.6  # the range of their distance from it on each axis, in step sizes
 _SMOOTHED_SHARE = 0.8  # this share of them first follows the trend beneath any ripples
+_TURN = 20  # evaluations per variable
 _SMOOTHING = 0.7  # see `Linearisation`
 
 
@@ -41,7 +42,14 @@ class _LocalStage(Stage[SomeSampleSearch]):
 
     def integer_search(self, point: Array) -> IntegerSearch:
         starts, problem = self.starts, self.starts.problem
-        return IntegerSearch(point, starts.space.all_step_sizes, problem, starts.rng, problem.has_constraints)
+        return IntegerSearch(
+            point,
+            starts.space.all_step_sizes,
+            problem,
+            starts.rng,
+            problem.has_constraints,
+            self.measured.refits,
+        )
 
     def to_caller(self, point: Array) -> Array:
         placed = self.starts.space.to_caller(point[np.newaxis])
@@ -53,7 +61,9 @@ class _LocalStage(Stage[SomeSampleSearch]):
             measured.local_solution = None
             return
         if isinstance(search, IntegerSearch):
-            needs_sqp = search.has_moved or before is None or before.needs_sqp
+            refit = measured.refits.get(found.point[self.starts.problem.domain.integers].tobytes())
+            is_refitted = refit and refit.cutoff == math.inf and np.array_equal(refit.point, found.point)
+            needs_sqp = not is_refitted and (search.has_moved or before is None or before.needs_sqp)
             measured.local_solution = LocalSolution(
                 found.point, needs_integer_search=False, needs_sqp=needs_sqp
             )
@@ -68,7 +78,7 @@ class _LocalStage(Stage[SomeSampleSearch]):
                 measured.multipliers = search.multipliers if outcome.stop is Stop.TOL_FUN else np.empty(0)
         measured.has_smooth_basins |= outcome.stop in CONVERGED
 
-    def run_stop(self, outcome: Outcome, before: Stop | None) -> Stop | None:
+    def run_stop(self, outcome: Outcome, previous_stop: Stop | None) -> Stop | None:
         return None if outcome.stop in {Stop.STALLED, Stop.DEGENERATE} else outcome.stop
 
 
@@ -94,11 +104,20 @@ class BasinHopping(_LocalStage[SampleSearch]):
         start = self.starts.draw().point
         if best and rng.random() < _NEAR_BEST_SHARE:
             length = space.step_size * math.exp(rng.uniform(*np.log(_HOP_LENGTHS)))
-            start = space.to_search(best.point) + length * rng.standard_normal(space.dimension)
+            hop = space.to_search(best.point) + length * rng.standard_normal(space.dimension)
+            start = start if self._is_undone(hop, best.point) else hop
         point, self.measured.local_solution = self.to_caller(start), None
         if self.starts.problem.has_integers:
             return self.integer_search(point)
         return self.sqp(point, _SMOOTHING if rng.random() < _SMOOTHED_SHARE else 0.0)
+
+    def _is_undone(self, hop: Array, origin: Array) -> bool:
+        """Whether linear constraints bring the integers back to neighbours that were searched already."""
+        domain = self.starts.problem.domain
+        if not domain.lattice.is_constrained:
+            return False
+        placed = domain.repair(self.to_caller(hop)[np.newaxis], moves_integers=False)[0][0]
+        return bool(np.abs(placed - origin)[domain.integers].sum() <= 2)
 
 
 class RefineIntegers(_LocalStage[IntegerSearch]):
@@ -132,10 +151,13 @@ class CalibrateMerit(Stage[MeritProbe]):
 
 
 class ConstrainedGlobalCMA(GlobalCMA):
-    """Minimises the merit function. That must stay the same during a run, so this stage never pauses."""
+    """Minimises the merit function. It pauses only for integers under constraints, where it seldom wins."""
 
     def turn_length(self) -> float:
-        return math.inf
+        problem = self.starts.problem
+        return (
+            _TURN * self.measured.dimension if problem.has_integers and problem.has_constraints else math.inf
+        )
 
     def make_search(self) -> SurrogateCMA:
         merit = self.starts.problem.merit

@@ -79,9 +79,9 @@ class RepeatBestPoint(Stage[FixedPoints]):
     def record(self, search: FixedPoints, outcome: Outcome) -> None:
         self.measured.is_stochastic = outcome.best_value != self._repeated_value
 
-    def run_stop(self, outcome: Outcome, before: Stop | None) -> Stop | None:
+    def run_stop(self, outcome: Outcome, previous_stop: Stop | None) -> Stop | None:
         """A repeated call doesn't change why the run has stopped."""
-        return before
+        return previous_stop
 
 
 def record_noisy_run(measured: Measurements, search: SurrogateCMA, outcome: Outcome) -> None:

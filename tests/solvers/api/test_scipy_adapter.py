@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from objectives import Recorder, sphere
@@ -59,3 +61,28 @@ def test_scipy_s_start_is_moved_into_the_bounds():
 def test_scipy_basinhopping():
     local = {"method": scipy_method("acid"), "tol": 1e-10}
     assert optimize.basinhopping(optimize.rosen, [3, 3], niter=2, minimizer_kwargs=local, seed=0).fun < 1e-8
+
+
+@pytest.mark.parametrize(
+    "make_arguments",
+    [
+        lambda: {"bounds": zip([0, 0], [0.5, 0.5], strict=True)},
+        lambda: {"bounds": [(0, 0.5)]},
+        lambda: {"bounds": [(np.zeros(1), np.full(1, 0.5))] * 2, "options": {"workers": None}},
+        lambda: {"bounds": [], "constraints": {"type": "ineq", "fun": lambda x: np.diag(0.5 - x)}},
+        lambda: {"constraints": {"type": "ineq", "fun": lambda x, a, b: [a, b] - x, "args": np.full(2, 0.5)}},
+        lambda: {"constraints": {"type": "ineq", "fun": lambda x, a: a - x, "args": np.full(2, 0.5)}},
+    ],
+    ids=["iterator", "one pair", "arrays", "matrix", "unpacked args", "whole args"],
+)
+def test_other_forms_of_bounds_and_constraints(make_arguments):
+    arguments = {"method": scipy_method(), "tol": 1e-12} | make_arguments()
+    assert optimize.minimize(lambda x: np.sum((x - 1) ** 2), [0, 0], **arguments).fun == pytest.approx(0.5)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once before Python 3.14")
+def test_a_callback_s_annotation_may_name_what_is_not_imported():
+    def callback(intermediate_result: NotImported):  # noqa: F821
+        raise StopIteration
+
+    assert optimize.minimize(np.sum, [0], method=scipy_method(), callback=callback).status == 99

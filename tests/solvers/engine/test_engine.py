@@ -8,7 +8,7 @@ from coco_acid.solvers import minimize, solver_names
 from coco_acid.solvers.api.build import build_engine
 from coco_acid.solvers.api.settings import Settings
 from coco_acid.solvers.engine.engine import Engine
-from coco_acid.solvers.engine.restarts.base import Starts
+from coco_acid.solvers.engine.restarts.base import StartSampler
 from coco_acid.solvers.engine.restarts.independent import IndependentRestarts
 from coco_acid.solvers.problem.evaluation import Evaluation
 from coco_acid.solvers.problem.problem import Problem
@@ -69,7 +69,7 @@ class SecantMethod(SampleSearch):
 
 
 def test_residuals_reach_the_search():
-    starts = Starts.of(Problem(Space(np.array([5.0]))), np.random.default_rng(0))
+    starts = StartSampler.of(Problem(Space(np.array([5.0]))), np.random.default_rng(0))
     engine = Engine(IndependentRestarts(SecantMethod, Options(), starts))
     for _ in range(2):
         engine.tell([Evaluation(x, sphere(2 * x - 3), residuals=2 * x - 3) for x in engine.ask()])

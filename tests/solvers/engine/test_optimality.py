@@ -167,3 +167,52 @@ def test_a_fit_through_an_adaptive_ode_solver():
 def test_a_plateau_at_zero_is_called_a_plateau(method):
     result = minimize(lambda x: np.floor(x @ x), [3, 2], method=method, max_evals=2000, seed=1)
     assert "level" in result.message
+
+
+@pytest.mark.parametrize("budget", [100, 200, 400])
+def test_an_exact_minimum_is_a_success_within_a_small_budget(budget):
+    result = minimize(lambda x: sphere(x - 1), [0, 0], max_evals=budget, seed=1)
+    assert result.success
+    assert "limited" not in result.message
+
+
+MIXING = np.random.default_rng(0).standard_normal((4, 4))
+KINKS = {
+    "1-norm": lambda z: np.abs(MIXING @ z).sum(),
+    "2-norm": lambda z: np.linalg.norm(MIXING @ z),
+    "maximum": lambda z: np.abs(MIXING @ z).max(),
+    "ridge": lambda z: 30 * abs(MIXING[0] @ z) + sphere(z),
+}
+
+
+@pytest.mark.parametrize("name", KINKS)
+def test_a_minimum_at_a_kink_is_a_success(name):
+    result = minimize(lambda x: 1 + KINKS[name](x - 0.3), [2, -1, 0, 1], max_evals=4000, seed=1)
+    assert (result.success, result.fun) == (True, pytest.approx(1, abs=1e-6))
+
+
+@pytest.mark.parametrize("method", ["cd", "portfolio"])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_stall_on_a_kink_is_no_success(method, seed):
+    """The median regression's minimum comes from a linear program."""
+    rng = np.random.default_rng(seed)
+    design, data = rng.standard_normal((16, 4)), rng.standard_normal(16)
+    least = -optimize.linprog(-data, A_eq=design.T, b_eq=np.zeros(4), bounds=(-1, 1)).fun
+    for budget in 400, 1500:
+        result = minimize(
+            lambda x: np.abs(design @ x - data).sum(), np.ones(4), method=method, max_evals=budget, seed=seed
+        )
+        assert result.fun < least + 1e-6 or not result.success
+
+
+def test_a_singular_hessian_in_float32_is_a_success():
+    assert minimize(
+        lambda x: np.float32(1 + sphere(MIXING[:2] @ x)), np.ones(4), max_evals=600, seed=1
+    ).success
+
+
+def test_a_failure_says_what_was_found_why_it_ended_and_what_to_try():
+    message = minimize(optimize.rosen, [-1, 2], max_evals=10, seed=1).message
+    assert message.endswith(
+        "not verified as a minimum. The budget of 10 evaluations is spent. Raise max_evals."
+    )

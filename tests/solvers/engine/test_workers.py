@@ -1,14 +1,20 @@
 """Workers, vectorised functions and the time limit."""
 
+import multiprocessing
 import os
+import signal
+import subprocess
+import sys
 import time
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
+from cli_tools import has_ended, wait_until
 from distributed import Client
-from objectives import sphere
+from objectives import Recorder, fails_at_minus_one, sphere
 from scipy import optimize
 
 from coco_acid.solvers import minimize
@@ -103,3 +109,66 @@ def test_the_time_limit_lets_its_step_end():
 def test_a_bad_time_limit_is_named(seconds):
     with pytest.raises(ValueError, match="max_time"):
         minimize(sphere, [1], max_time=seconds)
+
+
+@pytest.mark.parametrize("by_columns", [optimize.rosen, lambda x: x[0] ** 2 + x[3] ** 2])
+@pytest.mark.parametrize("batch_size", [None, 4])
+def test_a_function_that_works_by_columns_is_refused(by_columns, batch_size):
+    with pytest.raises(ValueError, match=r"point per row.*column"):
+        minimize(by_columns, np.zeros(4), vectorized=True, batch_size=batch_size)
+
+
+def test_as_many_points_as_variables_cost_no_extra_evaluation():
+    f = Recorder(lambda points: optimize.rosen(points.T))
+    result = minimize(f, vectorized=True, batch_size=3, **CALL)
+    assert outline(result) == outline(minimize(optimize.rosen, batch_size=3, **CALL))
+    assert sum(map(len, f.points)) == result.nfev
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_workers_end_with_the_caller(tmp_path, ending):
+    code = "import os, time\nfrom coco_acid.solvers import minimize\n"
+    code += (
+        "minimize(lambda x: (open(f'{os.getpid()}.pid', 'w'), time.sleep(99)), [0], workers=2, batch_size=2)"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, stderr=subprocess.DEVNULL) as caller:
+        wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
+        descendants = psutil.Process(caller.pid).children(recursive=True)
+        caller.send_signal(ending)
+    wait_until(lambda: all(map(has_ended, descendants)))
+    assert len(descendants) >= 2
+
+
+def test_cancelled_futures_end_the_search():
+    def cancel_the_rest(x):
+        if len(f.values) == 5:
+            time.sleep(0.1)  # until the step's other calls are submitted
+            threads.shutdown(wait=False, cancel_futures=True)
+        return sphere(x)
+
+    f = Recorder(cancel_the_rest)
+    with ThreadPoolExecutor(1) as threads, pytest.raises(CancelledError) as caught:
+        minimize(f, workers=threads, batch_size=4, **CALL)
+    assert caught.value.partial_result.fun == min(f.values)
+
+
+def test_a_failure_in_a_pool_s_map_loses_no_finished_call(tmp_path):
+    with multiprocessing.get_context("spawn").Pool(1) as pool, pytest.raises(ZeroDivisionError) as caught:
+        minimize(fails_at_minus_one, workers=pool.map, batch_size=4, log=tmp_path / "run.csv", **CALL)
+    values = pd.read_csv(tmp_path / "run.csv", float_precision="round_trip").value
+    assert (len(values), values.min()) == (3, caught.value.partial_result.fun)
+
+
+@pytest.mark.parametrize("how", ["plain", "log", "threads", "map", "constraint"])
+def test_stop_iteration_reaches_the_caller(tmp_path, how):
+    values = iter(range(9, 0, -1))
+    with ThreadPoolExecutor(1) as threads:
+        arguments = {
+            "log": {"log": tmp_path / "run.csv"},
+            "threads": {"workers": threads},
+            "map": {"workers": map},
+            "constraint": {"constraints": {"type": "ineq", "fun": lambda x: next(values)}},
+        }.get(how, {})
+        with pytest.raises(StopIteration) as caught:
+            minimize(sphere if how == "constraint" else lambda x: next(values), **arguments, **CALL)
+    assert caught.value.partial_result.fun < np.inf

@@ -80,3 +80,23 @@ def test_a_terminal_is_told_of_the_compilation_once(tmp_path):
         return text
 
     assert [printed().count("compiling"), printed().count("compiling")] == [1, 0]
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    python(PROGRAM, env=variables)
+    for index in tmp_path.rglob("*.nbi"):
+        index.write_bytes(b"")
+    assert [python(PROGRAM, env=variables).split() for _ in range(2)] == [["0.5", "0"], ["0.5", "1"]]
+
+
+def test_a_full_disk_and_a_numba_without_its_private_option(tmp_path):
+    code = """
+import resource
+from numba.core import cpu
+del cpu._options_mixin._nrt
+from coco_acid.solvers import minimize
+resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))
+print(minimize(lambda x: x @ x, [1.0], method="cd", target=1e-9, seed=0).success)
+"""
+    assert python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).strip() == "True"

@@ -251,3 +251,56 @@ def test_the_shortest_vector_meets_the_optimality_conditions(seed):
     assert (np.abs(gaps[multipliers != 0]) < 1e-9).all()
     assert (multipliers * (matrix @ vector - values))[2:].min() >= 0
     np.testing.assert_allclose(vector, -multipliers @ matrix, atol=1e-8)
+
+
+def in_disc(x):
+    return sphere(x) < 2
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        {"type": "ineq", "fun": in_disc},
+        {"type": "ineq", "fun": lambda x: np.array([in_disc(x), x[0] < 9])},
+        {"type": "ineq", "fun": lambda x: [9 - x[0], np.bool_(in_disc(x))]},
+        NonlinearConstraint(in_disc, 0, np.inf),
+        NonlinearConstraint(in_disc, 1, 1),
+    ],
+    ids=["scalar", "array", "mixed list", "limits", "equal to 1"],
+)
+def test_true_means_met(constraint):
+    result = solve(np.sum, [0, 0], constraint, bounds=[(-3, 3)] * 2, max_restarts=None, max_evals=1000)
+    assert in_disc(result.x)
+    assert result.fun < -1.99
+    assert result.fun < -1.99999 or not result.success
+
+
+@pytest.mark.parametrize(
+    "constraint", [{"type": "eq", "fun": in_disc}, NonlinearConstraint(in_disc, -np.inf, 0)]
+)
+def test_true_and_false_are_refused_where_they_could_mean_either(constraint):
+    with pytest.raises(TypeError, match="True or False"):
+        solve(np.sum, [0, 0], constraint)
+
+
+def test_with_a_constant_function_a_feasible_point_is_a_success():
+    equations = {"type": "eq", "fun": lambda x: [x @ x - 14, x[0] * x[1] - 2, x[1] + np.exp(x[2] - 3) - 3]}
+    result = minimize(lambda x: 0.0, [2, 1, 1], constraints=equations, max_evals=200, seed=1)
+    assert result.success
+    assert "rounding" not in result.message
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_false_success_under_keep_feasible_in_float32(seed):
+    rng = np.random.default_rng(seed)
+    best, normals, bowl = rng.uniform(-2, 2, 5), rng.standard_normal((3, 5)), rotated_ellipsoid(5, 100)
+
+    def excess(x):
+        return bowl(x - best) - normals.sum(axis=0) @ (x - best)
+
+    def balls(x):
+        return np.float32(normals @ (x - best) + 0.05 * sphere(x - best))
+
+    kept = NonlinearConstraint(balls, -np.inf, 0, keep_feasible=True)
+    result = solve(lambda x: np.float32(1 + excess(x)), best + 1, kept, max_evals=2000, seed=seed)
+    assert excess(result.x) < 2e-5 or not result.success

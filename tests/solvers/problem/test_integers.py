@@ -1,9 +1,11 @@
 import itertools
+import math
 
 import numpy as np
 import pytest
 from objectives import Recorder, rotated_ellipsoid, sphere
 from scipy import optimize
+from scipy.optimize import LinearConstraint
 
 from coco_acid.solvers import create, minimize
 
@@ -87,3 +89,78 @@ def test_constraints_that_leave_one_point_end_the_search():
 def test_bad_arguments_name_their_cause(arguments, message):
     with pytest.raises(ValueError, match=message):
         minimize(sphere, [0.5, 0.5], **arguments)
+
+
+def greedy_allocation(costs, count, total):
+    """Exact for a sum of convex costs: each unit goes where it costs least."""
+    shares = np.zeros(count)
+    for _ in range(total):
+        shares[np.argmin(costs(shares + 1) - costs(shares))] += 1
+    return shares
+
+
+@pytest.mark.parametrize("shape", ["square", "absolute", "quartic", "queue"])
+@pytest.mark.parametrize(
+    ("count", "total", "is_exact"), [(15, 100, True), (15, 5000, True), (12, 300, False)]
+)
+def test_whole_units_with_a_total(shape, count, total, is_exact):
+    rng = np.random.default_rng([count, total])
+    wishes, weights = rng.dirichlet(np.ones(count)) * 1.2 * total, rng.uniform(1, 9, count)
+    costs = {
+        "square": lambda x: weights * (x - wishes) ** 2,
+        "absolute": lambda x: weights * abs(x - wishes),
+        "quartic": lambda x: weights * (x - wishes) ** 4,
+        "queue": lambda x: wishes**2 / (1 + x),
+    }[shape]
+    f, limit = (
+        Recorder(lambda x: costs(x).sum()),
+        LinearConstraint(np.ones(count), total if is_exact else 0, total),
+    )
+    least = f.function(greedy_allocation(costs, count, total))
+    arguments = {"bounds": [(0, total)] * count, "integrality": True, "constraints": limit, "seed": 1}
+    assert minimize(f, max_evals=3000, target=least * (1 + 1e-12), **arguments).success
+    assert (limit.lb <= np.sum(f.points, axis=1)).all()
+    assert np.sum(f.points, axis=1).max() == total
+
+
+@pytest.mark.parametrize("rows", ["prices", "large prices", "two groups", "transport"])
+def test_coupled_integers_on_other_equalities(rows):
+    rng = np.random.default_rng(0)
+    matrix = {
+        "prices": rng.integers(2, 12, (1, 12)),
+        "large prices": rng.integers(100, 400, (1, 12)),
+        "two groups": np.repeat(np.eye(2), 6, axis=1),
+        "transport": np.vstack([np.repeat(np.eye(3), 4, axis=1), np.tile(np.eye(4), 3)]),
+    }[rows]
+    best, bowl = rng.integers(0, 60, 12), rotated_ellipsoid(12, 30)
+    f, limit = Recorder(lambda x: bowl(x - best)), LinearConstraint(matrix, matrix @ best, matrix @ best)
+    result = minimize(
+        f, bounds=[(0, 200)] * 12, integrality=True, constraints=limit, max_evals=3000, target=0, seed=1
+    )
+    assert result.x.tolist() == best.tolist()
+    assert (np.array(f.points) @ matrix.T == limit.lb).all()
+
+
+def test_a_few_points_that_meet_a_total_are_all_evaluated():
+    f, total = Recorder(sphere), LinearConstraint(np.ones(6), 2, 2)
+    result = minimize(f, bounds=[(0, 1000)] * 6, integrality=True, constraints=total, seed=1)
+    assert (result.nfev, result.fun, result.success) == (math.comb(7, 2), 2, True)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_switches_choose_the_best_subset_of_regressors(seed):
+    rng = np.random.default_rng(seed)
+    design = rng.standard_normal((20, 8)) + rng.standard_normal((20, 1))
+    data = design @ rng.uniform(-1, 1, 8)
+    subsets = itertools.combinations(range(8), 3)
+    least = min(np.linalg.lstsq(design[:, subset], data)[1].item() for subset in subsets)
+    gates = np.block([[np.eye(8), -5 * np.eye(8)], [-np.eye(8), -5 * np.eye(8)]])
+    limits = [LinearConstraint(gates, ub=0), LinearConstraint([0] * 8 + [1] * 8, ub=3)]
+    arguments = {
+        "bounds": [(-5, 5)] * 8 + [(0, 1)] * 8,
+        "integrality": np.arange(16) >= 8,
+        "constraints": limits,
+    }
+    assert minimize(
+        lambda z: sphere(design @ z[:8] - data), max_evals=5000, target=least * 1.0001, seed=1, **arguments
+    ).success

@@ -16,6 +16,9 @@ from scipy import optimize
 
 from coco_acid.solvers import minimize, plot_log
 
+# These tests show that nothing is called by resuming with `pytest.fail`, which is another function.
+pytestmark = pytest.mark.filterwarnings("ignore:the code of the function")
+
 X0 = [-1.0, 2.0, 0.1]
 RING = optimize.NonlinearConstraint(lambda x: [sphere(x), x[0]], [1, -5], [2, 5])
 KINDS = {
@@ -208,3 +211,18 @@ def test_plot_names_what_is_no_log(log, command):
     log.write_text("a,b\n1,2\n")
     assert "not a log" in command("plot run.csv", status=2).err
     assert "gone.csv" in command("plot gone.csv", status=2).err
+
+
+def test_a_name_may_begin_with_a_tilde(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    minimize(sphere, X0, max_evals=3, log="~x.csv")
+    assert len(pd.read_csv(tmp_path / "~x.csv")) == 3
+
+
+def test_a_log_without_fingerprints_is_resumed_as_it_is(log):
+    minimize(optimize.rosen, X0, max_evals=5, log=log, seed=1)
+    pd.read_csv(log, dtype=str).drop(columns="function").to_csv(log, index=False)
+    before, f = log.read_bytes(), Recorder(optimize.rosen)
+    minimize(f, X0, max_evals=9, log=log)
+    assert log.read_bytes().startswith(before)
+    assert len(f.values) == 4

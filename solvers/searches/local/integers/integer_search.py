@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,6 @@ from ....problem.problem import Problem
 from ...base import SampleSearch, Stop
 from ..sqp.sqp import SQP
 from .lattice_model import MAX_MODEL_INTEGERS, LatticeModel
-from .moves import compound_moves, single_moves
 
 _MOST_NEIGHBOURS = 450  # of the compound moves. This is enough for all pairs of 15 integers
 _MOST_REFITS = 30
@@ -19,6 +20,13 @@ _REFIT_GAIN = 1e-12  # a smaller relative gain is only rounding
 _PATH_SHARES = 1, 1 / 2, 1 / 4, 1 / 8  # how far along the model's descent points are evaluated
 
 Phase = Callable[[list[Sample]], int]
+
+
+class Refit(NamedTuple):
+    """The best continuous variables that SQP has found for some integers."""
+
+    point: Array
+    cutoff: float  # infinite unless SQP was cut off, because it couldn't get below this
 
 
 class IntegerSearch(SampleSearch):
@@ -32,15 +40,22 @@ class IntegerSearch(SampleSearch):
     """
 
     def __init__(
-        self, point: Array, step_sizes: Array, problem: Problem, rng: np.random.Generator, is_thorough: bool
+        self,
+        point: Array,
+        step_sizes: Array,
+        problem: Problem,
+        rng: np.random.Generator,
+        is_thorough: bool,
+        refits: dict[bytes, Refit] | None = None,
     ) -> None:
+        """`refits` are by the bytes of their integers. Searches that share them repeat no refit."""
         self.points = point[np.newaxis]
         self.has_moved = False
         self.is_level = True  # no neighbour has had another value
         self._problem, self._domain, self._step_sizes = problem, problem.domain, step_sizes
         self._rng, self._is_thorough = rng, is_thorough
-        self._singles = single_moves(self._domain.integers)
-        self._refitted: set[bytes] = set()  # the integers of the neighbours that SQP has had
+        self._singles = self._domain.lattice.single_moves
+        self._refits = {} if refits is None else refits
         self._centre: Sample
         self._phase: Phase = self._on_start
 
@@ -67,7 +82,16 @@ class IntegerSearch(SampleSearch):
         return [(one.point - self._centre.point) * self._domain.integers for one in better]
 
     def _on_start(self, samples: list[Sample]) -> int:
+        """If constraints tie the continuous variables to the integers, the start is refitted first.
+
+        Its neighbours would otherwise be ranked by values that say little about their integers.
+        """
         self._centre = samples[0]
+        if not (self._domain.lattice.is_constrained and self._domain.continuous.any()):
+            return self._offer_singles()
+        return self._refit(samples[0].point, math.inf, self._after_first_refit)
+
+    def _after_first_refit(self, samples: list[Sample]) -> int:
         return self._offer_singles()
 
     # The neighbours
@@ -83,16 +107,16 @@ class IntegerSearch(SampleSearch):
 
     def _on_singles(self, samples: list[Sample]) -> int:
         self._add_neighbours(samples)
-        if not self._domain.lattice.is_constrained and (moves := self._gaining_moves()):
-            return self._offer_leaps(moves)
+        if not self._domain.lattice.is_constrained and (gaining := self._gaining_moves()):
+            return self._offer_leaps(gaining)
         if not self._is_thorough:
             return Stop.TOL_X
-        self._compounds = compound_moves(self._domain.integers, self._domain.lattice.equalities, self._rng)
-        points = self._centre.point + self._compounds
-        points = points[self._domain.lattice.allows(points)]
-        if len(points) > _MOST_NEIGHBOURS:
-            points = self._rng.choice(points, _MOST_NEIGHBOURS, replace=False)
-        return self._offer(points, self._on_compounds)
+        lattice = self._domain.lattice
+        moves = lattice.compound_moves[lattice.allows(self._centre.point + lattice.compound_moves)]
+        if len(moves) > _MOST_NEIGHBOURS:  # take the shortest, and choose at random among equally long ones
+            lengths = np.abs(moves).sum(axis=1) + self._rng.random(len(moves))
+            moves = moves[lengths.argsort()[:_MOST_NEIGHBOURS]]
+        return self._offer(self._centre.point + moves, self._on_compounds)
 
     def _on_compounds(self, samples: list[Sample]) -> int:
         self._add_neighbours(samples)
@@ -130,7 +154,7 @@ class IntegerSearch(SampleSearch):
         model = LatticeModel(
             centre.point, np.array([one.point for one in usable]) - centre.point, rises, integers
         )
-        path = model.descend(self.best.point, np.vstack([self._singles, self._compounds]), lattice)
+        path = model.descend(self.best.point, np.vstack([self._singles, lattice.compound_moves]), lattice)
         places = sorted({math.ceil(share * len(path)) - 1 for share in _PATH_SHARES}, reverse=True)
         return np.array([path[place] for place in places]) if path else self._singles[:0]
 
@@ -167,33 +191,39 @@ class IntegerSearch(SampleSearch):
 
     def _begin_refits(self) -> int:
         """Under constraints compound moves are refitted too, since one switch may replace another."""
-        integers, has_constraints = self._domain.integers, self._problem.has_constraints
+        if not self._domain.continuous.any():
+            return Stop.TOL_X
         points = [one.point for one in sorted(self._neighbours, key=lambda one: one.value)]
-        self._waiting = [
-            point
-            for point in points
-            if point[integers].tobytes() not in self._refitted
-            and (has_constraints or np.abs(point - self._centre.point).sum() == 1)
-        ][:_MOST_REFITS]
+        if not self._problem.has_constraints:
+            points = [point for point in points if np.abs(point - self._centre.point).sum() == 1]
+        self._waiting = points[:_MOST_REFITS]
         return self._offer_refit()
 
     def _offer_refit(self) -> int:
-        if not (self._waiting and self._domain.continuous.any()):
-            return Stop.TOL_X
-        point = self._waiting.pop(0)
-        self._refitted.add(point[self._domain.integers].tobytes())
         cutoff = math.inf if self._centre.violation else self._centre.value
-        self._refit = SQP(point, self._step_sizes, self._problem, self._rng, cutoff=cutoff)
-        self.points, self._phase = self._refit.points, self._on_refit
+        return self._refit(self._waiting.pop(0), cutoff, self._after_refit) if self._waiting else Stop.TOL_X
+
+    def _refit(self, point: Array, cutoff: float, then: Phase) -> int:
+        known = self._refits.get(point[self._domain.integers].tobytes())
+        if known and cutoff <= known.cutoff:
+            self.points, self._phase = known.point[np.newaxis], then  # the cache has its value
+        else:
+            sqp = SQP(point, self._step_sizes, self._problem, self._rng, cutoff=cutoff)
+            self.points, self._phase = sqp.points, partial(self._on_sqp_step, sqp, cutoff, then)
         return 0
 
-    def _on_refit(self, samples: list[Sample]) -> int:
-        if not self._refit.tell_samples(samples):
-            self.points = self._refit.points
+    def _on_sqp_step(self, sqp: SQP, cutoff: float, then: Phase, samples: list[Sample]) -> int:
+        if not (stop := sqp.tell_samples(samples)):
+            self.points = sqp.points
             return 0
+        assert sqp.best
+        refit = Refit(sqp.best.point, cutoff if stop == Stop.CUT_OFF else math.inf)
+        self._refits[refit.point[self._domain.integers].tobytes()] = refit
+        return then(samples)
+
+    def _after_refit(self, samples: list[Sample]) -> int:
         best, centre = self.best, self._centre
         assert best
-        has_gained = best.violation < centre.violation / 2 or best.value < centre.value - _REFIT_GAIN * abs(
-            centre.value
-        )
+        least_gain = _REFIT_GAIN * abs(centre.value)
+        has_gained = best.violation < centre.violation / 2 or best.value < centre.value - least_gain
         return self._offer_singles() if has_gained else self._offer_refit()

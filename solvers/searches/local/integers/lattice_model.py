@@ -7,7 +7,7 @@ from ....problem.lattice import Lattice
 
 MAX_MODEL_INTEGERS = 25
 _MOVES_PER_VARIABLE = 30  # the longest descent on the model
-_MOST_FOR_SUMS = 600  # with more moves than this, sums of two are not tried
+_MOST_FOR_SUMS = 600  # sums of two are tried only among so many of the shortest moves
 _LONGEST_MULTIPLE = 1e6
 _LEAST_GAIN = 1e-9  # of the largest rise in the data
 
@@ -47,8 +47,7 @@ class LatticeModel:
 
     def _best_sum(self, point: Array, moves: Array, changes: Array, lattice: Lattice) -> Array | None:
         """`changes` are those of the model over each move alone."""
-        if len(moves) > _MOST_FOR_SUMS:
-            return None
+        moves, changes = moves[:_MOST_FOR_SUMS], changes[:_MOST_FOR_SUMS]
         sums = changes[:, np.newaxis] + changes + moves @ self._hessian @ moves.T
         first, second = np.nonzero(np.triu(sums < -_LEAST_GAIN))
         points = point + moves[first] + moves[second]

@@ -19,6 +19,7 @@ _NOISE_LEVELS = EPSILON, 1e-7, 1e-4
 _SHORTEST, _FIRST, _LONGEST = 1e-3, 5.0, 30.0  # lengths of a difference, times the square root of that level
 _ROUNDING_OF_X = 300.0  # a difference moves x by at least this many units in the last place
 _MAX_RETRIES = 2
+_FLAT = 1e-6  # a row is flat if one step size changes it by less than this share of its violation
 _SMOOTHING_DECAY = 0.5
 _LEAST_SMOOTHING = 0.03
 INWARD = 0.1  # a move stays this share of its length inside a nonlinear constraint with `keep_feasible`
@@ -34,14 +35,15 @@ class Linearisation:
         self.centre, self.smoothing = centre, smoothing
         self._rows = problem.constraints
         self._domain = problem.domain
-        self._free = problem.domain.continuous
+        self._free = problem.domain.movable_at(centre.point)
         self._scales = step_sizes[self._free]
         self._linear = problem.constraints.matrix[:, self._free] * self._scales
         self.size = self._scales.size
         self.gradient, self.jacobian = np.zeros(self.size), np.empty((0, self.size))
         self.unit = 0.0  # until f has shown a slope
         self.noise_level = 0
-        self.has_slope = self._is_measured = False
+        self.seen_noise_level = 0  # the level that the values have shown, as opposed to a stall
+        self.has_slope = self._is_measured = self._was_feasible = False
         self._retries, self._finest_change = 0, math.inf
 
     def points(self, steps: Array) -> Array:
@@ -132,6 +134,7 @@ class Linearisation:
         values = np.array([[sample.value, *sample.constraint_values[:count]] for sample in samples])
         rises = values - [centre.value, *centre.constraint_values[:count]]
         if self._shows_rounding(values, rises) and self.assume_more_noise():
+            self.seen_noise_level = self.noise_level
             return False
         jacobian, row_rank = slopes(
             steps, np.where(np.isinf(centre.constraint_values[:count]), 0.0, rises[:, 1:])
@@ -147,6 +150,7 @@ class Linearisation:
         gaps = np.diff(np.unique([centre.value, *values[:, 0]]))
         self._finest_change = float(gaps[np.isfinite(gaps)].min(initial=math.inf))
         self.has_slope |= bool((values[:, 0] != centre.value).any())
+        self._was_feasible |= not centre.violation
         self.unit = self.unit or math.hypot(*gradient)
         self.gradient = gradient / (self.unit or 1.0)
         self._retries = 0
@@ -156,10 +160,23 @@ class Linearisation:
     def _shows_rounding(self, values: Array, rises: Array) -> bool:
         """Whether the values fit float32 or didn't change.
 
-        A constraint may be constant, so the lack of change counts only in the first measurement.
+        A function may be constant, so the lack of change counts only at first. For f it counts only at a
+        feasible point, since f doesn't matter until then.
         """
+        is_f_level = not (self.has_slope or self._was_feasible or self.centre.violation or rises[:, 0].any())
         if self.noise_level or self.smoothing:
-            return not self._is_measured and bool((rises[:, 0] == 0).all())
+            return is_f_level
         is_single = ((values.astype(np.float32) == values) & np.isfinite(values)).all(axis=0)
         has_changed = rises.any(axis=0)
-        return bool((is_single & has_changed).any() or not (self._is_measured or has_changed.all()))
+        return bool(
+            is_f_level
+            or (is_single & has_changed).any()
+            or not (self._is_measured or rises[:, 1:].any(axis=0).all())
+        )
+
+    @property
+    def has_flat_violation(self) -> bool:
+        """Whether a constraint is violated, and has no slope that shows the way to it."""
+        excesses = self._rows.excesses(self.centre.constraint_values)
+        is_violated = (excesses > self._rows.tolerances) & (excesses < np.inf)
+        return bool((is_violated & (np.linalg.norm(self.jacobian, axis=1) < _FLAT * excesses)).any())

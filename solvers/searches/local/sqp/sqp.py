@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ....numerics.arrays import Array
+from ....numerics.sampling import random_direction
 from ....problem.evaluation import Sample
 from ....problem.problem import Problem
 from ...base import SampleSearch, Stop
@@ -19,6 +20,7 @@ _NEARLY_NOTHING = 30.0  # if a step fails that predicted less than so many such 
 _SHORT_STEP = 0.3  # a step is short if the line search cut it to less than this share
 _MAX_SHORT_STEPS = 4  # after so many, the Hessian is reset
 _MAX_RESETS = 3
+_MAX_JUMPS, _FIRST_JUMP = 2, 0.5  # the second is in step sizes
 _MAX_IDLE = 5  # iterations without a gain
 _CUTOFF_MARGIN = 10.0  # a run is assumed to gain at most this many times its recent gain
 _DIVERGED = 1e20  # step sizes
@@ -48,8 +50,9 @@ class SQP(SampleSearch):
         self.multipliers = np.empty(0)  # per unit of f
         self._problem, self._step_sizes, self._smoothing = problem, step_sizes, smoothing
         self._tol_fun, self._cutoff = tol_fun, cutoff
-        self._hessian = Hessian(int(problem.domain.continuous.sum()), rng)
-        self._iterations = self._resets = 0
+        self._hessian = Hessian(int(problem.domain.movable_at(point).sum()), rng)
+        self._rng = rng
+        self._iterations = self._resets = self._jumps = 0
         self._has_begun = False
 
     def _on_samples(self, samples: list[Sample]) -> int:
@@ -61,6 +64,8 @@ class SQP(SampleSearch):
         self.model = Linearisation(centre, self._step_sizes, self._problem, self._smoothing)
         self._has_begun = True
         self._radius = _FIRST_RADIUS * math.sqrt(self.model.size)
+        if self._hessian.curvatures.size != self.model.size:  # the repair has changed the integers
+            self._hessian = Hessian(self.model.size, self._rng)
         self._hessian.reset(1.0)
         self._line: PenaltyLineSearch | None = None
         # For the next Hessian update: the last move, its multipliers, and the Lagrangian's old gradient.
@@ -98,7 +103,13 @@ class SQP(SampleSearch):
         elif secant and model.unit:
             move, multipliers, before = secant
             self._hessian.update(move, model.gradient + multipliers @ model.jacobian - before)
-        return self._plan_step()
+        return self._jump() if model.has_flat_violation and self._jumps < _MAX_JUMPS else self._plan_step()
+
+    def _jump(self) -> int:
+        """Begin again at a random point nearby. A violation may be stationary here, as x·x is at zero."""
+        length, self._has_begun = _FIRST_JUMP * 2**self._jumps, False
+        self._jumps += 1
+        return self._offer(length * random_direction(self._rng, self.model.size)[np.newaxis])
 
     def _plan_step(self) -> int:
         model, rows, centre = self.model, self._problem.constraints, self.model.centre

@@ -4,13 +4,17 @@ import itertools
 import math
 from collections import defaultdict
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ....numerics.arrays import Array, Indices, Mask
+from ..numerics.arrays import Array, Mask
 
 _MOST_MOVES = 3000  # of one length. Beyond that, a random sample of them is taken
-_MOST_HALVES = 20_000
+_MOST_HALVES = 20_000  # the longer moves are sums of two halves
+_MOST_SUMS = 60_000
+_ENOUGH = 300  # if the weights differ, moves are added until there are this many
 _LONGEST = 6  # in the 1-norm
 
 
@@ -19,15 +23,16 @@ def single_moves(integers: Mask) -> Array:
     return np.vstack([axes, -axes])
 
 
-def compound_moves(integers: Mask, equalities: Array, rng: np.random.Generator) -> Array:
-    """Moves of two integers, and as many longer ones as it takes to span all that the equalities allow.
+def compound_moves(integers: Mask, equalities: Array) -> Array:
+    """Moves of two integers, and longer ones where the equalities need them. The shortest come first.
 
     For a total, these are the exchanges of one unit between two variables. A separable convex function is
     then at its minimum if no exchange gains (Murota 2003, "Discrete Convex Analysis", chapter 6).
     """
     singles = single_moves(integers)
     if not equalities[:, integers].any():
-        return _sums(singles, *np.triu_indices(len(singles), 1), rng)
+        first, second = _sample(np.column_stack(np.triu_indices(len(singles), 1)), _MOST_MOVES).T
+        return _of_length(singles[first] + singles[second], 2)
     weights = equalities.any(axis=1) / np.abs(equalities).max(axis=1).clip(min=np.finfo(float).tiny)
     matrix = equalities * weights[:, np.newaxis]
     freedom = integers.sum() - np.linalg.matrix_rank(matrix[:, integers])
@@ -38,10 +43,11 @@ def compound_moves(integers: Mask, equalities: Array, rng: np.random.Generator) 
                 break
             longer = (halves[-1][:, np.newaxis] + singles).reshape(-1, integers.size)
             halves.append(np.unique(_of_length(longer, len(halves)), axis=0))
-        balanced = _balanced_sums(halves[length // 2], halves[math.ceil(length / 2)], matrix, rng)
-        moves = np.vstack([moves, np.unique(_of_length(balanced, length), axis=0)])
+        balanced = _balanced_sums(halves[length // 2], halves[math.ceil(length / 2)], matrix)
+        moves = np.vstack([moves, _sample(np.unique(_of_length(balanced, length), axis=0), _MOST_MOVES)])
         spanning = np.vstack([moves, singles[~(singles @ matrix.T).any(axis=1)]])
-        if len(spanning) and np.linalg.matrix_rank(spanning) == freedom:
+        has_enough = len(moves) >= _ENOUGH or np.isin(matrix, (-1, 0, 1)).all()
+        if has_enough and len(spanning) and np.linalg.matrix_rank(spanning) == freedom:
             return moves
     return np.vstack([moves, _long_exchanges(integers, matrix)])
 
@@ -50,17 +56,11 @@ def _of_length(moves: Array, length: int) -> Array:
     return np.asarray(moves[np.abs(moves).sum(axis=1) == length])
 
 
-def _sums(moves: Array, first: Indices, second: Indices, rng: np.random.Generator) -> Array:
-    chosen = _sample(len(first), rng)
-    sums = moves[first[chosen]] + moves[second[chosen]]
-    return np.asarray(sums[sums.any(axis=1)])
+def _sample(rows: NDArray[Any], most: int) -> NDArray[Any]:
+    return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, replace=False)
 
 
-def _sample(count: int, rng: np.random.Generator) -> Indices:
-    return np.arange(count) if count <= _MOST_MOVES else rng.choice(count, _MOST_MOVES, replace=False)
-
-
-def _balanced_sums(left: Array, right: Array, matrix: Array, rng: np.random.Generator) -> Array:
+def _balanced_sums(left: Array, right: Array, matrix: Array) -> Array:
     """The sums of a left and a right move that change no row of the matrix."""
     by_change = defaultdict(list)
     for index, change in enumerate((right @ matrix.T).round(10).tolist()):
@@ -69,7 +69,7 @@ def _balanced_sums(left: Array, right: Array, matrix: Array, rng: np.random.Gene
     pairs = np.array(
         [(i, j) for i, change in enumerate(changes) for j in by_change[change]], np.intp
     ).reshape(-1, 2)
-    first, second = pairs[_sample(len(pairs), rng)].T
+    first, second = _sample(pairs, _MOST_SUMS).T
     return np.asarray(left[first] + right[second])
 
 
