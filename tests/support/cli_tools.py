@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 ROOT = Path(__file__).parents[2]
@@ -77,3 +78,10 @@ def reference_data(name):
     if not path.exists():
         pytest.skip(f"the published data ({name}) are not beside this checkout")
     return path
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -9,7 +9,7 @@ import sys
 
 import psutil
 import pytest
-from cli_tools import cli, contents, finish, start, wait_until
+from cli_tools import cli, contents, finish, has_ended, start, wait_until
 
 from coco_acid.postprocess import summarize
 
@@ -59,13 +59,6 @@ def start_held(folder, line=RUN):
     driver = start(folder, line, start_new_session=True, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL))
     wait_until(lambda: (folder / "pid").exists() and len(list(folder.glob("exdata/mine/f*"))) == 3)
     return driver, psutil.Process(int((folder / "pid").read_text()))
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize(("fault", "status"), [("ctrl-c", 130), ("kill driver", -9), ("kill worker", 1)])

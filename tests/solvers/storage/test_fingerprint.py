@@ -81,7 +81,8 @@ def test_no_alarm_in_a_new_process_or_for_an_edit_that_changes_nothing(tmp_path)
         "lock:", "lock:  # why"
     )
     for seed, source in enumerate([PROGRAM, edited], 1):
-        source += "import warnings; from coco_acid.solvers import minimize; warnings.simplefilter('error', UserWarning)\n"
+        source += "import warnings; from coco_acid.solvers import minimize\n"
+        source += "warnings.simplefilter('error', UserWarning)\n"
         source += (
             f"minimize(function, [1, 2], args=args, max_evals={seed}, log={str(tmp_path / 'run.csv')!r})"
         )
