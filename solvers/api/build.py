@@ -25,6 +25,7 @@ def build_engine(
     rng: np.random.Generator,
     known_evaluations: Iterable[Evaluation] = (),
     resumed: Incumbent | None = None,
+    has_target: bool = False,
 ) -> Engine:
     """`resumed` is the best point of a checkpoint whose inner state couldn't be used."""
     integers = None if settings.integers is None else np.array(settings.integers)
@@ -47,6 +48,7 @@ def build_engine(
         has_default_steps=settings.sigma0 is None,
         tol_fun=settings.options.get("tol_fun"),
         noisy=settings.noisy,
+        has_target=has_target,
         known=known if has_known_start else None,
     )
     return Engine(

@@ -55,7 +55,8 @@ class Call:
                 watchers.insert(0, time_watcher(limits.seconds, replay))
             if replay:
                 return self._run_with_log(replay, evaluate, settings, limits, watchers)
-            engine = build_engine(settings, rng, as_known(self.known, len(settings.x0), settings.constraints))
+            known = as_known(self.known, len(settings.x0), settings.constraints)
+            engine = build_engine(settings, rng, known, has_target=limits.target is not None)
             serial_fun = functions.at_point if workers == 1 and not self.vectorized else None
             return run_to_limit(engine, evaluate, limits, watchers, serial_fun)
 
@@ -80,7 +81,9 @@ class Call:
         first_state = seed.bit_generator.state if isinstance(seed, np.random.Generator) else {}
         while True:
             known = chain(as_known(given, len(settings.x0), settings.constraints), replay.earlier_runs())
-            engine = build_engine(settings, as_generator(replay.seed), known)
+            engine = build_engine(
+                settings, as_generator(replay.seed), known, has_target=limits.target is not None
+            )
             try:
                 return run_to_limit(engine, replay.around(evaluate, engine), limits, watchers)
             except LogMismatch as mismatch:

@@ -111,9 +111,9 @@ class Domain:
                     return np.asarray(found[0])
         if not self._has_warned:
             self._has_warned = True
-            whole = " and whole numbers" if self.lattice.is_constrained else ""
+            others = ", bounds and whole numbers" if self.lattice.is_constrained else " and bounds"
             warnings.warn(
-                f"the linear constraints, bounds{whole} seem to contradict each other: a point could not be "
+                f"the linear constraints{others} seem to contradict each other: a point could not be "
                 "moved onto them, so the function is called where they don't hold",
                 stacklevel=1,
             )

@@ -98,7 +98,7 @@ class _Inventory:
     def __init__(self, functions: tuple[Any, ...], args: tuple[Any, ...]) -> None:
         self.code: set[str] = set()
         self.data: dict[str, str | None] = {}
-        self._used_names = {"__call__", "__init__"}  # an attribute counts only if some code names it
+        self._used_names = {"__call__", "__init__"}  # an attribute counts only if some code reads it
         self._attributes: list[tuple[str, str, Any, int]] = []  # those that no code has named so far
         self._visited: dict[int, Any] = {}  # holding each object keeps its id from being used again
         for root, values in ("functions", functions), ("args", args):
@@ -160,9 +160,9 @@ class _Inventory:
         kind = type(value)
         if (wrapped := getattr(value, "__wrapped__", None)) is not None:  # as by a cache or a compiler
             return self._add_parts(path, {"wrapped": wrapped}, depth)
-        attributes = dict(getattr(value, "__dict__", {}))
+        slots = [name for owner in kind.__mro__ for name in vars(owner).get("__slots__", ())]
+        attributes = {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
         if _is_own(kind.__module__):
-            attributes |= {name: getattr(value, name, None) for name in getattr(kind, "__slots__", ())}
             if dataclasses.is_dataclass(value):
                 self._used_names.update(attributes)
             self._add_when_named(path, attributes, depth)
@@ -171,11 +171,9 @@ class _Inventory:
             return self._describe(path, np.asarray(value), depth + 1)
         if kind.__module__.partition(".")[0] in _DATA_LIBRARIES:
             self._add_when_named(path, attributes, depth)
-            # An interpolant or a sparse matrix is used through its methods, so all its arrays count.
+            # An interpolant or a sparse matrix is used through its methods, so all its attributes count.
             if kind.__module__.startswith("scipy"):
-                self._add_parts(
-                    path, {k: v for k, v in attributes.items() if isinstance(v, np.ndarray)}, depth
-                )
+                self._add_parts(path, attributes, depth)
         name = str(getattr(value, "__name__", kind.__name__))
         if callable(value):
             self.code.add(name)
@@ -193,7 +191,11 @@ class _Inventory:
         """Hash the function's code, and return the values that it can reach."""
         instructions = list(_instructions(function.__code__))
         self.code.add(_hash(instructions))
-        self._used_names.update(name for _, name in instructions if isinstance(name, str))
+        self._used_names.update(
+            name
+            for operation, name in instructions
+            if isinstance(name, str) and "STORE_ATTR" not in operation
+        )
         global_names = {name for operation, name in instructions if operation == "LOAD_GLOBAL"}
         references = {name: function.__globals__[name] for name in global_names & function.__globals__.keys()}
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):

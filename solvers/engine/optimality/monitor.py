@@ -28,6 +28,7 @@ _SAME_PLACE = 1e-6  # of the step sizes
 _NEARBY = 1e-4  # of the step sizes. A search with points this near has narrowed down to the best point
 # The best value has stopped falling if it has made no gain for the longer of these:
 _PATIENCE, _PATIENCE_SHARE = 6, 0.05  # evaluations per variable, and the share of all so far
+_LEAST_STEPS = 5  # and for this many steps, since one generation may be longer than either
 _MORE_PATIENCE = 6  # times as long, if no search has narrowed down to the best point
 _SMALL_GAIN = 1e-11  # of the decrease so far. Such a gain doesn't count
 _SLIGHT, _SAME_BASIN = 1e-9, 1e-2  # of the decrease so far, and of the step sizes
@@ -50,9 +51,11 @@ class OptimalityMonitor:
         self._checked_point: Array | None = None
         self._has_check_gained = False  # True if the last check has failed by finding lower points
         self._value_before_check = math.inf
+        self._was_interruption = False  # True if the last check interrupted a run
         self._has_passed = False  # True once any check has
         self._checks = self._check_evaluations = self._evaluations = 0
         self._last_gain_at, self._value_at_last_gain = 0, math.inf
+        self._steps_since_gain = 0
         self._is_approached = False  # True if a search has narrowed down to the best point since that gain
 
     @property
@@ -103,14 +106,19 @@ class OptimalityMonitor:
     def observe(self, outcome: Outcome, step_sizes: Array, evaluations: int) -> None:
         """Take what the solver's search has done since the last call. `evaluations` are all so far."""
         best, self._step_sizes, self._evaluations = self._incumbent, step_sizes, evaluations
+        self._steps_since_gain += outcome.steps
         if self._value_at_last_gain - best.value > _SMALL_GAIN * best.decrease:
+            self._steps_since_gain = 0
             self._last_gain_at, self._value_at_last_gain, self._is_approached = evaluations, best.value, False
         if not self._is_approached and math.isfinite(best.value):
             has_ended_there = outcome.stop in _CHECKED_STOPS and self._is_at_best(outcome)
-            self._is_approached = has_ended_there or self._is_within(_NEARBY, outcome.last_point)
+            is_near = self._steps_since_gain >= _LEAST_STEPS and self._is_within(_NEARBY, outcome.last_point)
+            self._is_approached = has_ended_there or is_near
 
     def during_run(self) -> Search | None:
         """If the run should be interrupted for a check, begin one, and return its first search."""
+        if not self._is_approached and self._steps_since_gain < _MORE_PATIENCE * _LEAST_STEPS:
+            return None
         patience = self._patience * (1 if self._is_approached else _MORE_PATIENCE)
         has_settled = self._evaluations - self._last_gain_at >= patience and math.isfinite(
             self._incumbent.value
@@ -125,7 +133,8 @@ class OptimalityMonitor:
         self._step_sizes = step_sizes
         if has_gained:
             self._has_diverged = run.stop is Stop.DIVERGED
-        is_open = not self.is_up_to_date or self.result.optimality is Optimality.NOT_MINIMUM
+        may_pass_now = self.result.optimality is Optimality.NOT_MINIMUM or self._was_interruption
+        is_open = not self.is_up_to_date or (may_pass_now and not self.result.is_minimum)
         if (
             is_open
             and not self._has_diverged
@@ -143,6 +152,7 @@ class OptimalityMonitor:
         _logger.debug("optimality check begins at the value %.17g", self._incumbent.value)
         self._value_before_check = self._incumbent.value
         self._checks += not is_interruption
+        self._was_interruption = is_interruption
         self.check = OptimalityCheck(
             self._problem, self._incumbent, self._step_sizes, self._rng, self._tol_fun, is_interruption
         )

@@ -30,6 +30,7 @@ _RELATIVE_TOL_FUN = 1e-24  # of the best value before a run. Only a run towards 
 _LEADING_SHARE = 3.0  # the step sizes that found the best point get this many times the others' evaluations
 _REFINING_SHARE = 0.25  # refining runs get this share of the evaluations of other runs
 _REFINING_DECADES = 8  # their steps shrink tenfold after each failure, and begin again after this many
+_SHORT_MOVE = 0.1  # of its step sizes. A refining run that gains by a shorter move has failed too
 _CLUSTERED = 0.3  # of the step sizes. Known points that lie closer together get a first run with short steps
 _FREE_REFINEMENTS = 3  # so many refinements of what background runs have found don't count as restarts
 
@@ -42,6 +43,7 @@ class Safeguards(RestartStrategy):
         overall: The engine's incumbent, which also has what background runs have found.
         has_default_steps: False if the caller gave `sigma0`, which is then taken as it is.
         tol_fun: The caller's own, or None.
+        has_target: If True, no run is interrupted for a check, since the target decides `success`.
         known: The caller's known points, if any of them is worth starting from.
     """
 
@@ -55,6 +57,7 @@ class Safeguards(RestartStrategy):
         has_default_steps: bool,
         tol_fun: float | None,
         noisy: bool,
+        has_target: bool,
         known: KnownPoints | None,
     ) -> None:
         super().__init__(starts)
@@ -65,7 +68,9 @@ class Safeguards(RestartStrategy):
         self._tol_fun = tol_fun
         self._noisy = noisy
         self._known = known
-        self._monitor = OptimalityMonitor(starts, overall, tol_fun or 0.0, interrupts=not noisy)
+        self._monitor = OptimalityMonitor(
+            starts, overall, tol_fun or 0.0, interrupts=not (noisy or has_target)
+        )
         self._scale_probe: ScaleProbe | None = None
         self._start_value: float | None = None  # f(x0), so that no run has to evaluate it again
         self._strategies: list[RestartStrategy] = []  # by step sizes. The first has found the best point
@@ -190,7 +195,9 @@ class Safeguards(RestartStrategy):
         self._restarts_are_gaining = has_gained and not is_refining
         if is_refining:
             self._refining_evaluations += run.evaluations
-            self._failed_refinements += not has_gained
+            space = self._current.starts.space
+            moved = np.abs(self._incumbent.point - space.x0)[space.free] / space.step_sizes
+            self._failed_refinements += not has_gained or bool(moved.max() < _SHORT_MOVE)
         elif has_gained:
             self._strategies.sort(key=lambda strategy: strategy is not self._current)
         self._has_adopted_point |= self._incumbent.adopt(self._overall)

@@ -84,6 +84,7 @@ def test_awkward_constraints_from_an_infeasible_start(method, constraints):
         {"type": "eq", "fun": lambda x: sphere(x - 1) + 0.5},
     ],
 )
+@pytest.mark.filterwarnings("ignore:the linear constraints")
 def test_contradictory_constraints_give_the_least_violation(method, constraints):
     result = solve(sphere, [3, 4], constraints, max_restarts=None, max_evals=3000, target=100, method=method)
     assert (result.success, result.status, result.nfev) == (False, 8, 3000)
