@@ -44,7 +44,7 @@ def main() -> None:
     parser.add_argument("--solver", default="portfolio")
     parser.add_argument("--families", nargs="+", default=list(FAMILIES), choices=FAMILIES)
     parser.add_argument("--dimensions", nargs="+", type=int, default=[2, 5, 10])
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2])
     parser.add_argument("--details", action="store_true", help="a row for each kind of problem")
     arguments = parser.parse_args()
     calls = itertools.product(arguments.families, arguments.dimensions, arguments.seeds)
