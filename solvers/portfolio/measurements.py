@@ -65,6 +65,7 @@ class NoisyRun:
     popsize: int
     median_value: float
     least_uncertainty: float  # see `NoisyCMA`
+    is_promising: bool  # it improved on the run before, and only the noise stopped it
 
 
 @dataclass

@@ -25,7 +25,7 @@ from .stages.constrained import (
 )
 from .stages.descents import BFGSDescent, TrustRegionDescent, WarmStartCMA
 from .stages.evolution import DifferentialEvolution
-from .stages.noise import EstimateNoise, LargerPopulation, RepeatBestPoint
+from .stages.noise import EstimateNoise, ImmediateLargerPopulation, LargerPopulation, RepeatBestPoint
 from .stages.restarts import BFGSRestarts, GlobalCMA
 from .stages.separability import AxisSearch, RidgeSearch, RidgeTest, SeparabilityTest
 
@@ -48,6 +48,7 @@ WITH_ONLY_BOUNDS = (
     Row(AxisSearch, FOLLOW_UP, "line_search"),
     Row(RidgeTest, FOLLOW_UP, "ridges"),
     Row(RidgeSearch, FOLLOW_UP, "ridges"),
+    Row(ImmediateLargerPopulation, FOLLOW_UP),
     Row(TrustRegionDescent, Category.DESCENT, "opening"),
     Row(BFGSDescent, Category.DESCENT, "opening"),
     Row(WarmStartCMA, Category.DESCENT),

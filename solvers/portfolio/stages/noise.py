@@ -22,6 +22,8 @@ _SURPRISE = 10.0  # a descent is repeated if the noise is this many times more o
 _MAX_DESCENTS = 4
 
 _GROWTH, _WIDENING = 1.7, 15.0  # of the population and of the step size, from one noisy run to the next
+_UNCERTAIN = 0.4  # a run that stagnates at a lower uncertainty was not stopped by the noise
+_NOTABLE_GAIN = 0.5  # of the spread of a run's values
 _TURN, _TURN_SHARE = 100, 0.1  # evaluations per variable, or the share of all so far if that is more
 
 
@@ -88,10 +90,12 @@ def record_noisy_run(measured: Measurements, search: SurrogateCMA, outcome: Outc
     """Keep the final state of a run on a stochastic function, if its median value is the best so far."""
     if not isinstance(search, NoisyCMA):
         return
-    median, _ = search.median_and_spread
+    median, spread = search.median_and_spread
     strategy = search.strategy
     best = measured.best_noisy_run
     if median < (best.median_value if best else math.inf) and outcome.stop is not Stop.DEGENERATE:
+        was_stopped_by_noise = outcome.stop is Stop.STAGNATED and search.uncertainty >= _UNCERTAIN
+        has_gained = not best or best.median_value - median > _NOTABLE_GAIN * spread
         measured.best_noisy_run = NoisyRun(
             strategy.mean,
             strategy.factor,
@@ -99,6 +103,7 @@ def record_noisy_run(measured: Measurements, search: SurrogateCMA, outcome: Outc
             len(strategy.points),
             median,
             search.least_uncertainty,
+            is_promising=was_stopped_by_noise and has_gained,
         )
 
 
@@ -120,7 +125,7 @@ class LargerPopulation(Stage[SurrogateCMA]):
     def make_search(self) -> SurrogateCMA:
         run, dimension = self.measured.best_noisy_run, self.measured.dimension
         assert run
-        self._continued = run
+        self._continued, run.is_promising = run, False
         run.popsize = min(int(_GROWTH * run.popsize), largest_popsize(default_popsize(dimension), dimension))
         start = self.starts.at(run.mean)
         width = float(np.linalg.norm(run.factor, axis=1).max())
@@ -132,3 +137,13 @@ class LargerPopulation(Stage[SurrogateCMA]):
 
     def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
         record_noisy_run(self.measured, search, outcome)
+
+
+class ImmediateLargerPopulation(LargerPopulation):
+    """The same without waiting for a turn, and without a pause, for as long as each run gains."""
+
+    def is_due(self) -> bool:
+        return bool(self.measured.best_noisy_run and self.measured.best_noisy_run.is_promising)
+
+    def turn_length(self) -> float:
+        return math.inf
