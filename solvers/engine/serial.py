@@ -112,6 +112,8 @@ class _SerialRun:
         most_steps = min(
             math.ceil((self._pause_at - self._evaluations) / 2), (self._budget - self._evaluations) // 2
         )
+        # Most gains of a restart stay above the incumbent, and then only their last value is needed.
+        notable = math.inf if self._runner.search.reports_best_point else self._runner.incumbent.value
         try:
             while steps < most_steps and not stop:
                 if not isinstance(first := fun(copy_first()), float):
@@ -128,10 +130,11 @@ class _SerialRun:
                     second = float(second) if second == second else math.inf
                     if first < best or second < best:
                         row, best = (1, second) if second < first else (0, first)
-                        if self._note_gain(row, best):
+                        if best < notable and self._note_gain(row, best):
                             most_steps = 0
                 stop = tell_pair(first, second)
         finally:
+            self._runner.outcome.best_value = best
             self._steps += steps
             self._evaluations += 2 * steps
         return stop

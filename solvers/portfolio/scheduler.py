@@ -24,6 +24,7 @@ class Portfolio(RestartStrategy):
     """
 
     handles_constraints = True
+    has_long_runs = True
 
     def __init__(self, options: PortfolioOptions, starts: StartSampler) -> None:
         super().__init__(starts)

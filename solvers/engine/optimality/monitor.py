@@ -98,10 +98,15 @@ class OptimalityMonitor:
     def _patience(self) -> float:
         return max(_PATIENCE * self._problem.space.dimension, _PATIENCE_SHARE * self._evaluations)
 
-    @property
-    def interval(self) -> float:
-        """The number of evaluations after which it wants to `observe` the solver again."""
-        return self._patience / 2 if self._interrupts else math.inf
+    def interval(self, has_long_runs: bool) -> float:
+        """The number of evaluations after which it wants to `observe` the solver again.
+
+        Each look takes time. So it looks seldom if the point is verified, or if the run will soon end anyway.
+        """
+        if not self._interrupts:
+            return math.inf
+        is_verified = self._last_result.at(self._incumbent.value).is_minimum
+        return self._patience * (1 / 2 if has_long_runs and not is_verified else _MORE_PATIENCE)
 
     def observe(self, outcome: Outcome, step_sizes: Array, evaluations: int) -> None:
         """Take what the solver's search has done since the last call. `evaluations` are all so far."""

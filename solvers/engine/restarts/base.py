@@ -84,6 +84,7 @@ class StartSampler:
 
 class RestartStrategy(ABC):
     handles_constraints = False  # True if it needs no `OuterLoop` for constraints and integers
+    has_long_runs = False  # True if a run may go on long after it has found its minimum
 
     def __init__(self, starts: StartSampler) -> None:
         self.starts = starts

@@ -136,7 +136,7 @@ class Safeguards(RestartStrategy):
 
     def _next_piece(self) -> Search:
         assert self._search
-        return self._search.next_piece(self._monitor.interval)
+        return self._search.next_piece(self._monitor.interval(self._current.has_long_runs))
 
     def _choose_step_sizes(self) -> Search:
         """Called once x0 has its value."""
