@@ -37,6 +37,7 @@ _SMALL = 1e-2  # a variable below this share of its step size may have a smaller
 _OFFSET = 1e-2  # of each variable's size: how far from the best point SQP starts
 _BACK_AGAIN = 1e-6  # of the decrease so far: how close SQP must come to the best value
 _FIRST_SPACING = 1e-12  # of each variable's size, between the points that estimate the noise
+_HIDES_KINKS = 1e-9  # of the decrease so far. Under more noise than this, no kink would show
 _KINK_SPACING = 1e-4  # of each variable's size, between the points that look for a kink
 _WIDEST_SPACING = 0.1  # of its step size
 
@@ -133,6 +134,8 @@ class OptimalityCheck:
         kind = NewtonTest if geometry.point.size <= _MAX_FULL_DIMENSION else AxisNewtonTest
         test = kind(geometry, probe.estimate, self._best.decrease, _TOL_FUN_SLACK * self._tol_fun)
         self._noise = probe.estimate.deviation
+        if self._noise > _HIDES_KINKS * self._best.decrease > 0:
+            return self._newton_test(test, self.space)
         return self._unless_at_kink(geometry, partial(self._newton_test, test, self.space))
 
     def _newton_test(self, test: NewtonTest, space: Space) -> Search:
