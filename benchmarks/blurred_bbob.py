@@ -17,7 +17,7 @@ from joblib import Parallel, delayed
 from problems import Function
 
 from coco_acid.postprocess.data import TARGETS
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import coco_solver
 
 DIMENSION = 5

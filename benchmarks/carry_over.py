@@ -21,7 +21,7 @@ from stopwatch import TrialOver
 
 from coco_acid.postprocess.data import FINAL_TARGET, Trial
 from coco_acid.postprocess.measures.scores import running_times, score
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 
 

@@ -15,7 +15,7 @@ import stopwatch
 from joblib import Parallel, delayed
 from problems import Array, Function
 
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 
 BUDGET = 1000  # evaluations per parameter

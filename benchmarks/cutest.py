@@ -19,7 +19,7 @@ from problems import Array
 from scipy import optimize
 from stopwatch import TrialOver
 
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import scipy_method
 
 BUDGET = 500

@@ -10,7 +10,7 @@ import cocoex
 import numpy as np
 from joblib import Parallel, delayed
 
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 
 DIMENSION = 5

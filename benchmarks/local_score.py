@@ -13,7 +13,7 @@ import stopwatch
 from joblib import Parallel, delayed
 from problems import Array, Function
 
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 
 TOLERANCES = np.array([1e-1, 1e-3, 1e-5, 1e-7])

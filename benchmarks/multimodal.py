@@ -13,7 +13,7 @@ from multimodal_trials import BUDGETS, PEERS, SUITES, best_values, peer_values
 from problems import Array, Function
 from scipy import optimize, stats
 
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 
 DIGITS = 8  # CEC counts an error below 1e-8 as none

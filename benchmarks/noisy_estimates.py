@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 from problems import Array, Function
 from scipy.optimize import rosen
 
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 
 DIMENSIONS = 2, 5, 10

@@ -12,7 +12,7 @@ from coco_acid.experiments.store.tasks import Experiment
 from coco_acid.postprocess import summarize
 from coco_acid.postprocess.data import ErtTable
 from coco_acid.postprocess.readers.ert_csv import read_ert_csv
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 
 RESTART_ROWS = {
     "ipop": "IPOP-CMA-ES ros noiseless",
@@ -36,10 +36,12 @@ def measure(
 ) -> dict[str, ErtTable]:
     if not experiments:
         return {}
-    folders, failures = run_experiments(experiments, functions, dimensions, output, default_jobs())
+    stores, failures = run_experiments(experiments, functions, dimensions, output, default_jobs())
     if failures:
         raise SystemExit("\n".join(failures))
-    return {summary.algorithm: summary.running_times for summary in summarize(*folders)}
+    return {
+        summary.algorithm: summary.running_times for summary in summarize(*(store.folder for store in stores))
+    }
 
 
 def cell(ours: ErtTable, theirs: ErtTable, functions: tuple[int, ...], dimension: int) -> str:

@@ -21,7 +21,7 @@ import numpy as np
 from modcma import c_maes
 from threadpoolctl import threadpool_limits
 
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 
 Runner = Callable[[Any, int], object]

@@ -14,7 +14,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from known_minima import FAMILIES, Case
 
-from coco_acid.postprocess.reports.formats import aligned
+from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 
 BUDGETS = 100, 200, 400, 1000  # per variable

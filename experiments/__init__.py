@@ -1,5 +1,6 @@
-"""Runs solvers on COCO's suites. The command line is the interface: `main(["run", "--solver", "acid"])`."""
+"""Runs solvers on COCO's suites: `run("acid")`, or as on the command line, `main(["run", "--solver", "acid"])`."""
 
 from .cli.main import main
+from .cli.python_call import run
 
-__all__ = ["main"]
+__all__ = ["main", "run"]

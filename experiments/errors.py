@@ -6,11 +6,11 @@ from typing import NoReturn
 from tqdm import tqdm
 
 
-class UsageError(Exception):
+class UsageError(ValueError):
     """A wrong call: exit status 2."""
 
 
-class RunError(Exception):
+class RunError(RuntimeError):
     """Work that was started and failed: exit status 1."""
 
 

@@ -4,7 +4,8 @@ The names in `__all__` are the public interface. Submodules may change between r
 """
 
 from .data import DataError, DataWarning
-from .measures.summary import Summary, summarize
+from .measures.summarizing import summarize
+from .measures.summary import Summary
 from .reports.reporting import report
 
 __all__ = ["DataError", "DataWarning", "Summary", "report", "summarize"]

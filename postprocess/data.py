@@ -1,8 +1,9 @@
 """What is kept of an experiment once it is read."""
 
 import math
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
@@ -36,17 +37,25 @@ def warn(message: str) -> None:
 class Trial:
     """One run on one instance: `errors[i]` is the best f - f_opt after `times[i]` evaluations.
 
-    Evaluations of the constraints count as well.
+    Evaluations of the constraints count as well. With two objectives, the error is how far the hypervolume
+    of all points so far is below `reference_hypervolume`.
     """
 
     instance: int
     evaluations: int
     times: Array
     errors: Array
+    timed_errors: Array | None = None  # the `.tdat` file's rows: calls of f, and the error then
+    reference_hypervolume: float | None = None
 
     def time_to(self, targets: Array) -> Array:
         """The evaluations until each target was reached, infinite if it never was."""
         return np.append(self.times, math.inf)[np.searchsorted(-self.errors, -targets)]
+
+    def error_after(self, calls: float) -> float:
+        """The last error that was logged within so many calls of f."""
+        clock, errors = (self.times, self.errors) if self.timed_errors is None else self.timed_errors.T
+        return float(np.append(math.inf, errors)[np.searchsorted(clock, calls, side="right")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +73,12 @@ class Entry:
     origin: str  # the `.info` file as the user knows it
     blocks: Sequence[int] = ()  # each trial's place in the data files
 
+    @property
+    def outliers(self) -> str:
+        """The parameters of cocoex's `Noisifier`, if the observer's settings name any."""
+        found = re.findall(r"\b(p_add|p_subtract|p_epsilon)\W+?(\d[\d.e-]*)", self.header.get("settings", ""))
+        return ", ".join(f"{name}={value}" for name, value in found if re.match(r"[0.]*[1-9]", value))
+
     def only(self, wanted: list[bool]) -> "Entry":
         trials = list(compress(self.trials, wanted))
         listing = list(compress(self.listing, wanted))
@@ -78,6 +93,7 @@ class Stint(NamedTuple):
     code_folder: str | None  # where the files were
     cpu_seconds: float = 0.0
     evaluations: int = 0
+    uncounted_calls: int = 0  # at points with a NaN or an infinity, which COCO doesn't count
 
 
 @dataclass
@@ -88,6 +104,15 @@ class Algorithm:
     place: str = ""  # what tells it from another of the same name
     manifest: dict[str, Any] = field(default_factory=dict)  # `experiment.json`, if the driver made the data
     stints: dict[Path, list[Stint]] = field(default_factory=dict)  # by task folder
+    uncounted_instances: list[int] = field(default_factory=list)  # those left out, as cocopp leaves them out
+
+    @property
+    def outliers(self) -> str:
+        return self.entries[0].outliers
+
+    def on(self, tasks: Container[ProblemKey]) -> "Algorithm":
+        """The same algorithm, with only these functions and dimensions."""
+        return replace(self, entries=[e for e in self.entries if (e.function, e.dimension) in tasks])
 
     def trials(self) -> dict[ProblemKey, list[Trial]]:
         merged: dict[ProblemKey, list[Trial]] = {}
@@ -97,10 +122,10 @@ class Algorithm:
 
 
 class RunningTimes(NamedTuple):
-    """A row of an ERT table: the expected running time to each of the seven targets."""
+    """A row of an ERT table: the expected running time to each of the suite's targets."""
 
     ert: tuple[float, ...]
-    successes: int  # trials that reached 1e-8
+    successes: int  # trials that reached the suite's final target
     trials: int
 
 

@@ -1,7 +1,8 @@
-"""Names that are safe in paths, in COCO's files, in HTML and in LaTeX."""
+"""Names of algorithms that are safe in paths and in COCO's files, and names of sets of tasks."""
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 
 def folder_name(name: str) -> str:
@@ -24,3 +25,22 @@ def _spell_greek(letter: re.Match[str]) -> str:
 def plain_words(name: str) -> str:
     """For comparing names in which spaces, `-` and `_` are used alike."""
     return re.sub(r"[\s_-]+", " ", name.lower())
+
+
+def printable(name: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in name)
+
+
+def ranges(numbers: Iterable[int], prefix: str = "") -> str:
+    """Like `f1-f3, f7`."""
+    runs: list[list[int]] = []
+    for number in sorted(numbers):
+        if runs and runs[-1][-1] == number - 1:
+            runs[-1][1:] = [number]
+        else:
+            runs.append([number])
+    return ", ".join("-".join(f"{prefix}{end}" for end in run) for run in runs)
+
+
+def dimension_names(dimensions: Iterable[int]) -> str:
+    return ", ".join(f"{dimension}-D" for dimension in sorted(dimensions))

@@ -132,16 +132,47 @@ _SOLVERS = {solver.name: solver for solver in _ALL}
 _PAPER_SPELLINGS = {"kl-bipop*": "kl-bipop-star"}
 
 
+class CocoSolver(NamedTuple):
+    name: str
+    summary: str
+    objectives: int = 1
+
+
+PARETO = CocoSolver("pareto", "scalarised runs and steps that raise the hypervolume; two objectives", 2)
+COCO_SOLVERS = {solver.name: CocoSolver(solver.name, solver.summary) for solver in _ALL} | {
+    PARETO.name: PARETO
+}
+
+
 def solver_names() -> list[str]:
     """The names that `method` takes, in any letter case."""
     return list(_SOLVERS)
 
 
-def find_solver(name: str) -> Solver:
+def find_coco_solver(name: str) -> CocoSolver:
     key = str(name).strip().lower()
     key = _PAPER_SPELLINGS.get(key, key)
-    if key in _SOLVERS:
-        return _SOLVERS[key]
-    close = difflib.get_close_matches(key, _SOLVERS, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else f"the solvers are {', '.join(_SOLVERS)}"
+    if key in COCO_SOLVERS:
+        return COCO_SOLVERS[key]
+    close = difflib.get_close_matches(key, COCO_SOLVERS, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"the solvers are {', '.join(COCO_SOLVERS)}"
     raise ValueError(f"unknown solver {name!r}; {hint}")
+
+
+def find_solver(name: str) -> Solver:
+    """A solver for one objective."""
+    solver = find_coco_solver(name)
+    if solver.objectives > 1:
+        raise ValueError(
+            f"{solver.name} is for COCO's problems with two objectives, through coco_solver; for one "
+            f"objective, use {DEFAULT_SOLVER}"
+        )
+    return _SOLVERS[solver.name]
+
+
+def wrong_objectives(solver: str, problem: str, objectives: int) -> str:
+    """The refusal for a problem that has this many objectives, while the solver takes another number."""
+    if objectives > 2:
+        return f"{problem} has {objectives} objectives, and no solver of coco-acid takes more than two"
+    has, fitting = ("one objective", DEFAULT_SOLVER) if objectives == 1 else ("two objectives", PARETO.name)
+    return f"{solver} doesn't fit {problem}, which has {has}; the solver {fitting} does"

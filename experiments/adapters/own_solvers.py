@@ -12,8 +12,8 @@ from types import ModuleType
 from typing import Any
 
 from ...postprocess.data import Code
+from ...postprocess.readers.versions import file_hash
 from ...solvers.problem.signatures import signature_of
-from .versions import file_hash
 
 HOME_VARIABLE = "COCO_ACID_WORKER_HOME"  # a folder that lasts as long as the worker
 IMPORTING_VARIABLE = "COCO_ACID_IMPORTING"  # set while a solver's module runs
@@ -95,10 +95,10 @@ def code_folder(module: ModuleType) -> Path | None:
     return Path(file).absolute().parents[depth]
 
 
-def imported_files(module: ModuleType, folder: Path) -> Code:
-    """The hashes of the module's file and of the helpers beside it that have been imported so far."""
+def imported_files(folder: Path, package: str = "") -> Code:
+    """The hashes of the files in `folder` that have been imported so far. Of libraries, only `package` counts."""
     libraries = {"site-packages", "dist-packages"}
-    package, code = module.__name__.partition(".")[0], {}
+    code = {}
     for name, other in list(sys.modules.items()):
         file = getattr(other, "__dict__", {}).get("__file__")
         if not isinstance(file, str) or not file.startswith(os.path.join(folder, "")):

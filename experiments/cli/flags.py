@@ -3,21 +3,24 @@
 import ast
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ...postprocess.suites import FORMER_NAMES, SUITES, Suite
 from ..errors import UsageError
+from ..store.tasks import Outliers
 
-INSTANCES = range(1, 200_001)  # COCO's generator takes 10,000 times the instance as a 32-bit seed
+Sweeps = dict[str, dict[str, Any]]  # for each option, its values by the text that names them
+
 _MOST_IDS = 10_000
 
 
 def find_suite(name: str) -> Suite:
     key = FORMER_NAMES.get(name.lower(), name.lower())
     if key not in SUITES:
-        reason = "it has two objectives" if "biobj" in key else "COCO has no such suite"
-        raise UsageError(f"can't run the suite {name!r}: {reason}; choose from {', '.join(SUITES)}")
+        raise UsageError(
+            f"can't run the suite {name!r}: COCO has no such suite; choose from {', '.join(SUITES)}"
+        )
     return SUITES[key]
 
 
@@ -55,6 +58,19 @@ def parse_budget(text: str) -> float:
     return int(budget) if budget.is_integer() else budget
 
 
+def parse_outliers(text: str) -> Outliers | None:
+    """P_ADD or P_ADD,P_SUBTRACT."""
+    try:
+        outliers = Outliers(*map(float, text.split(",")))
+    except (ValueError, TypeError):
+        outliers = Outliers(math.nan)
+    if not (all(probability >= 0 for probability in outliers) and sum(outliers) <= 1):
+        raise UsageError(
+            f"--outliers takes P_ADD or P_ADD,P_SUBTRACT, probabilities that sum to at most 1, not {text!r}"
+        )
+    return outliers if any(outliers) else None
+
+
 def parse_options(settings: Iterable[str]) -> dict[str, Any]:
     """KEY=VALUE pairs. A value is a number, true, false, none, a list or else text."""
     options: dict[str, Any] = {}
@@ -71,19 +87,15 @@ def parse_options(settings: Iterable[str]) -> dict[str, Any]:
     return options
 
 
-def parse_sweeps(sweeps: Iterable[str], fixed: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """Every combination of the KEY=A,B,C given, with the fixed options, by a suffix for its name."""
-    variants = {"": dict(fixed)}
+def parse_sweeps(sweeps: Iterable[str]) -> Sweeps:
+    """Each KEY=A,B,C."""
+    parsed: Sweeps = {}
     for sweep in sweeps:
         key, _, text = (part.strip() for part in sweep.partition("="))
         words = [word.strip() for word in re.split(r",(?![^\[(]*[\])])", text)]  # not within a list
         if not (key and all(words)):
             raise UsageError(f"--sweep needs KEY=A,B,C, not {sweep!r}")
-        if key in next(iter(variants.values())):
-            raise UsageError(f"--sweep {key}: another --sweep or --set gives {key} too")
-        variants = {
-            f"{suffix} {key}={word}": options | parse_options([f"{key}={word}"])
-            for suffix, options in variants.items()
-            for word in words
-        }
-    return variants
+        if key in parsed:
+            raise UsageError(f"--sweep {key}: another --sweep gives {key} too")
+        parsed[key] = {word: parse_options([f"{key}={word}"])[key] for word in words}
+    return parsed

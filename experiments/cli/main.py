@@ -50,6 +50,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--set", **many, metavar="KEY=VALUE", help="an option of the solver")
     add("--sweep", **many, metavar="KEY=A,B,C", help="one experiment for each value of an option")
+    outliers_help = "the probabilities that cocoex's Noisifier adds an outlier to a value, and subtracts one"
+    add("--outliers", metavar="P_ADD[,P_SUBTRACT]", help=outliers_help)
     add("--timeout", type=float, metavar="SECONDS", help="fail a task that runs longer")
     add("--rerun-stale", action="store_true", help="run tasks again whose code has changed")
     add("--name", help="the folder and the label in reports (default: the solver's name)")
@@ -61,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     add("data", nargs="+", metavar="DATA", help="folders, or .tgz or .zip archives")
     against_help = "other data, a name in COCO's online archive, or a CSV of ERTs (FILE.csv#NAME picks rows)"
     add("--against", **many, metavar="DATA_OR_CSV", help=against_help)
-    add("--format", type=str.lower, choices=("table", "csv", "json"), default="table")
+    add("--format", type=str.lower, choices=("table", "csv", "json", "latex", "markdown"), default="table")
 
     add = command("report", "write cocopp's report, with a front page")
     add("data", nargs="+", metavar="DATA", help="folders, or .tgz or .zip archives")
@@ -70,6 +72,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--expensive", action="store_true", help="cocopp's targets and axes for small budgets")
     add("--pdf", action="store_true", help="add the PDF figures for cocopp's LaTeX files")
     add("--open", action="store_true", help="open the report in a browser")
+
+    add = command("pack", "check that an experiment is complete, and write it as one archive")
+    add("experiment", metavar="EXPERIMENT", help="its folder, like exdata/acid")
+    add("--output", metavar="FILE.tgz", help="(default: the folder's name, in the current folder)")
 
     add = command("plot", "draw the progress of a search from its log")
     add("log", metavar="LOG.csv", help="written by minimize(..., log=...); the search may still be running")

@@ -64,13 +64,11 @@ class Lab:
             for name, (solver, options) in setups.items()
         ]
         output = self.folder / "exdata" / part
-        folders, failures = run_experiments(
-            experiments, functions, dimensions, output, self._jobs, title=part
-        )
+        stores, failures = run_experiments(experiments, functions, dimensions, output, self._jobs, title=part)
         if failures:
             raise RunError(f"{len(failures)} task(s) failed, first {failures[0]}")
         self.limits.append(f"{part}: {instances} instances and {budget:,}·d evaluations.")
-        return {algorithm.name: algorithm.trials() for algorithm in load(folders)}
+        return {algorithm.name: algorithm.trials() for algorithm in load(store.folder for store in stores)}
 
     def panels(self, rows: int, columns: int) -> tuple[Figure, list[Any]]:
         figure = Figure(figsize=(max(6.5, 4.2 * columns), 3.4 * rows + 0.4), layout="constrained")

@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from ...postprocess.readers.staleness import CurrentCode
 from ..errors import RunError, UsageError, notify
 from ..store.store import Store
 from ..store.tasks import Experiment, Task
@@ -34,11 +35,10 @@ def run_experiments(
     scheduler: str | None = None,
     title: str = "Running",
     rerun_stale: bool = False,
-) -> tuple[list[Path], list[str]]:
-    """Returns each experiment's folder, and a line for each task that failed."""
+) -> tuple[list[Store], list[str]]:
+    """Returns each experiment's store, and a line for each task that failed."""
     stores = {experiment.name: Store(output, experiment) for experiment in experiments}
-    folders = [store.folder for store in stores.values()]
-    if len({str(folder).lower() for folder in folders}) < len(experiments):
+    if len({str(store.folder).lower() for store in stores.values()}) < len(experiments):
         raise UsageError("two of these solvers would share a folder; run them one by one, each with a --name")
     problems = [(function, dimension) for function in functions for dimension in dimensions]
 
@@ -46,7 +46,7 @@ def run_experiments(
         pool = stack.enter_context(closing(WorkerPool()))
         for store in stores.values():
             store.check()
-            store.code_folder = _check_solver(Task(store.experiment, *problems[0], ()), pool)
+            store.current_code = _check_solver(Task(store.experiment, *problems[0], ()), pool)
         cluster = stack.enter_context(closing(Cluster(scheduler))) if scheduler else None
         for store in sorted(stores.values(), key=lambda store: store.folder):  # one order, so no deadlock
             stack.enter_context(store.claimed())
@@ -66,13 +66,11 @@ def run_experiments(
                 with closing(outcomes):
                     failures = _collect(outcomes, stores, progress)
         for store in stores.values():
-            for note in store.closing_notes():
-                notify(note)
-        return folders, failures
+            store.report_on_closing()
+        return list(stores.values()), failures
 
 
-def _check_solver(task: Task, pool: WorkerPool) -> str | None:
-    """Returns the folder of a user's code."""
+def _check_solver(task: Task, pool: WorkerPool) -> CurrentCode:
     experiment = task.experiment
     if task.budget < 1:
         raise UsageError(f"--budget {experiment.budget} allows no evaluation in {task.dimension}-D")
@@ -80,14 +78,16 @@ def _check_solver(task: Task, pool: WorkerPool) -> str | None:
         reply = pool.run(task, None)
         if reply.failure:
             raise UsageError(f"can't load the solver {experiment.solver}: {reply.failure.cause}")
-        for warning in reply.warnings:
+        for _, warning in reply.warnings:
             notify(f"warning: {warning}")
-        return reply.code_folder
+        return CurrentCode(
+            reply.code_folder, experiment.solver.packed.code if experiment.solver.packed else {}
+        )
     try:
         experiment.solver.load(experiment.options, experiment.suite)
     except (ValueError, TypeError, Warning) as error:
         raise UsageError(str(error)) from None
-    return None
+    return CurrentCode()
 
 
 def _locally(
@@ -118,7 +118,7 @@ def _on_cluster(tasks: list[Task], stores: dict[str, Store], cluster: Cluster, w
 
 
 def _collect(outcomes: _Outcomes, stores: dict[str, Store], progress: Progress) -> list[str]:
-    failures, warned = [], set[str]()
+    failures, warned = [], set[tuple[str, str]]()
     output = next(iter(stores.values())).folder.parent
     try:
         for task, reply, scratch in outcomes:
@@ -136,9 +136,10 @@ def _collect(outcomes: _Outcomes, stores: dict[str, Store], progress: Progress) 
                     notify(f"failed: {failures[0]}")
                 if shutil.disk_usage(output).free < _NEARLY_FULL:
                     raise OSError("the disk is full")
-            for warning in set(reply.warnings) - warned:
-                notify(f"warning: {warning}")
-                warned.add(warning)
+            for kind, warning in reply.warnings:
+                if (task.experiment.name, kind) not in warned:
+                    notify(f"warning: {warning}")
+                    warned.add((task.experiment.name, kind))
             progress.finish(task, has_failed=reply.failure is not None)
     except OSError as error:
         raise RunError(

@@ -1,5 +1,7 @@
 """The problem as a solver gets it: one that enforces the budget and the final target."""
 
+import copy
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -7,6 +9,9 @@ from contextlib import chdir
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
+
+_ARRAYS = "lower_bounds", "upper_bounds", "largest_fvalues_of_interest"
 _MOST_REFUSALS = 100_000
 _ONE_PROCESS = "the problem can only be evaluated in the solver's own process, because COCO logs nowhere else"
 
@@ -20,28 +25,43 @@ class TrialOverInThread(Exception):
 
 
 class GuardedProblem:
-    def __init__(self, problem: Any, budget: int, log_folder: Path) -> None:
-        self._problem = problem
+    """`evaluator` is the problem itself, or a wrapper that adds outliers to its values."""
+
+    def __init__(self, problem: Any, evaluator: Any, budget: int, log_folder: Path) -> None:
+        self._problem, self._evaluator = problem, evaluator
         self._budget = budget
         self._log_folder = log_folder
         self._process, self._thread = os.getpid(), threading.get_ident()
         self._lock = threading.Lock()  # COCO's C code must see one call at a time
         self._has_logged = False
+        self.calls = 0  # of f. Unlike COCO's own count, this includes non-finite points
         self.refusals = 0
-        self.evaluations = 0  # unlike COCO's own count, this includes non-finite points
         self.evaluations_constraints = 0
         self.final_target_hit = False
+        self.was_count_read = False  # whether the solver has read `evaluations` since it was last started
+
+    @property
+    def evaluations(self) -> int:
+        self.was_count_read = True
+        return self.calls
 
     @property
     def budget_left(self) -> int:
-        return 0 if self.final_target_hit else self._budget - self.evaluations - self.evaluations_constraints
+        return 0 if self.final_target_hit else self._budget - self.calls - self.evaluations_constraints
+
+    def begin_attempt(self) -> None:
+        """Undo what the solver may have done to the problem's arrays, which cocoex hands out uncopied."""
+        for name in _ARRAYS:
+            vars(self).pop(name, None)
+        self.was_count_read = False
+        self.signal_restart()
 
     def __call__(self, x: Any) -> Any:
         with self._lock:
             if self.budget_left <= 0 or os.getpid() != self._process:
                 self._refuse()
-            value = self._problem(x) if self._has_logged else self._in_log_folder(self._problem, x)
-            self.evaluations += 1
+            value = self._evaluate(self._evaluator, x)
+            self.calls += 1
             self.final_target_hit = bool(self._problem.final_target_hit)
             return value
 
@@ -49,8 +69,10 @@ class GuardedProblem:
         with self._lock:
             if self.budget_left <= 0 or os.getpid() != self._process:
                 self._refuse()
-            values = self._in_log_folder(self._problem.constraint, x)
-            self.evaluations_constraints += self._problem.number_of_constraints > 0
+            if not self._problem.number_of_constraints:
+                return self._problem.constraint(x)
+            values = self._evaluate(self._evaluator.constraint, x)
+            self.evaluations_constraints += 1
             return values
 
     def recommend(self, x: Any) -> None:
@@ -68,13 +90,27 @@ class GuardedProblem:
             if self._has_logged and self._budget:
                 self._problem.observers[0].signal_restart(self._problem)
 
-    def _in_log_folder(self, function: Callable[[Any], Any], x: Any) -> Any:
-        if self._has_logged:
-            return function(x)
-        with chdir(self._log_folder):  # the observer opens its files at first, by a relative path
-            value = function(x)
+    def _evaluate(self, function: Callable[[Any], Any], x: Any) -> Any:
+        try:
+            if self._has_logged:
+                return function(x)
+            with chdir(self._log_folder):  # the observer opens its files at first, by a relative path
+                value = function(x)
+        except (ValueError, TypeError):
+            self._check_shape(x)
+            raise
         self._has_logged = self._problem.evaluations > 0
         return value
+
+    def _check_shape(self, x: Any) -> None:
+        shape, dimension = np.shape(x), self._problem.dimension
+        if shape != (dimension,):
+            advice = "pass x.ravel()" if math.prod(shape) == dimension else "pass one point at a time"
+            what = {(dimension, 1): "a column vector", (1, dimension): "a row vector"}.get(shape, "an array")
+            raise ValueError(
+                f"the problem takes a point of shape ({dimension},), but got {what} of shape {shape}"
+                + f"; {advice}" * (len(shape) > 1)
+            ) from None
 
     def _refuse(self) -> NoReturn:
         if os.getpid() != self._process:
@@ -93,7 +129,8 @@ class GuardedProblem:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(self._problem, name)
+        value = getattr(self._problem, name)
+        return vars(self).setdefault(name, copy.copy(value)) if name in _ARRAYS else value
 
     def __deepcopy__(self, memo: object) -> "GuardedProblem":
         return self

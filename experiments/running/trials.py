@@ -1,13 +1,14 @@
 """Runs a task's trials under cocoex's observer, and checks what that wrote."""
 
-import itertools
 import random
 import warnings
 from contextlib import chdir
 from pathlib import Path
+from typing import NamedTuple
 
 import cocoex
 import numpy as np
+from cocoex.noiser import Noisifier
 
 from ...postprocess.data import DataError, DataWarning, Stint
 from ...postprocess.readers.coco_files import DataFolder
@@ -20,21 +21,28 @@ from .cpu_clock import cpu_seconds
 from .guard import GuardedProblem, TrialOver
 
 _NOISE_OFFSETS = 1000
+_NEXT_TO_NOTHING = 0.25  # of the evaluations that the solver made when it was first started
 
 
-def run_task(task: Task, solver: LoadedSolver, scratch: Path) -> list[str]:
-    """Write the task's data to `scratch / task.name`, and return any warnings.
+class _Attempt(NamedTuple):
+    """One call of the solver within a trial."""
+
+    calls: int
+    may_be_misled: bool  # it read `problem.evaluations`, which was past its `budget` from the start
+
+
+def run_task(task: Task, solver: LoadedSolver, scratch: Path) -> dict[str, str]:
+    """Write the task's data to `scratch / task.name`. Returns any warnings, by their kind.
 
     cocoex takes only ASCII paths without spaces, so it gets a relative one and is called from `scratch`.
     The solver keeps the user's working folder.
     """
-    facts = SUITES[task.experiment.suite]
-    cocoex.log_level("warning")
+    facts, outliers = SUITES[task.experiment.suite], task.experiment.outliers
+    # With two objectives, cocoex warns of each reference value that it lacks. The summary says that instead.
+    cocoex.log_level("warning" if facts.objectives == 1 else "error")
     with chdir(scratch):
-        observer = cocoex.Observer(
-            "bbob", f"outer_folder: . result_folder: {task.name} algorithm_name: {task.label}"
-        )
-    counts, seconds, constraint_calls = [], 0.0, 0
+        observer = _observer(task)
+    counts, seconds, constraint_calls, uncounted_calls, was_misled = [], 0.0, 0, 0, False
     for instance in task.instances:
         selection = (
             f"function_indices: {facts.functions.index(task.function) + 1} dimensions: {task.dimension}"
@@ -43,26 +51,56 @@ def run_task(task: Task, solver: LoadedSolver, scratch: Path) -> list[str]:
         if facts.has_noise:
             _skip_noise(suite, task.seed(instance, 0) % _NOISE_OFFSETS)
         problem = suite.get_problem(0, observer)
-        guard, began = GuardedProblem(problem, task.budget, scratch), cpu_seconds()
+        evaluator = Noisifier(*outliers).noisify(problem) if outliers else problem
+        guard, began = GuardedProblem(problem, evaluator, task.budget, scratch), cpu_seconds()
         try:
-            _run_trial(task, instance, solver.solve, guard)
+            was_misled |= _was_misled(_run_trial(task, instance, solver.solve, guard))
         finally:
             guard.close()
             seconds += cpu_seconds() - began
-            counts.append((instance, problem.evaluations))
+            counts.append((instance, counted := problem.evaluations))
             with chdir(scratch):
                 problem.free()
             suite.free()
         constraint_calls += guard.evaluations_constraints
-        if counts[-1][1] == 0:
-            raise RunError(f"the solver evaluated no finite point of instance {instance}")
+        uncounted_calls += guard.calls - counted
+        if not counted:
+            cause = (
+                "each had a NaN or an infinity" if guard.calls else "it returned without calling problem(x)"
+            )
+            raise RunError(f"the solver evaluated no point of instance {instance}: {cause}")
     _check_files(scratch / task.name, counts)
     evaluations = constraint_calls + sum(count for _, count in counts)
-    write_stints(scratch / task.name, [Stint(list(task.instances), *solver.code(), seconds, evaluations)])
-    ignores_constraints = facts.has_constraints and not constraint_calls
-    return [
-        f"{task.experiment.name} never calls problem.constraint(x), so it ignores the constraints"
-    ] * ignores_constraints
+    stint = Stint(list(task.instances), *solver.code(), seconds, evaluations, uncounted_calls)
+    write_stints(scratch / task.name, [stint])
+
+    found = {}
+    if facts.has_constraints and not constraint_calls:
+        found["constraints"] = (
+            f"{task.experiment.name} never calls problem.constraint(x), so it ignores the constraints"
+        )
+    if uncounted_calls:
+        found["points"] = (
+            f"{task.full_name}: {uncounted_calls:,} of {uncounted_calls + evaluations:,} calls had a NaN or an "
+            "infinity in their point. They use up the budget, but COCO doesn't count them"
+        )
+    if was_misled:
+        found["budget"] = (
+            f"{task.full_name}: restarts did next to nothing once problem.evaluations had passed budget. On a "
+            "restart, budget is what is left, while problem.evaluations counts the whole trial. So compare "
+            "problem.evaluations with its value at the start plus budget"
+        )
+    return found
+
+
+def _observer(task: Task) -> cocoex.Observer:
+    options = f"outer_folder: . result_folder: {task.name} algorithm_name: {task.label}"
+    if outliers := task.experiment.outliers:  # so that COCO's own files say it, wherever they go
+        options += f' settings: "p_add={outliers.p_add} p_subtract={outliers.p_subtract}"'
+    if SUITES[task.experiment.suite].objectives == 1:
+        return cocoex.Observer("bbob", options)
+    # The list of all non-dominated points is large, and cocopp doesn't read it.
+    return cocoex.Observer("bbob-biobj", f"{options} log_nondominated: none")
 
 
 def _skip_noise(suite: cocoex.Suite, count: int) -> None:
@@ -73,19 +111,29 @@ def _skip_noise(suite: cocoex.Suite, count: int) -> None:
     problem.free()
 
 
-def _run_trial(task: Task, instance: int, solve: Solve, problem: GuardedProblem) -> None:
-    for attempt in itertools.count():
-        left, seed = problem.budget_left, task.seed(instance, attempt)
+def _run_trial(task: Task, instance: int, solve: Solve, problem: GuardedProblem) -> list[_Attempt]:
+    attempts: list[_Attempt] = []
+    while True:
+        left, before, seed = problem.budget_left, problem.calls, task.seed(instance, len(attempts))
         random.seed(seed)
         np.random.seed(seed)  # noqa: NPY002 - for solvers that use the global generator
-        problem.signal_restart()
+        problem.begin_attempt()
         try:
             solve(problem, left, seed)
         except (TrialOver, Exception):
             if not problem.refusals:  # a pool may have wrapped the end of the trial in an error of its own
                 raise
-        if problem.budget_left in (0, left):
-            return
+        if not problem.budget_left:
+            return attempts  # without the last, which was cut short
+        attempts.append(_Attempt(problem.calls - before, problem.was_count_read and before >= left))
+        if problem.budget_left == left:
+            return attempts
+
+
+def _was_misled(attempts: list[_Attempt]) -> bool:
+    """Whether the solver seems to loop `while problem.evaluations < budget`, which fails on a restart."""
+    late = [attempt.calls for attempt in attempts if attempt.may_be_misled]
+    return bool(late) and max(late) <= _NEXT_TO_NOTHING * attempts[0].calls
 
 
 def _check_files(folder: Path, counts: list[tuple[int, int]]) -> None:

@@ -30,7 +30,7 @@ Request = tuple[Task, str | None, bool]  # a scratch folder, and whether only to
 
 class Reply(NamedTuple):
     failure: Failure | None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[tuple[str, str], ...] = ()  # each with its kind, of which only the first is shown
     code_folder: str | None = None  # of a user's solver
 
 

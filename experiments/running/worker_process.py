@@ -15,6 +15,7 @@ from typing import IO
 
 from threadpoolctl import threadpool_limits
 
+from ...postprocess.suites import SUITES
 from ..adapters.own_solvers import UnguardedScript
 from ..errors import RunError
 from ..store.tasks import OUTPUT_LOG, Failure
@@ -55,16 +56,23 @@ def _serve(request: Request) -> Reply:
             solver = experiment.solver.load(experiment.options, experiment.suite)
             code_folder = solver.code()[1]  # this also hashes the files while they are what was imported
             if only_loads or not scratch:
-                return Reply(None, solver.warnings, code_folder)
+                return Reply(None, tuple(("loading", text) for text in solver.warnings), code_folder)
             with Path(scratch, CRASH_LOG).open("w") as crash_log, threadpool_limits(1):
                 faulthandler.enable(crash_log)
                 if hasattr(signal, "SIGUSR1"):
                     faulthandler.register(signal.SIGUSR1, crash_log)  # shows where a stuck task is
-                return Reply(None, tuple(run_task(task, solver, Path(scratch))))
+                return Reply(None, tuple(run_task(task, solver, Path(scratch)).items()))
     except (RunError, UnguardedScript) as error:
         return Reply(Failure(str(error), ""))
     except BaseException as error:  # a solver may call sys.exit
-        return Reply(Failure(" ".join(f"{type(error).__name__}: {error}".split()), traceback.format_exc()))
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        if (
+            not only_loads
+            and SUITES[experiment.suite].objectives > 1
+            and isinstance(error, TypeError | ValueError)
+        ):
+            cause += f" (on {experiment.suite}, problem(x) returns two values; the solver pareto takes those)"
+        return Reply(Failure(cause, traceback.format_exc()))
     finally:
         faulthandler.disable()
 

@@ -1,1 +1,1 @@
-"""An experiment's folder: its manifest, its tasks, its lock, and which tasks are stale."""
+"""An experiment's folder: its manifest, its tasks, its lock, and its archive."""

@@ -26,6 +26,7 @@ def manifest_text(experiment: Experiment) -> str:
         "instances": experiment.instances,
         "budget": experiment.budget,
         "seed": experiment.seed,
+        **({"outliers": experiment.outliers._asdict()} if experiment.outliers else {}),
         "versions": {package: metadata.version(package) for package in _PACKAGES},
     }
     return json.dumps(manifest, indent=1, default=repr) + "\n"
@@ -37,17 +38,21 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise UsageError(f"{folder} exists, but coco-acid didn't make it (no {FILE_NAME}); {_WAY_OUT}")
     try:
         stored = dict(json.loads(path.read_bytes()))
-        if stored["format_version"] > FORMAT_VERSION:
-            raise UsageError(f"{path} has format version {stored['format_version']}; upgrade coco-acid")
-        if not all(isinstance(instance, int) for instance in stored["instances"]):
-            raise ValueError("the instances must be whole numbers")
-        if missing := {*_SETTINGS, "solver_sha256"} - stored.keys():
-            raise KeyError(*missing)
-        return stored | {"versions": dict(stored["versions"])}
+        if stored["format_version"] <= FORMAT_VERSION:
+            return _checked(stored)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise UsageError(
             f"{path} is damaged or not coco-acid's ({error!r}); restore it, or {_WAY_OUT}"
         ) from None
+    raise UsageError(f"{path} has format version {stored['format_version']}; upgrade coco-acid")
+
+
+def _checked(stored: dict[str, Any]) -> dict[str, Any]:
+    if not all(isinstance(instance, int) for instance in stored["instances"]):
+        raise ValueError("the instances must be whole numbers")
+    if missing := {*_SETTINGS, "solver_sha256"} - stored.keys():
+        raise KeyError(*missing)
+    return stored | {"versions": dict(stored["versions"])}
 
 
 def check_continuation(folder: Path, experiment: Experiment) -> list[str]:
@@ -62,9 +67,9 @@ def check_continuation(folder: Path, experiment: Experiment) -> list[str]:
         wanted["solver"] = stored["solver"]  # the file has only moved
 
     def shown(key: str, manifest: dict[str, Any]) -> str:
-        return json.dumps(manifest[key], ensure_ascii=False)
+        return json.dumps(manifest.get(key), ensure_ascii=False)
 
-    if differences := [key for key in _SETTINGS if stored[key] != wanted[key]]:
+    if differences := [key for key in (*_SETTINGS, "outliers") if stored.get(key) != wanted.get(key)]:
         listing = "; ".join(f"{key} {shown(key, stored)}, not {shown(key, wanted)}" for key in differences)
         raise UsageError(f"{folder} was run with {listing}. Repeat those settings, or {_WAY_OUT}")
     return [

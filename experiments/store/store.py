@@ -10,13 +10,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...postprocess.names import ascii_name, folder_name
+from ...postprocess.readers.staleness import CurrentCode, changes, describe_stale, warn_of_stale
 from ...postprocess.readers.task_records import read_stints, write_stints
 from ..errors import UsageError, notify
 from . import locks
 from .manifest import FILE_NAME, check_continuation, manifest_text, read_manifest
-from .staleness import changes, stale_warning
 from .task_files import add_trials, stored_instances, stored_label
 from .tasks import OUTPUT_LOG, Experiment, Failure, Task
+
+
+def failures_folder(experiment_folder: Path) -> Path:
+    return experiment_folder.parent / ".failures" / experiment_folder.name
 
 
 class Store:
@@ -26,12 +30,12 @@ class Store:
             raise UsageError(f"the name {experiment.name!r} needs a letter or a digit; choose another --name")
         self.experiment = experiment
         self.folder = output / name
-        self.code_folder: str | None = None  # where a user's solver is now
+        self.current_code = CurrentCode()
         self._partial = output.absolute() / ".partial" / name
         self._replaced = output / ".replaced" / name
         self._logs = output / ".logs" / name
         self._has_output = False
-        self._failures = output / ".failures" / name
+        self._failures = failures_folder(self.folder)
         self._lock_file = output / ".locks" / f"{name}.lock"
 
     def check(self) -> list[str]:
@@ -74,7 +78,7 @@ class Store:
     def _changes_by_task(self) -> dict[str, set[str]]:
         folders = sorted(self.folder.glob("f*_d*/"))
         manifest = read_manifest(self.folder) if folders else {}
-        return {folder.name: changes(read_stints(folder, manifest), self.code_folder) for folder in folders}
+        return {folder.name: changes(read_stints(folder, manifest), self.current_code) for folder in folders}
 
     def missing_tasks(self, problems: Iterable[tuple[int, int]], rerun_stale: bool) -> list[Task]:
         """For each function and dimension, the instances that have yet to be run."""
@@ -89,9 +93,10 @@ class Store:
                 tasks.append(Task(experiment, *problem, tuple(sorted(instances)), label))
         return tasks
 
-    def closing_notes(self) -> list[str]:
-        notes = [f"What the solver printed is in {self._logs}"] if self._has_output else []
-        return notes + list(filter(None, [stale_warning(str(self.folder), self._changes_by_task())]))
+    def report_on_closing(self) -> None:
+        if self._has_output:
+            notify(f"What the solver printed is in {self._logs}")
+        warn_of_stale(describe_stale(str(self.folder), self._changes_by_task()))
 
     def new_scratch(self) -> Path:
         scratch = self._partial / uuid.uuid4().hex

@@ -5,8 +5,6 @@ from pathlib import Path
 
 from ..errors import UsageError
 
-_TRIAL_HEADER = re.compile(rb"^(?=%)", re.MULTILINE)
-
 
 def _read_info(folder: Path) -> tuple[Path, bytes, list[bytes]]:
     """The `.info` file, its text before the trials, and the trials."""
@@ -30,22 +28,25 @@ def stored_instances(folder: Path) -> list[int]:
 
 
 def stored_label(folder: Path) -> str | None:
-    match = re.search(rb"algId = '([^']+)'", _read_info(folder)[1])
+    match = re.search(rb"(?:algId|algorithm) = '([^']+)'", _read_info(folder)[1])
     return match[1].decode() if match else None
 
 
-def add_trials(source: Path, destination: Path) -> None:
-    """Sort the trials of `source` in among those of `destination`, as one run would have written them.
+def _blocks(text: bytes) -> list[bytes]:
+    """Each trial's block begins as the file does: with a comment line of one kind, which others may follow."""
+    first_line = re.match(rb"%\r?\n|% ?\w*", text)
+    return re.split(rb"(?m)^(?=%s)" % re.escape(first_line[0]), text)[1:] if first_line else []
 
-    Each data file has one block per trial, which begins with a comment line.
-    """
+
+def add_trials(source: Path, destination: Path) -> None:
+    """Sort the trials of `source` in among those of `destination`, as one run would have written them."""
     (_, _, old), (info, head, new) = _read_info(source), _read_info(destination)
     items = old + new
     order = sorted(range(len(items)), key=lambda place: _instance(items[place]))
     for path in destination.glob("*/*.*dat"):
         blocks = []
         for file, count in (source / path.relative_to(destination), len(old)), (path, len(new)):
-            found = _TRIAL_HEADER.split(file.read_bytes())[1:] if file.exists() else []
+            found = _blocks(file.read_bytes()) if file.exists() else []
             if len(found) != count and (found or path.suffix in {".dat", ".tdat"}):
                 raise UsageError(f"{file} is damaged; delete its task's folder, and that task runs again")
             blocks += found or [b""] * count

@@ -15,6 +15,13 @@ OUTPUT_LOG = "output.txt"  # in a task's scratch folder: what the solver printed
 _FUNCTION_COSTS = dict.fromkeys((3, 4, 7, 15, 16, 17, 18, 19, 20, 21, 22, 24), 1.0) | {13: 0.5, 23: 2.0}
 
 
+class Outliers(NamedTuple):
+    """The probabilities with which cocoex's `Noisifier` makes a value far too high, or far too low."""
+
+    p_add: float
+    p_subtract: float = 0.0
+
+
 @dataclass(frozen=True)
 class Experiment:
     name: str
@@ -25,6 +32,7 @@ class Experiment:
     budget: float  # evaluations per dimension
     seed: int
     timeout: float | None = None  # seconds for a task
+    outliers: Outliers | None = None
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
-"""Ratios of expected running times against other data, a CSV table or COCO's online archive."""
+"""Compares summaries with other data, a CSV table or COCO's online archive, function by function."""
 
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,10 @@ from ..readers.download import download
 from ..readers.ert_csv import read_with_targets
 from ..readers.sources import expand, load
 from ..suites import SUITES, Suite
+from .caveats import differing_conditions
 from .scores import running_times
+from .shared_tasks import task_names
+from .significance import Test, rank_sum_tests
 from .summary import Summary
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -19,11 +23,17 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 @dataclass(frozen=True)
 class Comparison:
-    """Ours over theirs for each target: 0 if only we reached it, inf if only they did, NaN if neither."""
+    """On the tasks that both sides have, with an item for each target.
+
+    A ratio is our ERT over theirs: 0 if only we reached the target, inf if only they did, NaN if neither.
+    `tests` is empty against a table, which has no single trials.
+    """
 
     algorithm: str
     against: str
     ratios: dict[ProblemKey, tuple[float, ...]]
+    tests: dict[ProblemKey, tuple[Test, ...]]
+    notes: tuple[str, ...]
 
 
 def compare(summaries: list[Summary], against: Iterable[str]) -> list[Comparison]:
@@ -31,15 +41,35 @@ def compare(summaries: list[Summary], against: Iterable[str]) -> list[Comparison
     for source in against:
         references = _references(source, SUITES[summaries[0].suite])
         found = [
-            Comparison(summary.algorithm, name, ratios)
-            for summary in summaries
-            for name, table in references
-            if (ratios := _ratios(summary.running_times, table))
+            Comparison(
+                ours.algorithm, theirs.algorithm, ratios, _tests(ours, theirs), tuple(_notes(ours, theirs))
+            )
+            for ours in summaries
+            for theirs in references
+            if (ratios := _ratios(ours.running_times, theirs.running_times))
         ]
         if not found:
             warn(f"{source}: has no function and dimension in common with the data")
         comparisons += found
     return comparisons
+
+
+def _tests(ours: Summary, theirs: Summary) -> dict[ProblemKey, tuple[Test, ...]]:
+    shared = [key for key in ours._trials if key in theirs._trials]
+    functions, targets = Counter(dimension for _, dimension in shared), SUITES[ours.suite].targets
+    return {
+        key: rank_sum_tests(ours._trials[key], theirs._trials[key], targets, functions[key[1]])
+        for key in shared
+    }
+
+
+def _notes(ours: Summary, theirs: Summary) -> Iterator[str]:
+    for one, other in (ours, theirs), (theirs, ours):
+        if own := one.running_times.keys() - other.running_times.keys():
+            yield f"Left out: {task_names(own)} (not in {other.algorithm})"
+    yield from differing_conditions([ours, theirs])
+    if not theirs._trials:
+        yield "No test of significance is possible: it needs single trials, and a table of ERTs has none."
 
 
 def _ratios(ours: ErtTable, theirs: ErtTable) -> dict[ProblemKey, tuple[float, ...]]:
@@ -69,15 +99,25 @@ def is_wanted(name: str, wanted: str) -> bool:
     return plain_words(wanted) in plain_words(name)
 
 
-def _references(source: str, suite: Suite) -> list[tuple[str, ErtTable]]:
+def _references(source: str, suite: Suite) -> list[Summary]:
+    """Summaries that hold only running times to this suite's targets, and trials if there are any."""
     data, tables, wanted = locate(source, suite.name)
-    references = [item for path in tables for item in _read_table(path, suite).items()]
+    references = [
+        Summary(name, suite.name, table, {}, None)
+        for path in tables
+        for name, table in _read_table(path, suite).items()
+    ]
     for algorithm in load(data) if data else ():
+        if SUITES[algorithm.suite].objectives != suite.objectives:
+            raise DataError(f"{source} is {algorithm.suite}, which can't be compared with {suite.name}")
         if algorithm.suite != suite.name:
             warn(f"the suites differ: {source} is {algorithm.suite}, but the data are {suite.name}")
-        table = {key: running_times(trials, suite.targets) for key, trials in algorithm.trials().items()}
-        references.append((algorithm.name, table))
-    chosen = [(name, table) for name, table in references if is_wanted(name, wanted)]
+        trials = algorithm.trials()
+        table = {key: running_times(group, suite.targets) for key, group in trials.items()}
+        references.append(
+            Summary(algorithm.name, suite.name, table, {}, None, outliers=algorithm.outliers, _trials=trials)
+        )
+    chosen = [reference for reference in references if is_wanted(reference.algorithm, wanted)]
     if not chosen:
         raise DataError(f"{source}: no algorithm's name contains {wanted!r}")
     return chosen
@@ -86,6 +126,10 @@ def _references(source: str, suite: Suite) -> list[tuple[str, ErtTable]]:
 def _read_table(path: Path, suite: Suite) -> dict[str, ErtTable]:
     """A table doesn't name its suite, but its targets, functions and dimensions may give it away."""
     tables, target_names = read_with_targets(path)
+    if {other.objectives for other in SUITES.values() if other.target_names == target_names} != {
+        suite.objectives
+    }:
+        raise DataError(f"{path} is for another number of objectives than {suite.name}")
     keys = {key for table in tables.values() for key in table}
     fitting = [
         other.name

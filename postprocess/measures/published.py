@@ -15,7 +15,7 @@ from ..readers.ert_csv import read_ert_csv, write_csv
 from ..suites import SUITES
 from .scores import score
 
-ARTIFICIAL_BEST = "best 2009"
+_ARTIFICIAL_BEST = "best 2009", "best 2016"
 _CREDIT = """\
 # Scores that coco-acid computed from the expected running times in COCO's public {suite} archive.
 # The results belong to each algorithm's authors and are published by the COCO project
@@ -27,6 +27,9 @@ _CREDIT = """\
 class Published(NamedTuple):
     algorithm: str
     score: float
+
+    def __str__(self) -> str:
+        return f"{self.algorithm.removesuffix(' noiseless').removesuffix(' bbob-biobj')} {self.score:.3f}"
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,12 @@ class Rank:
     below: Published | None
     score: float  # the one that was ranked: on the functions that the published table has
     left_out: tuple[int, ...]  # functions that it lacks, in one of the dimensions or more
+
+    def neighbours(self) -> str:
+        parts = [f"published leader: {self.leader}"]
+        parts += [f"next above: {self.above}"] if self.above and self.above != self.leader else []
+        parts += [f"next below: {self.below}"] if self.below and self.below != self.leader else []
+        return "; ".join(parts)
 
 
 class _Table(NamedTuple):
@@ -75,7 +84,7 @@ def _tables(suite: str) -> dict[int, _Table]:
     tables: dict[int, _Table] = {}
     for row in csv.DictReader(line for line in lines if not line.startswith("#")):
         table = tables.setdefault(int(row["dimension"]), _Table(tuple(map(int, row["left_out"].split())), {}))
-        if row["algorithm"] != ARTIFICIAL_BEST:
+        if row["algorithm"] not in _ARTIFICIAL_BEST:
             table.scores[row["algorithm"]] = float(row["score"])
     return tables
 
@@ -91,9 +100,11 @@ def standings(dimensions: tuple[int, ...], suite: str = "bbob") -> list[Publishe
 def rank(scores: Mapping[ProblemKey, float], dimensions: tuple[int, ...], suite: str) -> Rank | str:
     """The rank of these scores by function and dimension, or why they have none."""
     published, means, left_out = standings(dimensions, suite), [], set[int]()
-    if not published:
-        return f"nothing is published {'in this dimension' if _tables(suite) else f'for {suite}'}"
     functions = SUITES[suite].functions
+    if not published:
+        fewest = min(sum(key[1] == dimension for key in scores) for dimension in dimensions)
+        part = f"{fewest} of {len(functions)} functions, and " * (fewest < len(functions))
+        return f"{part}nothing is published {'in this dimension' if _tables(suite) else f'for {suite}'}"
     for dimension in dimensions:
         lacking = _tables(suite)[dimension].left_out
         keys = [(function, dimension) for function in functions if function not in lacking]

@@ -34,9 +34,11 @@ def expected_times(trials: list[Trial], targets: Array, multiplicities: Array) -
     return np.asarray(np.where(successes > 0, multiplicities @ spent / np.maximum(successes, 1), np.inf))
 
 
-def running_times(trials: list[Trial], targets: Array = TARGETS) -> RunningTimes:
+def running_times(
+    trials: list[Trial], targets: Array = TARGETS, final_target: float = FINAL_TARGET
+) -> RunningTimes:
     ert = expected_times(trials, targets, instance_weights(trials))
-    successes = sum(bool(trial.errors[-1] <= FINAL_TARGET) for trial in trials)
+    successes = sum(bool(trial.errors[-1] <= final_target) for trial in trials)
     return RunningTimes(tuple(ert.tolist()), successes, len(trials))
 
 

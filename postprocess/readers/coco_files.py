@@ -1,7 +1,8 @@
-"""Reads COCO's `.info`, `.dat` and `.tdat` files, of the old and the new format, and checks that they agree.
+"""Reads COCO's `.info`, `.dat` and `.tdat` files, of old and new formats, and checks that they agree.
 
-In both formats a data line has the evaluation count in its first column and the best f - f_opt in its third.
-On the constrained suite, the second counts the evaluations of the constraints.
+A data line has the evaluation count in its first column. With one objective, the best f - f_opt is in its
+third, and on the constrained suite the second counts the evaluations of the constraints. With two objectives,
+the second is the hypervolume indicator's distance from its reference value.
 """
 
 import math
@@ -10,12 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..data import FINAL_TARGET, Array, DataError, Entry, Trial, warn
+from ..data import Array, DataError, Entry, Trial, warn
 from ..suites import FORMER_NAMES, SUITES, Suite
 
 _HEADER_FIELD = re.compile(r"(\w+)\s*=\s*('.*?'(?=\s*(?:,|$))|[^,]*)")
 _TRIAL = re.compile(r"(\d{1,18}):(\d{1,18})\|[-+]?(\d+(\.\d*)?([eE][-+]?\d+)?|inf|nan)", re.IGNORECASE)
 _UNFINISHED = re.compile(r"\d{1,18}")  # the logger lists an instance first, and its counts when it ends
+_PROBLEM = re.compile(r"function\s*=\s*(\d+)\s*,\s*dim\s*=\s*(\d+)\s*,")  # begins a bi-objective listing
+_REFERENCE = re.compile(r"^%.*instance = (\d+), reference value = (\d\.\d+e[-+]\d+)", re.MULTILINE)
 
 
 def read_text(path: Path, shown: object) -> str:
@@ -49,6 +52,10 @@ def without_cut_line(text: str) -> str:
     return text[: max(text.rfind("\n"), text.rfind("\r")) + 1]
 
 
+def _fields(header_line: str) -> dict[str, str]:
+    return {key: value.strip() for key, value in _HEADER_FIELD.findall(header_line)}
+
+
 class DataFolder:
     """A tree of COCO's files. Messages call it `shown`, which differs from `root` for an archive."""
 
@@ -62,16 +69,35 @@ class DataFolder:
     def read_info(self, path: Path) -> list[Entry]:
         lines = [line.strip() for line in read_text(path, self.name(path)).splitlines()]
         lines = [line for line in lines if line and not line.startswith("%")]
-        if lines and ("biobj" in lines[0].partition("algId")[0] or re.search(r"\bindicator\s*=", lines[0])):
-            raise DataError(f"{self.name(path)}: bi-objective data are not supported; use cocopp for them")
-        if not lines or len(lines) % 2:
+        if lines and "indicator" in _fields(lines[0]):
+            pairs = self._bi_objective_pairs(path, lines)
+        elif lines and len(lines) % 2 == 0:
+            pairs = [
+                (_fields(header), listing) for header, listing in zip(lines[::2], lines[1::2], strict=True)
+            ]
+        else:
+            pairs = []
+        if not pairs:
             raise DataError(f"{self.name(path)}: truncated, an entry lacks its header or its list of trials")
-        entries = [self._entry(path, *pair) for pair in zip(lines[::2], lines[1::2], strict=True)]
+        entries = [self._entry(path, *pair) for pair in pairs]
         return [entry for entry in entries if entry.trials]
 
-    def _entry(self, path: Path, header_line: str, listing_line: str) -> Entry:
+    def _bi_objective_pairs(self, path: Path, lines: list[str]) -> list[tuple[dict[str, str], str]]:
+        """Here one header serves many listings. Each gets a copy, with the names that other suites use."""
+        header: dict[str, str] = {}
+        pairs = []
+        for line in lines:
+            if problem := _PROBLEM.match(line):
+                names = {"funcId": problem[1], "DIM": problem[2], "algId": header.get("algorithm", "")}
+                pairs.append((header | names, line[problem.end() :]))
+            elif (header := _fields(line)).get("indicator") != "'hyp'":
+                raise DataError(
+                    f"{self.name(path)}: truncated, or not of the hypervolume indicator: {line[:80]!r}"
+                )
+        return pairs
+
+    def _entry(self, path: Path, header: dict[str, str], listing_line: str) -> Entry:
         origin = self.name(path)
-        header = {key: value.strip() for key, value in _HEADER_FIELD.findall(header_line)}
         suite = header.get("suite", "").strip("'")
         suite = FORMER_NAMES.get(suite, suite)
         if suite and suite not in SUITES:
@@ -82,9 +108,18 @@ class DataFolder:
         except (KeyError, ValueError):
             function = dimension = 0
         if min(function, dimension) < 1:
-            raise DataError(f"{origin}: expected funcId, DIM and algId in the line {header_line[:80]!r}")
+            raise DataError(
+                f"{origin}: expected funcId, DIM and algId in the line before {listing_line[:60]!r}"
+            )
+        suite = suite or (
+            "bbob-biobj" if "indicator" in header else "bbob-noisy" if function > 100 else "bbob"
+        )
+        if ("indicator" in header) != (SUITES[suite].objectives > 1):
+            raise DataError(f"{origin}: was written by an observer that doesn't fit the suite {suite}")
 
         file_name, *listing = (part.strip() for part in listing_line.rstrip(", ").split(","))
+        if folder := header.get("folder", "").strip("'"):
+            file_name = f"{folder}/{file_name}"
         relative = Path(file_name.replace("\\", "/"))
         if relative.is_absolute() or ".." in relative.parts or not relative.name:
             raise DataError(f"{origin}: the data file {file_name!r} lies outside its folder")
@@ -92,7 +127,6 @@ class DataFolder:
             raise DataError(f"{origin}: truncated in the list of trials of f{function} in {dimension}-D")
 
         data_file = (path.parent / relative).with_suffix(".dat")
-        suite = suite or ("bbob-noisy" if function > 100 else "bbob")
         trials, listing = self._trials(data_file, listing, SUITES[suite], is_strict="data_format" in header)
         blocks = range(len(trials))
         return Entry(
@@ -121,12 +155,16 @@ class DataFolder:
                     f"{self.name(path)}: {cause}: {found} trial(s) where {len(listing)} are listed"
                 )
 
-        targets, trials = np.append(suite.targets, FINAL_TARGET), []
+        targets, trials = np.append(suite.targets, suite.final_target), []
+        references = self._reference_hypervolumes(data_file) if suite.objectives > 1 else {}
         for item, (calls, times, errors), (clock, totals, seen) in zip(
             listing, by_target, by_time, strict=True
         ):
             instance, evaluations = int(item.partition(":")[0]), int(max(times[-1], totals[-1]))
-            trials.append(Trial(instance, evaluations, times, np.minimum.accumulate(errors)))
+            best_errors, timed_errors = np.minimum.accumulate(errors), np.column_stack([clock, seen])
+            trials.append(
+                Trial(instance, evaluations, times, best_errors, timed_errors, references.get(instance))
+            )
             if ":" not in item:
                 warn(
                     f"{self.name(data_file)}: the trial on instance {instance} is unfinished; as in cocopp, "
@@ -149,6 +187,10 @@ class DataFolder:
                 warn(message)
         return trials, listing
 
+    def _reference_hypervolumes(self, data_file: Path) -> dict[int, float]:
+        found = _REFERENCE.findall(read_text(data_file, self.name(data_file)))
+        return {int(instance): float(value) for instance, value in found}
+
     def _without_empty_trials(self, data_file: Path, listing: list[str], missing: int) -> list[str]:
         """Drop the unfinished trials, if they are what the data file lacks."""
         unfinished = [place for place, item in enumerate(listing) if ":" not in item]
@@ -170,7 +212,7 @@ class DataFolder:
             for number, line in block:
                 fields = line.split()
                 try:
-                    calls, error = float(fields[0]), float(fields[2])
+                    calls, error = float(fields[0]), float(fields[2 if suite.objectives == 1 else 1])
                     time = calls + float(fields[1]) if suite.has_constraints else calls
                 except (ValueError, IndexError):
                     calls = time = error = math.nan

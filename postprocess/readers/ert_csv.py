@@ -13,6 +13,7 @@ from ..suites import SUITES
 from .coco_files import read_text
 
 _KEYS = "algorithm", "function", "dimension"
+_LEAST_ERT = 0.99  # COCO's tables give an ERT of 1 as a rounded ratio times another ERT
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _DOT_GROUPED = re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
@@ -55,7 +56,7 @@ def read_with_targets(path: Path) -> tuple[dict[str, ErtTable], tuple[str, ...]]
         numbers = {}
         for column in columns[1:]:
             number = numbers[column] = _number(cells.get(column, "0"), decimal_comma)
-            least = 1 if column in columns[:-2] else 0
+            least = _LEAST_ERT if column in erts else 1 if column in _KEYS else 0
             if not (number >= least and (column in erts or number.is_integer())):
                 kind = "a number of evaluations or inf" if column in erts else "a whole number"
                 raise DataError(f"{path}, line {line}: {column} is {cells[column]!r}, not {kind}")

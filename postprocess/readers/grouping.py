@@ -1,4 +1,4 @@
-"""Which entries are one algorithm, and which trials would count twice."""
+"""Which entries are one algorithm, and which of their trials count."""
 
 import dataclasses
 import os
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..data import Algorithm, DataError, Entry, Trial, warn
+from ..suites import SUITES
 
 _DEFAULT_IDS = ("ALG", "")
 _SETTINGS = ("name", "options", "suite", "budget", "seed")
@@ -50,6 +51,7 @@ def _identity(algorithm: Algorithm) -> list[object] | None:
         return None
     return [
         *(manifest[key] for key in _SETTINGS),
+        algorithm.outliers,
         str(manifest["solver"]).replace("\\", "/").rpartition("/")[2],
     ]
 
@@ -101,6 +103,22 @@ def check_repeats(algorithm: Algorithm) -> None:
 
 def _is_copy(entry: Entry, other: Entry) -> bool:
     return len(entry.trials) == len(other.trials) and all(map(_are_equal, entry.trials, other.trials))
+
+
+def with_counted_instances(algorithm: Algorithm) -> Algorithm:
+    """Without the instances that cocopp doesn't read, unless there are no others."""
+    counted = SUITES[algorithm.suite].counted_instances
+    instances = {trial.instance for entry in algorithm.entries for trial in entry.trials}
+    if counted is None or instances.isdisjoint(counted):
+        return algorithm
+    entries = [
+        entry.only([trial.instance in counted for trial in entry.trials]) for entry in algorithm.entries
+    ]
+    return dataclasses.replace(
+        algorithm,
+        entries=[entry for entry in entries if entry.trials],
+        uncounted_instances=sorted(instances.difference(counted)),
+    )
 
 
 def with_distinct_names(algorithms: list[Algorithm]) -> list[Algorithm]:

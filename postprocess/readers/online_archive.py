@@ -20,7 +20,7 @@ from pathlib import Path, PurePosixPath
 
 Index = dict[str, str]  # a file's hash by its path, like bbob/2009/NAME.tgz
 _INDEX_FILE = "coco_archive_definition.txt"
-_SUITE_WORDS = {"bbob", "noiseless", "noisy", "largescale", "mixint", "constrained", "boxed"}
+_SUITE_WORDS = {"bbob", "noiseless", "noisy", "largescale", "mixint", "constrained", "boxed", "biobj"}
 
 
 class ArchiveError(Exception):

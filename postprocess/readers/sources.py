@@ -12,8 +12,9 @@ from typing import Any
 from ..data import Algorithm, DataError, Entry, warn
 from .archives import unpack
 from .coco_files import DataFolder
-from .grouping import check_repeats, join_parts, split_unnamed, with_distinct_names
-from .task_records import differing_code, read_stints
+from .grouping import check_repeats, join_parts, split_unnamed, with_counted_instances, with_distinct_names
+from .staleness import mixed_versions
+from .task_records import read_stints
 
 Source = str | os.PathLike[str]
 
@@ -25,7 +26,7 @@ def expand(source: Source) -> list[Path]:
 
 
 @contextmanager
-def opened(sources: Iterable[Source]) -> Iterator[list[Algorithm]]:
+def opened(sources: Iterable[Source], all_instances: bool = False) -> Iterator[list[Algorithm]]:
     """The algorithms in the sources. Their entries' files exist until the context ends."""
     paths: dict[Path, Path] = {}
     for source in sources:
@@ -47,9 +48,9 @@ def opened(sources: Iterable[Source]) -> Iterator[list[Algorithm]]:
         _check_one_suite([entry for algorithm in algorithms for entry in algorithm.entries])
         algorithms = with_distinct_names(join_parts(algorithms))
         for algorithm in algorithms:
-            if names := differing_code(stint for stints in algorithm.stints.values() for stint in stints):
-                warn(f"{algorithm.name}: its tasks were made by different versions of {', '.join(names)}")
-        yield algorithms
+            if mixed := mixed_versions(algorithm):
+                warn(f"{algorithm.name}: {mixed}")
+        yield algorithms if all_instances else list(map(with_counted_instances, algorithms))
 
 
 def load(sources: Iterable[Source]) -> list[Algorithm]:
@@ -81,12 +82,12 @@ def _walk(folder: DataFolder) -> Iterator[tuple[Path, Path | None]]:
 
 
 def _read_folder(folder: DataFolder) -> list[Algorithm]:
-    """One algorithm for each `algId`, and for each of the driver's experiments."""
+    """One algorithm for each `algId` and setting of outliers, and for each of the driver's experiments."""
     files = list(_walk(folder))
-    groups: dict[tuple[Path | None, str], Algorithm] = {}
+    groups: dict[tuple[Path | None, str, str], Algorithm] = {}
     for path, manifest in files:
         for entry in folder.read_info(path) if path.suffix == ".info" else ():
-            key = manifest, entry.algorithm
+            key = manifest, entry.algorithm, entry.outliers
             if key not in groups:
                 settings = _settings(manifest)
                 place = folder.name(manifest.parent if manifest else folder.root)

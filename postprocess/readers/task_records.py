@@ -25,6 +25,7 @@ def read_stints(folder: Path, manifest: Mapping[str, Any]) -> list[Stint]:
                 stint["code_folder"] and str(stint["code_folder"]),
                 float(stint["cpu_seconds"]),
                 int(stint["evaluations"]),
+                int(stint.get("uncounted_calls", 0)),
             )
             for stint in json.loads((folder / FILE_NAME).read_bytes())["stints"]
         ]
@@ -43,12 +44,3 @@ def _first_stint(manifest: Mapping[str, Any]) -> Stint:
     package = "scipy" if solver.startswith("scipy:") else "" if ":" in solver else "coco-acid"
     is_known = isinstance(versions, dict) and package in versions
     return Stint([], {package: str(manifest["versions"][package])} if is_known else {}, None)
-
-
-def differing_code(stints: Iterable[Stint]) -> list[str]:
-    """The packages and files of which these stints have used more than one version."""
-    versions: dict[str, set[str]] = {}
-    for stint in stints:
-        for name, version in stint.code.items():
-            versions.setdefault(name, set()).add(version)
-    return sorted(name for name, found in versions.items() if len(found) > 1)

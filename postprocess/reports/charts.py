@@ -13,10 +13,12 @@ from ..data import Algorithm
 from ..measures.published import standings
 from ..measures.scores import FULL_BUDGET, runtime_distribution
 from ..measures.summary import Summary
+from ..names import printable
 from ..suites import SUITES
-from .formats import printable, scope, suite_of
+from .labels import short_labels
 
 _GREY = "#9aa3ad"
+_LABEL_WIDTH = 30
 
 
 def _colour(index: int) -> ColorType:
@@ -32,8 +34,9 @@ def _finish(figure: Figure, panels: list[Axes], entries: list[tuple[str, ColorTy
     legend = figure.legend(
         handles, [""] * len(entries), loc="outside lower center", ncols=min(4, len(entries)), frameon=False
     )
-    for text, (name, _) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=printable(name)[:40], parse_math=False)  # a name is text, even with $ or a leading _
+    labels = short_labels([name for name, _ in entries], _LABEL_WIDTH, printable)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label[:_LABEL_WIDTH], parse_math=False)  # a name is text, even with $ or a leading _
     return figure
 
 
@@ -42,13 +45,13 @@ def standings_chart(summaries: list[Summary]) -> Figure | None:
     ranked = [
         (i, score) for i, summary in enumerate(summaries) for score in summary.all_scores() if score.rank
     ]
-    rows = sorted({(len(score.dimensions), score.dimensions, scope(score)) for _, score in ranked})
+    rows = sorted({(len(score.dimensions), score.dimensions, score.scope) for _, score in ranked})
     if not rows:
         return None
     figure = Figure(figsize=(9, 1.6 + 0.62 * len(rows)), layout="constrained")
     axes = figure.subplots()
     for y, (_, dimensions, _) in enumerate(rows):
-        published = standings(dimensions, suite_of(summaries).name)
+        published = standings(dimensions, summaries[0].suite)
         axes.vlines(
             [entry.score for entry in published], y - 0.2, y + 0.2, color=_GREY, linewidth=0.7, alpha=0.7
         )
@@ -72,7 +75,10 @@ def standings_chart(summaries: list[Summary]) -> Figure | None:
 
 
 def distribution_chart(algorithms: list[Algorithm]) -> Figure:
-    """A panel for each dimension: the share of targets whose ERT is within a budget."""
+    """A panel for each dimension: the share of targets whose ERT is within a budget.
+
+    In each dimension, the algorithms must have the same functions.
+    """
     trials = [algorithm.trials() for algorithm in algorithms]
     dimensions = sorted({dimension for table in trials for _, dimension in table})
     columns = 2 if len(dimensions) == 4 else min(3, len(dimensions))
@@ -92,4 +98,4 @@ def distribution_chart(algorithms: list[Algorithm]) -> Figure:
         axes.set_xlabel("evaluations / dimension")
         axes.set_ylabel("" if position % columns else "share of targets reached")
         panels.append(axes)
-    return _finish(figure, panels, [(algorithm.name, _colour(i)) for i, algorithm in enumerate(algorithms)])
+    return _finish(figure, panels, [(a.name, _colour(i)) for i, a in enumerate(algorithms) if a.entries])

@@ -21,6 +21,12 @@ def report(formats: str, *arguments: str) -> None:
     cocopp.pproc._ignore_pickle_files = True
     cocopp.genericsettings.interactive_mode = False
     cocopp.genericsettings.figure_file_formats = formats.split(",")
+    # The data hold just the instances that count. These may be the ones that cocopp would skip.
+    for testbed in (
+        cocopp.testbedsettings.GECCOBiObjBBOBTestbed,
+        cocopp.testbedsettings.GECCOBiObjExtBBOBTestbed,
+    ):
+        testbed.settings["instancesOfInterest"] = None
     if cocopp.main(list(arguments)) == 2:
         sys.exit("cocopp refused its arguments")
 

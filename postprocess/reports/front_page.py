@@ -7,9 +7,14 @@ from string import Template
 from urllib.parse import quote
 
 from ..data import Algorithm
-from ..measures.summary import Summary
+from ..measures.caveats import differing_conditions
+from ..measures.summary import Summary, score_table
+from ..names import dimension_names, printable
+from ..suites import SUITES
+from ..tables import Table
 from .charts import distribution_chart, standings_chart
-from .formats import as_csv, cpu_times, neighbours, printable, scope, score_cells, score_header, suite_of
+from .comparison_tables import side_by_side
+from .formats import as_csv
 
 _CHART_TITLES = {
     "standings": "Among the published algorithms",
@@ -29,50 +34,48 @@ _COCOPP_PAGES = {
 }
 
 
-def write_charts(algorithms: list[Algorithm], summaries: list[Summary], folder: Path) -> list[str]:
-    """Returns the names of the charts that these data allow."""
-    figures = {"standings": standings_chart(summaries), "distribution": distribution_chart(algorithms)}
+def write_charts(compared: list[Algorithm], summaries: list[Summary], folder: Path) -> list[str]:
+    """`compared` has only the shared tasks. Returns the names of the charts that these data allow."""
+    figures = {"standings": standings_chart(summaries)}
+    if any(algorithm.entries for algorithm in compared):
+        figures["distribution"] = distribution_chart(compared)
     for name, figure in figures.items():
         if figure:
             figure.savefig(folder / f"{name}.svg")
     return [name for name, figure in figures.items() if figure]
 
 
-def write_front_page(summaries: list[Summary], charts: list[str], folder: Path) -> Path:
+def write_front_page(
+    summaries: list[Summary], charts: list[str], labels: dict[str, str], left_out: str, folder: Path
+) -> Path:
+    """`labels` are those of cocopp's figures, by name. `left_out` names the tasks that no figure shows."""
     (folder / "ert.csv").write_text(as_csv(summaries, []), encoding="utf-8")
     template = Template(resources.files(__package__).joinpath("front_page.html").read_text(encoding="utf-8"))
-    page = folder / "index.html"
-    suite = suite_of(summaries)
+    suite = SUITES[summaries[0].suite]
+    cautions = [f"The profiles and cocopp's pages show only the shared tasks. {left_out}"] * bool(left_out)
+    cautions += differing_conditions(summaries)
+    cautions += [f"{summary.algorithm}: {note}" for summary in summaries for note in summary.notes]
+    tables = [side_by_side(summaries)] if len(summaries) > 1 else []
+    tables += map(score_table, summaries)
+    renamed = [[name, label] for name, label in labels.items() if label != name]
     html = template.substitute(
         suite=suite.name,
-        last_target=suite.target_names[-1],
-        overall=", ".join(f"{dimension}-D" for dimension in suite.overall_dimensions),
-        title=escape(f"{', '.join(printable(s.algorithm) for s in summaries)} on {summaries[0].suite}"),
-        header="".join(f"<th>{escape(cell)}</th>" for cell in score_header(suite)),
-        rows="\n".join(map(_rows, summaries)),
+        targets=f"{len(suite.targets)} targets from {suite.target_names[0]} to {suite.target_names[-1]}",
+        final_target=f"{suite.final_target:.0e}".replace("e-0", "e-"),
+        overall=dimension_names(suite.overall_dimensions),
+        title=escape(f"{', '.join(printable(s.algorithm) for s in summaries)} on {suite.name}"),
+        cautions="\n".join(f'<p class="caution">{escape(printable(caution))}</p>' for caution in cautions),
         charts="\n".join(
             f'<h2>{_CHART_TITLES[name]}</h2>\n<img src="{name}.svg" alt="{_CHART_TITLES[name]}">'
             for name in charts
         ),
+        tables="\n".join(table.as_html() for table in tables),
         links="\n".join(_links(folder)),
+        labels=Table("Labels in cocopp's pages", ["name", "label"], renamed).as_html() if renamed else "",
     )
+    page = folder / "index.html"
     page.write_text(html, encoding="utf-8")
     return page
-
-
-def _rows(summary: Summary) -> str:
-    suite = suite_of([summary])
-    width, scores = len(score_header(suite)), summary.all_scores()
-    rows = [f'<tr><th class="name" colspan="{width}">{escape(printable(summary.algorithm))}</th></tr>']
-    for score in scores:
-        *cells, rank = map(escape, score_cells(score, suite))
-        rank += "".join(f"<br><small>{escape(caveat)}</small>" for caveat in score.caveats)
-        rows.append(f"<tr>{''.join(f'<td>{cell}</td>' for cell in [*cells, rank])}</tr>")
-    notes = [f"{scope(scores[-1])} {neighbours(last)}"] if (last := scores[-1].rank) else []
-    notes += [cpu_times(summary)] if summary.cpu_times else []
-    if notes:
-        rows.append(f'<tr><td class="note" colspan="{width}">{"<br>".join(map(escape, notes))}</td></tr>')
-    return "\n".join(rows)
 
 
 def _links(folder: Path) -> list[str]:
@@ -84,4 +87,5 @@ def _links(folder: Path) -> list[str]:
     return [
         f'<li><a href="{quote(path.relative_to(folder).as_posix())}">{escape(title)}</a></li>'
         for path, title in pages
+        if path.exists()
     ]

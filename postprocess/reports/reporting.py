@@ -4,20 +4,21 @@ import itertools
 import os
 import subprocess
 import tempfile
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 from tqdm import tqdm
 
-from ..data import Algorithm, DataError, Entry, warn
+from ..data import Algorithm, DataError, warn
 from ..measures.comparison import is_wanted, locate
-from ..measures.summary import summary_of
-from ..names import ascii_name
-from ..readers.coco_files import read_text, split_blocks, without_cut_line
+from ..measures.shared_tasks import shared_tasks
+from ..measures.summarizing import summary_of
 from ..readers.grouping import with_distinct_names
 from ..readers.sources import Source, opened
 from ..suites import SUITES
+from .cocopp_input import write_input
+from .cocopp_pages import mend_pages
 from .cocopp_process import start_report
 
 
@@ -46,25 +47,44 @@ def report(
             for source in [against] if isinstance(against, str | os.PathLike) else against:
                 algorithms += _references(os.fspath(source), algorithms[0].suite, stack)
             with_distinct_names(algorithms)
+            shared = shared_tasks({algorithm.name: algorithm.trials() for algorithm in algorithms})
+            if shared.left_out:
+                warn(f"the figures show only the tasks that the algorithms share. {shared.left_out}")
+            compared = [algorithm.on(shared.tasks) for algorithm in algorithms]
             folder = _new_folder(Path(output))
-            arguments = ["--expensive"] * expensive + _stage(algorithms, Path(scratch))
-        log_file = folder / "cocopp.log"
-        with log_file.open("w", encoding="utf-8") as log:
-            process = start_report(
-                arguments, Path(scratch), folder / "cocopp", "svg,pdf" if pdf else "svg", log
-            )
-            try:
-                summaries = [summary_of(algorithm) for algorithm in algorithms]
-                charts = write_charts(algorithms, summaries, folder)
-                _wait(process, folder, progress)
-            finally:
-                process.kill()
-                process.wait()
-    page = write_front_page(summaries, charts, folder)
+            labels = write_input([algorithm for algorithm in compared if algorithm.entries], Path(scratch))
+        arguments = ["--expensive"] * expensive + list(labels.values())
+        with (
+            _cocopp_at_work(arguments, Path(scratch), folder, pdf, progress)
+            if labels
+            else nullcontext([]) as failures
+        ):
+            summaries = [summary_of(algorithm) for algorithm in algorithms]
+            charts = write_charts(compared, summaries, folder)
+    mend_pages(folder / "cocopp")
+    page = write_front_page(summaries, charts, labels, shared.left_out, folder)
+    if failures:
+        raise RuntimeError(f"{failures[0]}. The scores are in {page}")
+    return page
+
+
+@contextmanager
+def _cocopp_at_work(
+    arguments: list[str], scratch: Path, folder: Path, pdf: bool, progress: bool
+) -> Iterator[list[str]]:
+    """cocopp runs during the `with` block, whose end waits for it. The list then says why it failed, if so."""
+    log_file, failures = folder / "cocopp.log", list[str]()
+    with log_file.open("w", encoding="utf-8") as log:
+        process = start_report(arguments, scratch, folder / "cocopp", "svg,pdf" if pdf else "svg", log)
+        try:
+            yield failures
+            _wait(process, folder, progress)
+        finally:
+            process.kill()
+            process.wait()
     if process.returncode:
         cause = log_file.read_text(encoding="utf-8", errors="replace").strip().rsplit("\n", 1)[-1]
-        raise RuntimeError(f"cocopp failed ({cause}); see {log_file}. The scores are in {page}")
-    return page
+        failures.append(f"cocopp failed ({cause}); see {log_file}")
 
 
 def _references(source: str, suite: str, stack: ExitStack) -> list[Algorithm]:
@@ -96,41 +116,6 @@ def _new_folder(output: Path) -> Path:
             continue
         break
     return folder
-
-
-def _stage(algorithms: list[Algorithm], scratch: Path) -> list[str]:
-    """Copy just the checked data, under harmless names.
-
-    cocopp unpickles files that it finds, writes beside its input, and pastes names into HTML as they are.
-    """
-    labels: list[str] = []
-    for algorithm in algorithms:
-        label = ascii_name(algorithm.name)
-        while label.lower() in map(str.lower, labels):
-            label += "x"
-        labels.append(label)
-        folder = scratch / label
-        folder.mkdir()
-        for number, entry in enumerate(algorithm.entries):
-            for suffix in (".dat", ".tdat"):
-                (folder / f"{number}{suffix}").write_text(_trials_text(entry, suffix), encoding="utf-8")
-            header = (
-                f"funcId = {entry.function}, DIM = {entry.dimension}, Precision = 1e-08, algId = '{label}'"
-            )
-            header += f", suite = '{entry.suite}'"
-            for key in ("coco_version", "logger", "data_format"):
-                if value := entry.header.get(key, "").strip("'"):
-                    header += f", {key} = '{ascii_name(value)}'"
-            listing = ", ".join([f"{number}.dat", *entry.listing])
-            (folder / f"{number}.info").write_text(f"{header}\n%\n{listing}\n", encoding="utf-8")
-    return labels
-
-
-def _trials_text(entry: Entry, suffix: str) -> str:
-    text = read_text(entry.data_file.with_suffix(suffix), entry.origin)
-    blocks = split_blocks(text if ":" in entry.listing[-1] else without_cut_line(text))
-    chosen = [blocks[place] for place in entry.blocks if place < len(blocks)]
-    return "".join("%\n" + "".join(f"{line}\n" for _, line in block) for block in chosen)
 
 
 def _wait(process: subprocess.Popen[bytes], folder: Path, progress: bool) -> None:

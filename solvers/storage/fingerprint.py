@@ -60,9 +60,15 @@ class Fingerprint(NamedTuple):
 
 
 @contextmanager
-def fingerprint_of(functions: tuple[Any, ...], args: tuple[Any, ...]) -> Iterator[Fingerprint]:
-    """Whatever changes within the `with` block is taken for the functions' own state."""
-    before = _Inventory(functions, args)
+def fingerprint_of(
+    functions: tuple[Any, ...], args: tuple[Any, ...], inside_libraries: bool = False
+) -> Iterator[Fingerprint]:
+    """Whatever changes within the `with` block is taken for the functions' own state.
+
+    With `inside_libraries`, the attributes of installed libraries' objects count too. That suits only functions
+    that can be pickled, since others may hold a connection or a process, whose attributes differ in each run.
+    """
+    before = _Inventory(functions, args, inside_libraries)
     code = _hash(sorted(before.code))
     hashes = before.data | {path: first for (owner, path), first in _first_hashes.items() if owner == code}
     data, in_args = (
@@ -72,7 +78,7 @@ def fingerprint_of(functions: tuple[Any, ...], args: tuple[Any, ...]) -> Iterato
     try:
         yield Fingerprint(f"py{sys.version_info.major}.{sys.version_info.minor}", code, data, in_args)
     finally:
-        after = _Inventory(functions, args).data
+        after = _Inventory(functions, args, inside_libraries).data
         for path in before.data.keys() | after.keys():
             if before.data.get(path) != after.get(path):
                 _first_hashes.setdefault((code, path), before.data.get(path))
@@ -82,7 +88,7 @@ def _hash(plain: object) -> str:
     return hashlib.sha256(ascii(plain).encode()).hexdigest()[:8]
 
 
-def _is_own(module_name: str | None) -> bool:
+def is_own_module(module_name: str | None) -> bool:
     """Whether a module is the caller's, and not part of Python or of an installed library."""
     if module_name == "__main__":
         return True
@@ -95,7 +101,8 @@ def _is_own(module_name: str | None) -> bool:
 class _Inventory:
     """`code` has a hash for each function that was reached, and `data` one for each value, by its path."""
 
-    def __init__(self, functions: tuple[Any, ...], args: tuple[Any, ...]) -> None:
+    def __init__(self, functions: tuple[Any, ...], args: tuple[Any, ...], inside_libraries: bool) -> None:
+        self._inside_libraries = inside_libraries
         self.code: set[str] = set()
         self.data: dict[str, str | None] = {}
         self._used_names = {"__call__", "__init__"}  # an attribute counts only if some code reads it
@@ -144,7 +151,7 @@ class _Inventory:
             return self._add_parts(
                 path, {"get": value.fget if isinstance(value, property) else value.func}, depth
             )
-        if isinstance(value, types.FunctionType) and _is_own(value.__module__):
+        if isinstance(value, types.FunctionType) and is_own_module(value.__module__):
             return self._add_parts(path, self._references_of(value), depth)
         if isinstance(value, types.ModuleType | type):
             return self._describe_namespace(path, value, depth)
@@ -152,7 +159,7 @@ class _Inventory:
 
     def _describe_namespace(self, path: str, value: types.ModuleType | type, depth: int) -> object:
         for owner in value.__mro__ if isinstance(value, type) else [value]:
-            if _is_own(owner.__module__ if isinstance(owner, type) else owner.__name__):
+            if is_own_module(owner.__module__ if isinstance(owner, type) else owner.__name__):
                 self._add_when_named(f"{path}.{owner.__name__}", vars(owner), depth)
         return value.__name__
 
@@ -162,18 +169,19 @@ class _Inventory:
             return self._add_parts(path, {"wrapped": wrapped}, depth)
         slots = [name for owner in kind.__mro__ for name in vars(owner).get("__slots__", ())]
         attributes = {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
-        if _is_own(kind.__module__):
+        if is_own_module(kind.__module__):
             if dataclasses.is_dataclass(value):
                 self._used_names.update(attributes)
             self._add_when_named(path, attributes, depth)
             return self._describe(f"{path}.class", kind, depth)
         if hasattr(kind, "__array__"):
             return self._describe(path, np.asarray(value), depth + 1)
-        if kind.__module__.partition(".")[0] in _DATA_LIBRARIES:
+        library = kind.__module__.partition(".")[0]
+        if library in _DATA_LIBRARIES:
             self._add_when_named(path, attributes, depth)
-            # An interpolant or a sparse matrix is used through its methods, so all its attributes count.
-            if kind.__module__.startswith("scipy"):
-                self._add_parts(path, attributes, depth)
+        # An interpolant or a sparse matrix is used through its methods, so all its attributes count.
+        if library == "scipy" or (self._inside_libraries and library not in sys.stdlib_module_names):
+            self._add_parts(path, attributes, depth)
         name = str(getattr(value, "__name__", kind.__name__))
         if callable(value):
             self.code.add(name)

@@ -12,7 +12,7 @@ from coco_acid.postprocess.data import TARGETS, Algorithm, Entry, Trial
 from coco_acid.postprocess.measures.comparison import compare
 from coco_acid.postprocess.measures.published import compute_scores, file_name, rank, standings
 from coco_acid.postprocess.measures.scores import running_times, score
-from coco_acid.postprocess.measures.summary import summary_of
+from coco_acid.postprocess.measures.summarizing import summary_of
 from coco_acid.postprocess.readers.ert_csv import ert_columns, read_ert_csv, write_csv
 from coco_acid.postprocess.reports.formats import as_csv, as_json, as_table
 from coco_acid.postprocess.suites import SUITES

@@ -11,7 +11,6 @@ import pytest
 
 from coco_acid.postprocess.measures.published import Published, Rank
 from coco_acid.postprocess.readers.online_archive import matches
-from coco_acid.postprocess.reports.formats import neighbours
 
 REDIRECT = """
 import urllib.request
@@ -85,7 +84,7 @@ PATHS = [
     [("BIPOP-CMA-ES hansen noiseless", 0), ("BFGS-scipy-Baudis", 3), ("CMA largescale Varelas", 5)],
 )
 def test_a_printed_name_finds_its_file(published, place):
-    line = neighbours(Rank(1, 1, Published(published, 0.5), None, None, 0.6, ()))
+    line = Rank(1, 1, Published(published, 0.5), None, None, 0.6, ()).neighbours()
     assert matches(line.removeprefix("published leader: ").removesuffix(" 0.500"), PATHS) == [PATHS[place]]
 
 

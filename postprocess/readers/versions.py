@@ -5,6 +5,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
+_SOLVERS_FOLDER = Path(__file__).parents[2] / "solvers"
+
 
 @cache
 def package_version(package: str) -> str:
@@ -12,9 +14,8 @@ def package_version(package: str) -> str:
     version = metadata.version(package)
     if package != "coco-acid":
         return version
-    from ...solvers.numerics.jit import SOURCE_DIGEST
-
-    return f"{version}+{SOURCE_DIGEST}"
+    sources = b"".join(path.read_bytes() for path in sorted(_SOLVERS_FOLDER.rglob("*.py")))
+    return f"{version}+{hashlib.sha256(sources).hexdigest()[:16]}"
 
 
 def file_hash(path: Path) -> str:

@@ -1,0 +1,1 @@
+"""The solver `pareto`, for two objectives. Begin with `scheduler.py`."""
