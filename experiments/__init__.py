@@ -1,4 +1,4 @@
-"""Runs solvers on COCO's suites: `run("acid")`, or as on the command line, `main(["run", "--solver", "acid"])`."""
+"""Runs solvers on COCO's suites: `run("acid")`, or with flags, `main(["run", "--solver", "acid"])`."""
 
 from .cli.main import main
 from .cli.python_call import run

@@ -24,7 +24,8 @@ _NOISY_GROUPS = {
 }
 _CONSTRAINED_GROUPS = {"separable": range(1, 19), "ill-cond.": range(19, 43), "multimodal": range(43, 55)}
 
-# A bi-objective function is a pair of bbob functions. The extended suites add the pairs within each group, without f16.
+# A bi-objective function is a pair of bbob functions.
+# The extended suites add the pairs within each group, without f16.
 _PAIRS = list(combinations_with_replacement((1, 2, 6, 8, 13, 14, 15, 17, 20, 21), 2))
 _EXTENDED_PAIRS = _PAIRS + [
     pair
@@ -71,7 +72,7 @@ class Suite:
 
 _TWO_OBJECTIVES: dict[str, Any] = {
     "objectives": 2,
-    "instances": range(1, 16),  # COCO has reference hypervolumes for no others
+    "instances": range(1, 16),  # cocoex ends the process on any other
     "target_names": ("1e0", "1e-1", "1e-2", "1e-3"),
     "final_target": 1e-5,
 }

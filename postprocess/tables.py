@@ -22,7 +22,7 @@ _LATEX_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦ
 
 
 class Table(NamedTuple):
-    """The first column is set flush left, and the others flush right. `remarks` has one for each row, or none."""
+    """The first column is flush left, and the others flush right. `remarks` has one per row, or none."""
 
     title: str
     header: Sequence[str]

@@ -1,4 +1,4 @@
-"""Sends a solver from the caller's memory to the workers, so that it needs no file: a notebook's function, say."""
+"""Sends a solver from the caller's memory to the workers, so that a notebook's function needs no file."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -11,7 +11,6 @@ import cloudpickle
 
 from ...postprocess.data import Code
 from ...postprocess.readers.staleness import FUNCTION_SUFFIX
-from ...solvers.storage.fingerprint import fingerprint_of, is_own_module
 from ..errors import UsageError
 
 
@@ -24,13 +23,16 @@ class PackedCallable:
 
     @classmethod
     def of(cls, solve: Callable[..., Any]) -> "PackedCallable":
+        from ...solvers.storage.fingerprint import fingerprint_of  # late, since workers need no solvers
+
         name = _name_of(solve)
         try:
             with _own_modules_by_value():
                 pickled = cloudpickle.dumps(solve)
         except Exception as error:
             raise UsageError(
-                f"the solver {name} can't be sent to a worker process ({error}); let it make that object itself"
+                f"the solver {name} can't be sent to a worker process ({error}); "
+                "let it make that object itself"
             ) from None
         with fingerprint_of((solve,), (), inside_libraries=True) as fingerprint:
             return cls(name, str(fingerprint), pickled, tuple(sys.path))
@@ -53,6 +55,8 @@ def _name_of(solve: Callable[..., Any]) -> str:
 @contextmanager
 def _own_modules_by_value() -> Iterator[None]:
     """Otherwise a worker would import them from disk, where they may differ from what the caller has now."""
+    from ...solvers.storage.fingerprint import is_own_module
+
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [
         module

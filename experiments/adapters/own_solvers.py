@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import inspect
 import os
 import re
 import sys
@@ -13,7 +14,6 @@ from typing import Any
 
 from ...postprocess.data import Code
 from ...postprocess.readers.versions import file_hash
-from ...solvers.problem.signatures import signature_of
 
 HOME_VARIABLE = "COCO_ACID_WORKER_HOME"  # a folder that lasts as long as the worker
 IMPORTING_VARIABLE = "COCO_ACID_IMPORTING"  # set while a solver's module runs
@@ -70,7 +70,11 @@ def _importable_name(path: Path) -> str:
 
 def check_signature(solve: Callable[..., Any], options: Mapping[str, Any]) -> list[str]:
     """Raise if it can't be called. Return a warning if its parameters seem to mean something else."""
-    if (signature := signature_of(solve)) is None:
+    # From Python 3.14 on, annotations would be evaluated, and may name what isn't imported. 3 is FORWARDREF.
+    leniency: dict[str, Any] = {"annotation_format": 3} if sys.version_info >= (3, 14) else {}
+    try:
+        signature = inspect.signature(solve, **leniency)
+    except ValueError:  # a compiled function
         return []
     try:
         names = list(signature.bind(None, 1, 1, **options).arguments)[:3]
@@ -96,7 +100,7 @@ def code_folder(module: ModuleType) -> Path | None:
 
 
 def imported_files(folder: Path, package: str = "") -> Code:
-    """The hashes of the files in `folder` that have been imported so far. Of libraries, only `package` counts."""
+    """The hashes of the files that were imported from `folder`. Of libraries, only `package` counts."""
     libraries = {"site-packages", "dist-packages"}
     code = {}
     for name, other in list(sys.modules.items()):

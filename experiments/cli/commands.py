@@ -7,6 +7,7 @@ import webbrowser
 from argparse import Namespace
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from ..errors import RunError, UsageError, notify
 
@@ -25,7 +26,7 @@ def run(arguments: Namespace) -> None:
         "options": parse_options(arguments.set),
         "sweeps": parse_sweeps(arguments.sweep),
     }
-    flags = vars(arguments) | parsed
+    flags: dict[str, Any] = vars(arguments) | parsed
     results = RunRequest(**{field.name: flags[field.name] for field in fields(RunRequest)}).run()
     if results.summaries:
         folders = shlex.join(map(str, results.folders))

@@ -43,9 +43,9 @@ def run(
 ) -> list[Summary]:
     """Run solvers on a COCO suite, or resume such a run, and return a `Summary` of each experiment.
 
-    A solver is what `--solver` takes, or a callable `solve(problem, budget, seed)`. The other arguments are the
-    flags of `coco-acid run`, with dictionaries for `set` and `sweep`. A summary covers the experiment's whole
-    folder, including what earlier calls have put there.
+    A solver is what `--solver` takes, or a callable `solve(problem, budget, seed)`. The other arguments are
+    the flags of `coco-acid run`, with dictionaries for `set` and `sweep`. A summary covers the experiment's
+    whole folder, including what earlier calls have put there.
 
     Raises:
         ValueError: For a wrong call, before any work.
@@ -120,7 +120,7 @@ def _plain(name: str, value: Any) -> Any:
         return (list if isinstance(value, list) else tuple)(_plain(name, item) for item in value)
     if not isinstance(value, int | float | str | None):
         raise UsageError(
-            f"the option {name} is of type {type(value).__name__}, which an experiment can't store; give numbers, "
-            "text or lists of them, or bind it to the solver with functools.partial"
+            f"the option {name} is of type {type(value).__name__}, which an experiment can't store; "
+            "give numbers, text or lists of them, or bind it to the solver with functools.partial"
         )
     return value

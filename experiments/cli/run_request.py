@@ -1,4 +1,4 @@
-"""The flags of `coco-acid run`: checks them, runs the experiments that they describe, and summarises those."""
+"""The flags of `coco-acid run`: checks them, runs their experiments, and summarises those."""
 
 import os
 from collections.abc import Sequence

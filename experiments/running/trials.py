@@ -50,7 +50,8 @@ def run_task(task: Task, solver: LoadedSolver, scratch: Path) -> dict[str, str]:
         suite = cocoex.Suite(facts.name, f"instances: {instance}", selection)
         if facts.has_noise:
             _skip_noise(suite, task.seed(instance, 0) % _NOISE_OFFSETS)
-        problem = suite.get_problem(0, observer)
+        with chdir(scratch):
+            problem = suite.get_problem(0, observer)
         evaluator = Noisifier(*outliers).noisify(problem) if outliers else problem
         guard, began = GuardedProblem(problem, evaluator, task.budget, scratch), cpu_seconds()
         try:
@@ -81,14 +82,14 @@ def run_task(task: Task, solver: LoadedSolver, scratch: Path) -> dict[str, str]:
         )
     if uncounted_calls:
         found["points"] = (
-            f"{task.full_name}: {uncounted_calls:,} of {uncounted_calls + evaluations:,} calls had a NaN or an "
-            "infinity in their point. They use up the budget, but COCO doesn't count them"
+            f"{task.full_name}: {uncounted_calls:,} of {uncounted_calls + evaluations:,} calls had a NaN "
+            "or an infinity in their point. They use up the budget, but COCO doesn't count them"
         )
     if was_misled:
         found["budget"] = (
-            f"{task.full_name}: restarts did next to nothing once problem.evaluations had passed budget. On a "
-            "restart, budget is what is left, while problem.evaluations counts the whole trial. So compare "
-            "problem.evaluations with its value at the start plus budget"
+            f"{task.full_name}: restarts did next to nothing once problem.evaluations had passed budget. "
+            "On a restart, budget is what is left, while problem.evaluations counts the whole trial. "
+            "So compare problem.evaluations with its value at the start plus budget"
         )
     return found
 

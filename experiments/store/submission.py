@@ -87,7 +87,8 @@ def _warn_if_unusual(algorithm: Algorithm) -> None:
     instances = {trial.instance for group in trials.values() for trial in group}
     if instances != set(suite.default_instances):
         warn(
-            f"{algorithm.name} has instances {ranges(instances)}; COCO's own are {ranges(suite.default_instances)}"
+            f"{algorithm.name} has instances {ranges(instances)}; "
+            f"COCO's own are {ranges(suite.default_instances)}"
         )
     if algorithm.outliers:
         warn(f"{algorithm.name} was run with outliers ({algorithm.outliers}); say so when you submit it")

@@ -33,7 +33,7 @@ def stored_label(folder: Path) -> str | None:
 
 
 def _blocks(text: bytes) -> list[bytes]:
-    """Each trial's block begins as the file does: with a comment line of one kind, which others may follow."""
+    """Each trial's block begins with the same kind of comment line as the file does."""
     first_line = re.match(rb"%\r?\n|% ?\w*", text)
     return re.split(rb"(?m)^(?=%s)" % re.escape(first_line[0]), text)[1:] if first_line else []
 

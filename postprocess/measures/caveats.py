@@ -35,7 +35,7 @@ def notes_on(algorithm: Algorithm, current_code: CurrentCode | None) -> Iterator
     """What concerns all dimensions."""
     yield from filter(None, [stale_tasks(algorithm, current_code), mixed_versions(algorithm)])
     if calls := sum(stint.uncounted_calls for stints in algorithm.stints.values() for stint in stints):
-        yield f"{calls:,} calls had a NaN or an infinity in their point: they used up budget, but COCO counts none"
+        yield f"{calls:,} calls had a NaN or inf in their point: they use budget, but COCO counts none"
 
     trials = [(entry.function, trial) for entry in algorithm.entries for trial in entry.trials]
     if counted := SUITES[algorithm.suite].counted_instances:

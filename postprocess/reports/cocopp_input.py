@@ -35,7 +35,8 @@ def _write_entry(entry: Entry, label: str, folder: Path, stem: str) -> None:
         problem = f"funcId = {entry.function}, DIM = {entry.dimension}, Precision = 1e-08"
         info = f"{problem}, algId = '{label}', {fields}\n%\n{listing}\n"
     else:
-        info = f"algorithm = '{label}', {fields}\n%\nfunction = {entry.function}, dim = {entry.dimension}, {listing}\n"
+        problem = f"function = {entry.function}, dim = {entry.dimension}"
+        info = f"algorithm = '{label}', {fields}\n%\n{problem}, {listing}\n"
 
     data_folder = folder / header.get("folder", "")  # its name tells cocopp a bi-objective function's group
     data_folder.mkdir(parents=True, exist_ok=True)

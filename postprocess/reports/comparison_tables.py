@@ -15,8 +15,8 @@ from ..names import dimension_names
 from ..tables import Table
 
 _RATIO_LEGEND = (
-    "Ratios are ERTs to {0}, ours over theirs: below 1 is faster. Where one side never got there, the hardest "
-    "shared target is in brackets, and + or - says that we or they got further."
+    "Ratios are ERTs to {0}, ours over theirs: below 1 is faster. Where one side never got there, the "
+    "hardest shared target is in brackets, and + or - says that we or they got further."
 )
 _TEST_LEGEND = (
     "A star marks a significant difference at {0}, and only those count as wins or losses: p < {1} in the "

@@ -23,7 +23,6 @@ _CHART_TITLES = {
 _COCOPP_PAGES = {
     "pprldmany.html": "Runtime profiles by function group",
     "pprldmany-single-functions/pprldmany.html": "Runtime profiles by function",
-    "pprldflex.html": "Runtime profiles, one by one",
     "pprldistr.html": "Runtime distributions for selected targets",
     "pprldistr2.html": "Runtime distributions for selected targets",
     "ppfigs.html": "Scaling with dimension",

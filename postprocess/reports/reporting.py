@@ -5,7 +5,7 @@ import os
 import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tqdm import tqdm
@@ -54,11 +54,7 @@ def report(
             folder = _new_folder(Path(output))
             labels = write_input([algorithm for algorithm in compared if algorithm.entries], Path(scratch))
         arguments = ["--expensive"] * expensive + list(labels.values())
-        with (
-            _cocopp_at_work(arguments, Path(scratch), folder, pdf, progress)
-            if labels
-            else nullcontext([]) as failures
-        ):
+        with _cocopp_at_work(arguments if labels else [], Path(scratch), folder, pdf, progress) as failures:
             summaries = [summary_of(algorithm) for algorithm in algorithms]
             charts = write_charts(compared, summaries, folder)
     mend_pages(folder / "cocopp")
@@ -72,8 +68,11 @@ def report(
 def _cocopp_at_work(
     arguments: list[str], scratch: Path, folder: Path, pdf: bool, progress: bool
 ) -> Iterator[list[str]]:
-    """cocopp runs during the `with` block, whose end waits for it. The list then says why it failed, if so."""
+    """cocopp runs during the `with` block, whose end waits for it. The list then has any failure."""
     log_file, failures = folder / "cocopp.log", list[str]()
+    if not arguments:  # the algorithms share no task
+        yield failures
+        return
     with log_file.open("w", encoding="utf-8") as log:
         process = start_report(arguments, scratch, folder / "cocopp", "svg,pdf" if pdf else "svg", log)
         try:

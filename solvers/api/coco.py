@@ -19,7 +19,8 @@ from ..problem.constraints import Constraint
 from ..problem.evaluation import Evaluation
 from ..problem.problem import Problem
 from ..problem.space import Space
-from ..registry import CocoSetting, Solver, find_solver
+from ..registry import PARETO, CocoSetting, Solver, find_coco_solver, find_solver, wrong_objectives
+from ..searches.options import override
 from .arguments import Seed, as_count, as_generator
 
 # In these suites the box only says where to look, and the function may be evaluated outside it.
@@ -33,6 +34,11 @@ def coco_solver(
 
     It keeps to the problem's integers and constraints. A call of the constraints counts as an evaluation too.
     """
+    if find_coco_solver(method) is PARETO:
+        from ..pareto.scheduler import ParetoOptions  # late, to keep start-up short
+        from .coco_pareto import solve_two_objectives
+
+        return partial(solve_two_objectives, override(PARETO.name, ParetoOptions(), options))
     solver = find_solver(method)
     return partial(_solve, solver, solver.configured(options))
 
@@ -45,8 +51,8 @@ def _solve(
     solver: Solver, make_strategy: StrategyFactory, problem: Any, budget: float, seed: Seed = None
 ) -> OptimizeResult:
     budget = as_count("budget", budget, 1)
-    if getattr(problem, "number_of_objectives", 1) != 1:
-        raise ValueError("these solvers need a problem with one objective")
+    if (objectives := getattr(problem, "number_of_objectives", 1)) != 1:
+        raise ValueError(wrong_objectives(solver.name, "this problem", objectives))
     has_constraints = bool(getattr(problem, "number_of_constraints", 0))
     has_integers = bool(getattr(problem, "number_of_integer_variables", 0))
     solver.check_size(len(problem.lower_bounds), has_constraints or has_integers)

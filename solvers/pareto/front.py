@@ -10,79 +10,82 @@ from ..numerics.arrays import Array
 
 Objectives = tuple[float, float]
 
+_HISTORY = 60  # points per variable
+
 
 class BudgetSpent(Exception):
     """Ends the search, wherever it is."""
 
 
 class Front:
-    """Only points that dominate `nadir` are kept, since no others add to the hypervolume.
+    """Every evaluation goes through `evaluate`.
 
     Attributes:
         values, points: Of the non-dominated points, sorted by the first objective.
-        ideal: The least value of each objective so far.
-        history: The first evaluations, dominated or not, from which the opening's models are built.
+        hypervolume: The area that they dominate, up to `nadir`.
+        history: The first evaluations, dominated or not, for the models of the first runs.
     """
 
-    def __init__(
-        self, function: Callable[[Array], Objectives], nadir: Objectives, budget: int, history_size: int
-    ) -> None:
-        self._function, self._budget, self._history_size = function, budget, history_size
-        self.nadir, self.ideal = nadir, [math.inf, math.inf]
-        self.values = BiobjectiveNondominatedSortedList(
-            reference_point=nadir,
-            hypervolume_final_float_type=float,
-            hypervolume_computation_float_type=float,
-        )
-        self.points: dict[Objectives, Array] = {}
+    def __init__(self, function: Callable[[Array], Objectives], nadir: Objectives, budget: int) -> None:
+        self._function, self._budget, self.nadir = function, budget, nadir
+        # Its own hypervolume is either slow, in exact fractions, or warns of each small gain.
+        self.values = BiobjectiveNondominatedSortedList()
+        self.points: list[Array] = []
         self.history: list[tuple[Array, Objectives]] = []
-        self.evaluations = 0
-        self._gaps: list[tuple[float, Objectives, Objectives]] = []  # a heap, largest area first
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    @property
-    def hypervolume(self) -> float:
-        return float(self.values.hypervolume)
-
-    def point(self, index: int) -> Array:
-        return self.points[tuple(self.values[index])]
+        self.hypervolume, self.evaluations = 0.0, 0
+        self._gaps: list[tuple[float, list[float], list[float]]] = []  # a heap, largest area first
 
     def evaluate(self, point: Array) -> Objectives:
         """Both values are infinite if either isn't finite."""
         if self.evaluations == self._budget:
             raise BudgetSpent
         self.evaluations += 1
-        first, second = values = self._function(point)
-        if not math.isfinite(first + second):
+        values = self._function(point)
+        if not math.isfinite(values[0] + values[1]):
             return math.inf, math.inf
-        self.ideal = [min(first, self.ideal[0]), min(second, self.ideal[1])]
-        if len(self.history) < self._history_size:
+        if len(self.history) < _HISTORY * point.size:
             self.history.append((point.copy(), values))
         if (index := self.values.add(values)) is not None:
-            for dominated in self.values.discarded:
-                self.points.pop(tuple(dominated), None)
-            self.points[values] = point.copy()
-            for left in range(max(index - 1, 0), min(index + 1, len(self) - 1)):
-                a, b = tuple(self.values[left]), tuple(self.values[left + 1])
-                heapq.heappush(self._gaps, ((a[0] - b[0]) * (a[1] - b[1]), a, b))
+            dominated = self.values.discarded if len(self.values) <= len(self.points) else []
+            self.points[index : index + len(dominated)] = [point.copy()]
+            self.hypervolume += self._gain(index, dominated)
+            self._note_gaps(index)
         return values
+
+    def _gain(self, index: int, dominated: list[list[float]]) -> float:
+        """The area between a new point and the staircase that was there before."""
+        values, (left, bottom) = self.values, self.values[index]
+        top, gain = values[index - 1][1] if index else math.inf, 0.0
+        for first, second in *dominated, values[index + 1] if index + 1 < len(values) else self.nadir:
+            gain += self._area(left, first, bottom, top)
+            left, top = first, second
+        return gain
+
+    def _area(self, left: float, right: float, bottom: float, top: float) -> float:
+        return max(min(right, self.nadir[0]) - left, 0.0) * max(min(top, self.nadir[1]) - bottom, 0.0)
+
+    def _note_gaps(self, index: int) -> None:
+        for place in range(max(index, 1), min(index + 2, len(self.values))):
+            before, after = self.values[place - 1], self.values[place]
+            if area := self._area(before[0], after[0], after[1], before[1]):
+                heapq.heappush(self._gaps, (-area, before, after))
 
     def take_largest_gap(self) -> int | None:
         """The index of the point after which the largest rectangle is empty. Each gap is taken only once."""
         while self._gaps:
-            _, left, right = heapq.heappop(self._gaps)
-            if left in self.points and right in self.points:
-                index: int = self.values.bisect_left(left)
-                if tuple(self.values[index + 1]) == right:
-                    return index
+            _, before, after = heapq.heappop(self._gaps)
+            index: int = self.values.bisect_left(before)
+            if self.values[index : index + 2] == [before, after]:
+                return index
         return None
 
-    def normalised(self, values: Objectives) -> Objectives:
-        """0 at the ideal point, and 1 at the nadir."""
-        first, second = (
-            (value - low) / (abs(high - low) or 1.0)
-            for value, low, high in zip(values, self.ideal, self.nadir, strict=True)
-        )
+    @property
+    def ideal(self) -> Objectives:
+        """The least value of each objective so far."""
+        return self.values[0][0], self.values[-1][1]
+
+    @property
+    def ranges(self) -> Objectives:
+        """From the ideal point to the nadir."""
+        first, second = (abs(high - low) or 1.0 for low, high in zip(self.ideal, self.nadir, strict=True))
         return first, second

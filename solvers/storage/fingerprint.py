@@ -65,8 +65,8 @@ def fingerprint_of(
 ) -> Iterator[Fingerprint]:
     """Whatever changes within the `with` block is taken for the functions' own state.
 
-    With `inside_libraries`, the attributes of installed libraries' objects count too. That suits only functions
-    that can be pickled, since others may hold a connection or a process, whose attributes differ in each run.
+    With `inside_libraries`, the attributes of installed libraries' objects count too. That suits only
+    functions that can be pickled, since others may hold a process, whose attributes differ in each run.
     """
     before = _Inventory(functions, args, inside_libraries)
     code = _hash(sorted(before.code))

@@ -71,7 +71,9 @@ def test_old_archives_give_their_published_rows(archive, row):
     assert np.mean(agree) >= 0.99
 
 
-@pytest.mark.parametrize("suite", [name for name in SUITES if name != "bbob-boxed"])
+@pytest.mark.parametrize(
+    "suite", sorted(SUITES.keys() - {"bbob-boxed", "bbob-biobj-ext", "bbob-biobj-mixint"})
+)
 def test_the_shipped_scores_are_the_computed_ones(suite):
     table = reference_data(f"published_ert{suite.removeprefix('bbob').replace('-', '_')}.csv")
     assert compute_scores(table, suite) == (ROOT / "postprocess/measures" / file_name(suite)).read_text(
@@ -87,6 +89,7 @@ def test_the_shipped_scores_are_the_computed_ones(suite):
         ("bbob-mixint", 5, 4, 0.320, ()),
         ("bbob-constrained", 20, 9, 0.393, ()),
         ("bbob-largescale", 160, 11, 0.200, ()),
+        ("bbob-biobj", 10, 39, 0.464, ()),
     ],
 )
 def test_ranks_are_on_the_functions_of_the_published_table(suite, dimension, rivals, leading, left_out):

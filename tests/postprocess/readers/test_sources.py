@@ -226,12 +226,12 @@ def test_parts_of_one_experiment_are_one(command, tmp_path):
     assert len(tables("parts")) == 2
 
 
-def test_two_objectives_are_called_unsupported(tmp_path):
+def test_two_objectives_as_cocoex_s_own_observer_writes_them(tmp_path):
     observer = cocoex.Observer("bbob-biobj", f"outer_folder: {tmp_path} result_folder: two")
     suite = cocoex.Suite("bbob-biobj", "instances: 1", "function_indices: 1-2 dimensions: 2")
     for problem in suite:
         problem.observe_with(observer)
         problem([0, 0])
     suite.free()
-    with pytest.raises(DataError, match="bi-objective data are not supported"):
-        summarize(tmp_path)
+    (summary,) = summarize(tmp_path / "two")
+    assert (summary.suite, list(summary.running_times)) == ("bbob-biobj", [(1, 2), (2, 2)])

@@ -1,3 +1,4 @@
+import itertools
 import json
 import pickle
 import re
@@ -5,11 +6,14 @@ import shutil
 from pathlib import Path
 from urllib.parse import unquote
 
+import pytest
 from cli_tools import IMPORT_COCOPP, cli, contents, python
+from example_solvers import FILE
 
 from coco_acid.postprocess import summarize
 from coco_acid.postprocess.readers.sources import load
 from coco_acid.postprocess.reports.charts import distribution_chart, standings_chart
+from coco_acid.postprocess.suites import SUITES
 
 NAME = "(μ+λ)++_<b>$\\oops$</b>"
 
@@ -25,6 +29,45 @@ class Trap:
 def two_functions(exdata, folder):
     shutil.copytree(exdata, folder / "exdata", ignore=shutil.ignore_patterns("f0[3-9]*", "f[12]?_*"))
     return folder / "exdata"
+
+
+def assert_all_links_resolve(folder):
+    """Returns the names of the pictures."""
+    targets = [
+        page.parent / unquote(link)
+        for page in folder.rglob("*.html")
+        for link in re.findall(r'(?i)(?:href|src)="(?!https?:)([^"#]+)', page.read_text(encoding="latin-1"))
+    ]
+    assert [target for target in targets if not target.is_file()] == []
+    return {target.name for target in targets if target.suffix == ".svg"}
+
+
+@pytest.mark.parametrize(("name", "widths"), list(zip(SUITES, itertools.cycle(["5", "1,5"]))))
+def test_every_link_and_image_of_each_suite_resolves(command, tmp_path, name, widths):
+    suite = SUITES[name]
+    line = (
+        f"--suite {name} --dimensions {suite.dimensions[0]} --functions {suite.functions[0]} --instances 1-2"
+    )
+    command(f"run --solver {FILE}:sample --sweep width={widths} {line} --budget 20")
+    command("report exdata")
+    pictures = assert_all_links_resolve(tmp_path / "ppdata")
+    assert any(picture.startswith("pprldmany") for picture in pictures)
+    assert any("nzall" in picture for picture in pictures) == suite.has_noise
+
+
+def test_the_front_page_names_what_limits_a_comparison(command, tmp_path):
+    solver = Path(shutil.copy(FILE, tmp_path / "mine.py"))
+    line = "run --solver mine.py:sample --name one-long-name --dimensions 2 --instances 1 --budget 20"
+    command(f"{line} --functions 1 --output first")
+    command(f"{line} --functions 1 --output second --seed 2")
+    solver.write_text(solver.read_text() + "\nEDITED = True\n")
+    command(f"{line} --functions 2 --output second --seed 2")
+    command("report first second")
+    page = (tmp_path / "ppdata/report-001/index.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("Left out: f2 in 2-D", "stale", "versions"))
+    assert not list(tmp_path.glob("ppdata/**/*f002*"))
+    figure = next(tmp_path.glob("ppdata/*/cocopp/*/ppfigs_f001.svg")).read_text()
+    assert all(label in figure for label in ("first", "second"))
 
 
 def test_plain_cocopp_reads_the_driver_s_folders(exdata, tmp_path):
@@ -51,7 +94,7 @@ def test_the_report_is_linked_offline_and_harmless(exdata, tmp_path, monkeypatch
     page = (folder / "index.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:href|src)="([^"]+)"', page)
     assert sum(link.startswith("cocopp/") for link in links) >= 4
-    assert all((folder / unquote(link)).is_file() for link in links)
+    assert_all_links_resolve(folder)
     assert "&lt;b&gt;" in page
     assert not any("<b>$" in path.read_text(encoding="utf-8") for path in folder.rglob("*.html"))
     assert not list(folder.rglob("*.pdf"))
