@@ -26,8 +26,9 @@ def examples(page):
     [page.relative_to(ROOT) for page in PAGES if "```python" in page.read_text(encoding="utf-8")],
     ids=str,
 )
-def test_examples_run(page, exdata, monkeypatch):
-    monkeypatch.chdir(exdata.parent)
+def test_examples_run(page, exdata, monkeypatch, tmp_path):
+    (tmp_path / "exdata").symlink_to(exdata)
+    monkeypatch.chdir(tmp_path)
     exec(examples(page), {})
 
 
@@ -41,6 +42,13 @@ def test_the_pycma_example_solves_the_ellipsoid(tmp_path):
     (tmp_path / "my_cma.py").write_text(examples("docs/experiments.md"))
     cli(tmp_path, "run --solver my_cma.py:solve --set sigma0=3 --dimensions 2 --functions 10 --instances 1-2")
     assert summarize(tmp_path / "exdata")[0].scores[2].solved == 2
+
+
+def test_the_pymoo_example_approaches_the_front(tmp_path):
+    (tmp_path / "nsga2.py").write_text(examples("docs/two-objectives.md"))
+    selection = "--dimensions 2 --functions 1 --instances 1 --budget 1000"
+    cli(tmp_path, f"run --suite bbob-biobj --solver nsga2.py:solve {selection}")
+    assert summarize(tmp_path / "exdata")[0].running_times[1, 2].ert[2] < 2000
 
 
 def test_every_solver_and_option_is_listed():
