@@ -121,14 +121,27 @@ def as_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array, Array, Array]:
     return inside, lower, upper
 
 
+def _as_mask(name: str, value: Any, size: int) -> Mask:
+    given = np.asarray(False if value is None else value)
+    if given.dtype.kind not in "biuf" or not np.isin(given, (0, 1)).all():
+        raise ValueError(f"{name} must hold true or false for each variable, not {value!r}")
+    if given.shape not in {(), (1,), (size,)}:
+        raise ValueError(f"{name} has the shape {given.shape}, but there are {size} variable(s)")
+    return np.broadcast_to(given, size).astype(bool)
+
+
+def as_log_scale(log_scale: Any, lower: Array, upper: Array) -> Mask:
+    logarithmic = _as_mask("log_scale", log_scale, lower.size)
+    for i in np.flatnonzero(logarithmic & (lower <= 0)):
+        raise ValueError(
+            f"log_scale marks x[{i}], so its bounds must be positive, but they are ({lower[i]:g}, {upper[i]:g})"
+        )
+    return logarithmic
+
+
 def as_integrality(integrality: Any, lower: Array, upper: Array) -> tuple[Mask, Array, Array]:
     """Which variables are integers, and the bounds, with those of integers rounded inwards."""
-    given = np.asarray(False if integrality is None else integrality)
-    if given.dtype.kind not in "biuf" or not np.isin(given, (0, 1)).all():
-        raise ValueError(f"integrality must hold true or false for each variable, not {integrality!r}")
-    if given.shape not in {(), (1,), lower.shape}:
-        raise ValueError(f"integrality has the shape {given.shape}, but there are {lower.size} variable(s)")
-    integers = np.broadcast_to(given, lower.shape).astype(bool)
+    integers = _as_mask("integrality", integrality, lower.size)
     whole_lower = np.where(integers, np.ceil(lower), lower)
     whole_upper = np.where(integers, np.floor(upper), upper)
     for i in np.flatnonzero(whole_lower > whole_upper):
@@ -144,13 +157,13 @@ def as_switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def as_batch_size(batch_size: Any, size: int) -> int | None:
+def as_batch_size(batch_size: Any, size: int, name: str = "batch_size") -> int | None:
     if batch_size is None:
         return None
-    count = as_count("batch_size", batch_size, 1)
+    count = as_count(name, batch_size, 1)
     most = min(_LARGEST_BATCH, _MOST_BATCH_FLOATS // size)
     if count > most:
-        raise ValueError(f"batch_size {count} is above the limit of {most:,} for {size} variable(s)")
+        raise ValueError(f"{name} {count} is above the limit of {most:,} for {size} variable(s)")
     return count
 
 
@@ -162,18 +175,42 @@ def as_workers(workers: Any) -> Workers:
     return as_count("workers (or -1 for all cores)", workers, 1)
 
 
-def as_limits(size: int, max_evals: Any, target: Any, max_restarts: Any, max_time: Any) -> Limits:
+def as_limits(
+    size: int, max_evals: Any, target: Any, max_restarts: Any, max_time: Any, eval_timeout: Any = None
+) -> Limits:
     if target is not None and not (isinstance(target, numbers.Real) and target == target):
         raise ValueError(f"target must be a number, not {target!r}")
     is_number = isinstance(max_time, numbers.Real) and not isinstance(max_time, bool)
     if max_time is not None and not (is_number and max_time >= 0):
         raise ValueError(f"max_time must be a number of seconds, at least 0, not {max_time!r}")
+    is_number = isinstance(eval_timeout, numbers.Real) and not isinstance(eval_timeout, bool)
+    if eval_timeout is not None and not (is_number and eval_timeout > 0):
+        raise ValueError(f"eval_timeout must be a positive number of seconds, not {eval_timeout!r}")
     return Limits(
         _EVALUATIONS_PER_VARIABLE * size if max_evals is None else as_count("max_evals", max_evals, 1),
         runs=math.inf if max_restarts is None else as_count("max_restarts", max_restarts, 0) + 1,
         target=None if target is None else float(target),
         seconds=math.inf if max_time is None else float(max_time),
+        seconds_per_call=math.inf if eval_timeout is None else float(eval_timeout),
     )
+
+
+def as_points(name: str, given: Any, count: int, size: int) -> Array:
+    """`count` is the number of values that came with them."""
+    try:
+        points = np.array(given, np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold an array of points and a number for each: {error}") from None
+    if points.size == count * size and points.ndim < 2 and (size == 1 or count < 2):
+        points = points.reshape(-1, size)
+    if points.shape != (count, size):
+        raise ValueError(
+            f"{name} has points of shape {points.shape}, but {count} value(s) of {size} variable(s) "
+            f"need {(count, size)}, a point per row"
+        )
+    if not np.isfinite(points).all():
+        raise ValueError(f"{name} point {np.isfinite(points).all(axis=1).argmin()} isn't finite")
+    return points
 
 
 def as_known(known: Any, size: int, constraints: Sequence[Constraint]) -> Iterable[Evaluation]:
@@ -185,19 +222,10 @@ def as_known(known: Any, size: int, constraints: Sequence[Constraint]) -> Iterab
     if not (isinstance(known, tuple | list) and len(known) in {2, 3}):
         raise TypeError(f"known must be (points, values) or the path of a log, not {type(known).__name__}")
     try:
-        points = np.array(known[0], np.float64)
         values = [as_value(value) for value in (known[1] if np.iterable(known[1]) else [known[1]])]
     except (TypeError, ValueError) as error:
         raise ValueError(f"known must hold an array of points and a number for each: {error}") from None
-    if points.size == len(values) * size and points.ndim < 2 and (size == 1 or len(values) < 2):
-        points = points.reshape(-1, size)
-    if points.shape != (len(values), size):
-        raise ValueError(
-            f"known has points of shape {points.shape}, but {len(values)} value(s) of {size} variable(s) "
-            f"need {(len(values), size)}, a point per row"
-        )
-    if not np.isfinite(points).all():
-        raise ValueError(f"known point {np.isfinite(points).all(axis=1).argmin()} isn't finite")
+    points = as_points("known", known[0], len(values), size)
     entries = known[2] if len(known) == 3 else None
     caller = "known=(points, values, constraint_values)"
     return as_evaluations(caller, constraints, points, values, entries)

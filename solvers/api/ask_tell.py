@@ -15,8 +15,9 @@ from ..numerics.arrays import Array
 from ..problem.constraints import as_evaluations
 from ..problem.evaluation import as_value
 from ..storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from .arguments import Seed, as_generator, as_known
+from .arguments import Seed, as_batch_size, as_generator, as_known, as_points
 from .build import build_engine
+from .rounding import as_handed_out
 from .settings import Settings
 
 
@@ -25,7 +26,7 @@ class Optimizer:
 
     def __init__(self, settings: Settings, engine: Engine) -> None:
         self._settings, self._engine = settings, engine
-        self._asked: Array | None = None  # the points that wait for `tell`
+        self._asked: Array | None = None  # what `ask()` has given since the last `tell`
 
     def __getstate__(self) -> dict[str, Any]:
         return write_checkpoint(dataclasses.asdict(self._settings), self._engine, self._asked)
@@ -48,34 +49,43 @@ class Optimizer:
         stored.restore_counts(engine)
         return engine
 
-    def ask(self) -> Array:
-        """The points to evaluate next, one per row. Asking again before `tell` gives the same ones.
+    def ask(self, n: int | None = None) -> Array:
+        """Points to evaluate, one per row: `n` new ones, whatever is pending.
 
-        There are none once every point of an integer grid has been evaluated.
+        Without `n`, they are the next step or batch, and asking again before `tell` gives the same ones.
+        There may be fewer once an integer grid has few points left, and none when all have been evaluated.
         """
+        engine = self._engine
+        if n is not None:
+            count = as_batch_size(n, len(self._settings.x0), "n")
+            engine.replace_lost_points()
+            return engine.ask(count)
         if self._asked is None:
-            self._asked = self._engine.ask()
+            engine.replace_lost_points()
+            self._asked = points if len(points := engine.ask()) else engine.ask(1)
         return self._asked.copy()
 
     def tell(
         self, points: ArrayLike, values: Iterable[Any], constraints: Iterable[Any] | None = None
     ) -> None:
-        """Take the values of the points from `ask`, in their order. A refused call changes nothing.
+        """Take the values of any points, in any order. A refused call changes nothing.
 
-        `constraints` has an entry for each point: what the nonlinear constraint returned there or, if
-        `create` was given several, a sequence of that for each.
+        They may be points from `ask`, also rounded ones, or points of your own. `constraints` has an entry for
+        each point: what the nonlinear constraint returned there or, if `create` was given several, a sequence
+        of that for each.
         """
-        if (expected := self._asked) is None:
-            raise ValueError("no points are waiting for values: call ask() once before each tell()")
+        engine, space = self._engine, self._engine.problem.space
         if not np.iterable(values):
-            raise ValueError(f"tell() needs a sequence of {len(expected)} value(s), not {values!r}")
+            raise ValueError(f"tell() needs a sequence of values, one per point, not {values!r}")
         numbers = [as_value(value) for value in values]
-        if len(numbers) != len(expected):
-            raise ValueError(f"tell() needs {len(expected)} value(s), one per point, but got {len(numbers)}")
-        if len(expected) and not np.array_equal(points, expected):
-            raise ValueError("tell() needs the points of the last ask(), unchanged and in the same order")
-        self._engine.tell(
-            as_evaluations("tell()", self._settings.constraints, expected, numbers, constraints)
+        told = as_points("tell()", points, len(numbers), space.x0.size)
+        asked = as_handed_out(told, engine.pending.points, space)
+        for point, original in zip(told, asked, strict=True):
+            if original is None and not space.allows(point):
+                raise ValueError(f"tell() got the point {point}, which breaks the bounds or the integrality")
+        evaluations = as_evaluations("tell()", self._settings.constraints, told, numbers, constraints)
+        engine.tell(
+            evaluations, [point if one is None else one for point, one in zip(told, asked, strict=True)]
         )
         self._asked = None
 
@@ -100,6 +110,8 @@ def create(
     integrality: ArrayLike | None = None,
     batch_size: int | None = None,
     known: Any = None,
+    log_scale: ArrayLike | None = None,
+    noisy: bool = False,
 ) -> Optimizer:
     """An ask/tell optimiser. The arguments are those of `minimize`.
 
@@ -110,7 +122,9 @@ def create(
     ...     points = optimizer.ask()
     ...     optimizer.tell(points, [x @ x for x in points])
     """
-    settings = Settings.checked(method, x0, sigma0, bounds, options, integrality, batch_size)
+    settings = Settings.checked(
+        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale
+    )
     settings, _ = settings.with_constraints(constraints, constraint_tol)
     evaluations = as_known(known, len(settings.x0), settings.constraints)
     return Optimizer(settings, build_engine(settings, as_generator(seed), evaluations))

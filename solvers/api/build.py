@@ -10,10 +10,10 @@ from ..engine.background import BackgroundRuns
 from ..engine.cache import EvaluationCache
 from ..engine.engine import Engine
 from ..engine.incumbent import Incumbent
-from ..engine.restarts.base import StartSampler
+from ..engine.restarts.base import StartSampler, Workload
 from ..engine.restarts.safeguards import Safeguards
 from ..problem.evaluation import Evaluation
-from ..problem.known import KnownPoints
+from ..problem.known import KnownPoints, OtherPoints
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..registry import find_solver
@@ -29,7 +29,10 @@ def build_engine(
 ) -> Engine:
     """`resumed` is the best point of a checkpoint whose inner state couldn't be used."""
     integers = None if settings.integers is None else np.array(settings.integers)
-    space = Space(np.array(settings.x0), settings.sigma0, np.array(settings.bounds), integers=integers)
+    logarithmic = None if settings.logarithmic is None else np.array(settings.logarithmic)
+    space = Space(
+        np.array(settings.x0), settings.sigma0, np.array(settings.bounds), None, integers, logarithmic
+    )
     problem = Problem(space, settings.constraints, settings.constraint_tol)
     # Repairing and rounding make searches propose a point again. Under noise, it needs a new call.
     cache = None if problem.has_only_bounds or settings.noisy else EvaluationCache(problem.domain)
@@ -41,9 +44,14 @@ def build_engine(
                 cache.add(sample.evaluation)
 
     has_known_start = resumed is None and (incumbent.value < math.inf or not incumbent.is_feasible)
+    starts = StartSampler(problem, space, rng, copy.copy(incumbent), Workload(settings.batch_size or 1))
+    starts.others = OtherPoints()
+    # The best known point is the start.
+    for point, value in zip(known.points[1:], known.values[1:].tolist(), strict=True):
+        starts.others.add(point, value)
     strategy = Safeguards(
         find_solver(settings.method).configured(settings.options),
-        StartSampler(problem, space, rng, copy.copy(incumbent), settings.batch_size or 1),
+        starts,
         incumbent,
         has_default_steps=settings.sigma0 is None,
         tol_fun=settings.options.get("tol_fun"),

@@ -2,26 +2,29 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..engine.loop import Limits, Watcher, run_to_limit
-from ..engine.workers import Evaluator, Workers, evaluator
+from ..engine.loop import Limits, run_asynchronously, run_to_limit
+from ..engine.workers import Workers, evaluator, parallel_calls
+from ..problem.evaluation import Evaluation
 from ..problem.functions import Functions
 from ..storage.fingerprint import fingerprint_of
 from ..storage.log_file import LogFile
 from ..storage.log_reader import as_path, warn_if_function_differs
-from ..storage.log_replay import LogMismatch, Replay
+from ..storage.log_replay import LoggedCalls, LogMismatch, Replay
 from .arguments import Seed, as_generator, as_known, as_switch, as_workers
 from .build import build_engine
 from .settings import Settings
 from .watchers import callback_watcher, progress_watcher, time_watcher
+
+_Search = Callable[[np.random.Generator, Iterable[Evaluation]], OptimizeResult]
 
 
 @dataclass(frozen=True)
@@ -35,30 +38,56 @@ class Call:
     vectorized: bool = False
     log: Any = None
     known: Any = None
+    asynchronous: bool = False
 
     def run(self, functions: Functions, settings: Settings, limits: Limits) -> OptimizeResult:
         rng, workers = as_generator(self.seed), as_workers(self.workers)
-        if as_switch("vectorized", self.vectorized) and workers != 1:
-            raise ValueError("vectorized=True evaluates a whole step in one call, so it can't take workers")
+        asynchronous, timeout = as_switch("asynchronous", self.asynchronous), limits.seconds_per_call
+        if as_switch("vectorized", self.vectorized) and (workers != 1 or asynchronous or timeout < math.inf):
+            raise ValueError(
+                "vectorized=True evaluates a whole step in one call, so it can't take workers, asynchronous or "
+                "eval_timeout"
+            )
         if all(low == high for low, high in settings.bounds):  # a restart could find nothing new
             limits = limits._replace(runs=1)
         watchers = [] if self.callback is None else [callback_watcher(self.callback)]
 
         with ExitStack() as stack:
-            evaluate = stack.enter_context(
-                evaluator(functions, workers, self.vectorized, finishes_step=self.log is not None)
+            calls = stack.enter_context(
+                parallel_calls(functions, workers, timeout, asynchronous, settings.batch_size)
+            )
+            evaluate = evaluator(
+                functions, workers, calls, self.vectorized, finishes_step=self.log is not None
             )
             replay = self._open_logs(stack, functions, settings)
             if self.progress:
                 watchers.append(stack.enter_context(progress_watcher(limits.evaluations)))
             if limits.seconds < math.inf:
                 watchers.insert(0, time_watcher(limits.seconds, replay))
+            if asynchronous and calls and (size := int(settings.batch_size or calls.size)) > 1:
+                settings = replace(settings, batch_size=size)
+            else:
+                asynchronous = False
+
+            def search(rng: np.random.Generator, known: Iterable[Evaluation]) -> OptimizeResult:
+                engine = build_engine(settings, rng, known, has_target=limits.target is not None)
+                if asynchronous and calls:
+                    logged = (
+                        LoggedCalls(replay, calls, engine.problem, limits.evaluations) if replay else calls
+                    )
+                    return run_asynchronously(
+                        engine, logged, size, limits, watchers, keeps_calls=bool(replay)
+                    )
+                if replay:
+                    return run_to_limit(engine, replay.around(evaluate, engine), limits, watchers)
+                is_serial = workers == 1 and not (calls or self.vectorized)
+                return run_to_limit(
+                    engine, evaluate, limits, watchers, functions.at_point if is_serial else None
+                )
+
             if replay:
-                return self._run_with_log(replay, evaluate, settings, limits, watchers)
-            known = as_known(self.known, len(settings.x0), settings.constraints)
-            engine = build_engine(settings, rng, known, has_target=limits.target is not None)
-            serial_fun = functions.at_point if workers == 1 and not self.vectorized else None
-            return run_to_limit(engine, evaluate, limits, watchers, serial_fun)
+                return self._resume(replay, settings, search)
+            return search(rng, as_known(self.known, len(settings.x0), settings.constraints))
 
     def _open_logs(self, stack: ExitStack, functions: Functions, settings: Settings) -> Replay | None:
         """Open `log`, if there is one, and check that it and a log in `known` are those of this function."""
@@ -73,19 +102,14 @@ class Call:
             warn_if_function_differs(file.path, fingerprint)
         return Replay(file, settings.constraints, self.seed, fingerprint) if file else None
 
-    def _run_with_log(
-        self, replay: Replay, evaluate: Evaluator, settings: Settings, limits: Limits, watchers: list[Watcher]
-    ) -> OptimizeResult:
+    def _resume(self, replay: Replay, settings: Settings, search: _Search) -> OptimizeResult:
         """If the log doesn't match this call, the search begins once more, with its rows as known points."""
         seed, given = self.seed, None if replay.file.is_at(self.known) else self.known
         first_state = seed.bit_generator.state if isinstance(seed, np.random.Generator) else {}
         while True:
             known = chain(as_known(given, len(settings.x0), settings.constraints), replay.earlier_runs())
-            engine = build_engine(
-                settings, as_generator(replay.seed), known, has_target=limits.target is not None
-            )
             try:
-                return run_to_limit(engine, replay.around(evaluate, engine), limits, watchers)
+                return search(as_generator(replay.seed), known)
             except LogMismatch as mismatch:
                 replay.begin_new_run(mismatch)
                 if isinstance(seed, np.random.Generator):

@@ -40,6 +40,9 @@ def minimize(
     max_time: float | None = None,
     log: str | os.PathLike[str] | None = None,
     known: Any = None,
+    log_scale: ArrayLike | None = None,
+    asynchronous: bool = False,
+    eval_timeout: float | None = None,
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` from `x0`, restarting until the budget, the target or `max_restarts`.
 
@@ -60,7 +63,7 @@ def minimize(
             else with the best x. It may raise StopIteration.
         options: The solver's own parameters.
         workers: A number of processes (-1 for all cores), a `concurrent.futures` executor, a Dask client or
-            a function like `map`. It never changes the result. Set `batch_size` too, or most will be idle.
+            a function like `map`. Set `batch_size` or `asynchronous` too, or most will be idle.
         progress: Show a bar on standard error.
         constraints: As in SciPy: dictionaries, `LinearConstraint` and `NonlinearConstraint`.
         constraint_tol: The violation up to which a point is feasible. By default 1e-8, and less for a
@@ -74,14 +77,21 @@ def minimize(
         log: A CSV file that gets each evaluation as it ends. The same call resumes from it.
         known: Earlier evaluations, which cost no budget: `(points, values)` or the path of a log. With
             nonlinear constraints, a third entry has their values at each point.
+        log_scale: True, or true for each variable that is searched by its logarithm. Its bounds must be
+            positive, and its `sigma0` is in decades.
+        asynchronous: Give each worker its next point as soon as it is free. The run then depends on timing.
+        eval_timeout: A call that takes more seconds than this counts as failed. Unless `workers` is an
+            executor, `fun` then runs in another process, which can be ended.
 
     Returns:
         x, fun, nfev, nit, success, status, message and maxcv. Without a target, success means that a run
         converged at x, and that a check found a minimum there. An exception that ends the search,
         KeyboardInterrupt included, carries the same as its attribute `partial_result`.
     """
-    settings = Settings.checked(method, x0, sigma0, bounds, options, integrality, batch_size, noisy)
+    settings = Settings.checked(
+        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale
+    )
     settings, constraint_functions = settings.with_constraints(constraints, constraint_tol)
-    limits = as_limits(len(settings.x0), max_evals, target, max_restarts, max_time)
-    call = Call(seed, callback, workers, progress, vectorized, log, known)
+    limits = as_limits(len(settings.x0), max_evals, target, max_restarts, max_time, eval_timeout)
+    call = Call(seed, callback, workers, progress, vectorized, log, known, asynchronous)
     return call.run(Functions(fun, args, settings.constraints, constraint_functions), settings, limits)

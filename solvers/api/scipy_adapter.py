@@ -48,7 +48,7 @@ def _minimize_for_scipy(
     if any(derivative is not None for derivative in (jac, hess, hessp)):
         warnings.warn(f"{method} doesn't use derivatives (jac, hess, hessp)", RuntimeWarning, stacklevel=3)
     max_evals, target = options.pop("max_evals", maxfev), options.pop("target", None)
-    max_time = options.pop("max_time", None)
+    max_time, eval_timeout = options.pop("max_time", None), options.pop("eval_timeout", None)
     has_no_budget = isinstance(max_evals, float | np.floating) and max_evals == math.inf
     has_step_limit = maxiter is not None and maxiter != math.inf
     would_never_end = has_no_budget and not has_step_limit and target is None and max_time is None
@@ -56,9 +56,9 @@ def _minimize_for_scipy(
     sigma0 = options.pop("sigma0", None)
     constraint_tol = options.pop("constraint_tol", None)
     for_call: dict[str, Any] = {"progress": bool(disp)} | _taken(
-        options, "seed", "workers", "progress", "vectorized", "log", "known"
+        options, "seed", "workers", "progress", "vectorized", "log", "known", "asynchronous"
     )
-    for_settings = _taken(options, "integrality", "batch_size", "noisy")
+    for_settings = _taken(options, "integrality", "batch_size", "noisy", "log_scale")
     if unknown := sorted(set(options) - set(option_names(find_solver(method).defaults))):
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
     options = {name: value for name, value in options.items() if name not in unknown}
@@ -71,7 +71,9 @@ def _minimize_for_scipy(
         method, start.clip(*as_bounds(bounds, start.size)), sigma0, bounds, options, **for_settings
     )
     settings, constraint_functions = settings.with_constraints(constraints, constraint_tol)
-    limits = as_limits(start.size, None if has_no_budget else max_evals, target, max_restarts, max_time)
+    limits = as_limits(
+        start.size, None if has_no_budget else max_evals, target, max_restarts, max_time, eval_timeout
+    )
     if has_no_budget:
         limits = limits._replace(evaluations=math.inf)
     if has_step_limit:

@@ -12,7 +12,14 @@ import numpy as np
 from ..problem.constraints import Constraint, read_constraints
 from ..registry import find_solver
 from ..searches.options import override
-from .arguments import as_batch_size, as_integrality, as_start_and_bounds, as_step_sizes, as_switch
+from .arguments import (
+    as_batch_size,
+    as_integrality,
+    as_log_scale,
+    as_start_and_bounds,
+    as_step_sizes,
+    as_switch,
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Settings:
     constraint_tol: float | None = None
     batch_size: int | None = None
     noisy: bool = False
+    logarithmic: list[bool] | None = None
 
     @classmethod
     def checked(
@@ -39,10 +47,16 @@ class Settings:
         integrality: Any = None,
         batch_size: Any = None,
         noisy: Any = False,
+        log_scale: Any = None,
     ) -> "Settings":
         solver = find_solver(method)
         chosen = override(solver.name, solver.defaults, options)
         start, lower, upper = as_start_and_bounds(x0, bounds)
+        logarithmic = as_log_scale(log_scale, lower, upper)
+        if x0 is None:
+            start[logarithmic] = (np.sqrt(lower[logarithmic]) * np.sqrt(upper[logarithmic])).clip(
+                lower[logarithmic], upper[logarithmic]
+            )
         steps = None if sigma0 is None else as_step_sizes(sigma0, lower < upper).tolist()
         integers, lower, upper = as_integrality(integrality, lower, upper)
         solver.check_size(start.size, bool(integers.any()))
@@ -55,6 +69,7 @@ class Settings:
             integers.tolist() if integers.any() else None,
             batch_size=as_batch_size(batch_size, start.size),
             noisy=as_switch("noisy", noisy),
+            logarithmic=logarithmic.tolist() if logarithmic.any() else None,
         )
 
     def with_constraints(self, constraints: Any, tolerance: Any) -> tuple["Settings", list[Any]]:

@@ -10,13 +10,14 @@ A point is pending from `ask` until its evaluation is told. Evaluations may come
 goes on as soon as its own step is complete, whatever else is pending.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..numerics.arrays import Array
-from ..problem.evaluation import Evaluation
+from ..problem.evaluation import Evaluation, failure_at
 from .background import BackgroundRuns
 from .cache import EvaluationCache
 from .incumbent import Incumbent
@@ -33,8 +34,9 @@ class Engine:
 
     Attributes:
         incumbent: The best point of all evaluations, whichever source asked for them.
-        evaluations: How many were told. `skipped` of them didn't call f.
-        steps: How often a `tell` has left no point pending. This is the result's `nit`.
+        evaluations: How many were told. `skipped` of them didn't call f, `failures` gave NaN or infinity,
+            and `timeouts` of those took too long.
+        steps: How often a `tell` has left no point pending, or was asynchronous. This is the result's `nit`.
     """
 
     def __init__(
@@ -48,23 +50,28 @@ class Engine:
     ) -> None:
         self.problem, self.batch_size = strategy.starts.problem, batch_size
         self.incumbent = incumbent or Incumbent(self.problem.space.x0)
-        self.evaluations = self.skipped = self.steps = 0
+        self.evaluations = self.skipped = self.failures = self.timeouts = self.steps = 0
         self.pending = PendingPoints(shares_evaluations=cache is not None)
         self.main = Runner(strategy, cache)
         self.estimator = NoisyEstimator(self.main, self.incumbent, batch_size) if noisy else None
-        self._cache, self._background = cache, background
+        self._cache, self._background, self._others = cache, background, strategy.starts.others
+        self._workload = strategy.starts.workload
 
     def ask(self, count: int | None = None) -> Array:
         """New points, one per row: `count` of them, or a batch, or else those of the next step.
 
         There may be fewer on an integer grid that has few points left.
         """
-        count = count or self.batch_size
+        count, workload = count or self.batch_size, self._workload
+        if count:
+            workload.batch_size = max(len(self.pending) + count, self.batch_size or 1)
+            workload.is_asynchronous = bool(self.pending)
         points: list[Array] = []
         for source in self._sources(count):
-            while len(points) != count and (row := source.next_row()) is not None:
-                if self.pending.add(source.step, row):
-                    points.append(source.step.points[row])
+            while len(points) != count and (place := source.next_row(bool(count))) is not None:
+                step, row = place
+                if self.pending.add(step, row, max(workload.batch_size, len(step.points))):
+                    points.append(step.points[row])
             if len(points) >= (count or 1):
                 break
         return np.array(points) if points else np.empty((0, self.problem.space.x0.size))
@@ -79,24 +86,51 @@ class Engine:
         if self._background and count:
             yield from self._background.runners(most=2 * wanted)
 
-    def tell(self, evaluations: Sequence[Evaluation]) -> None:
-        """Take evaluations, and keep their points. One that nobody asked for counts for the result only."""
+    def tell(self, evaluations: Sequence[Evaluation], asked: Sequence[Array] = ()) -> None:
+        """Take evaluations, and keep their points. They may include some that nobody asked for.
+
+        If points were rounded on their way, `asked` has each as it was handed out.
+        """
         if not evaluations:
             return
         samples = self.problem.assess(evaluations)
         self.evaluations += len(evaluations)
         searched = []
-        for sample in samples:
+        for row, sample in enumerate(samples):
             self.skipped += sample.evaluation.value is None
+            self.failures += sample.evaluation.value is not None and sample.value == math.inf
+            self.timeouts += sample.evaluation.has_timed_out
+            answer = sample.evaluation._replace(point=asked[row]) if asked else sample.evaluation
             if self._cache is not None:
-                self._cache.add(sample.evaluation)
-            step = self.pending.resolve(sample.evaluation)
+                self._cache.add(answer)
+            step = self.pending.resolve(answer)
+            if self._others is not None and not self.main.has_asked_for(step):
+                self._others.add(sample.point, sample.value)
             if not (self.estimator and step is self.estimator.step):
                 searched.append(sample)
-        self.steps += not self.pending
+        self.steps += not self.pending or self._workload.is_asynchronous
         self.incumbent.update(searched)
         if self.estimator:
             self.estimator.observe(searched, self.evaluations)
+        self._advance()
+
+    def replace_lost_points(self) -> None:
+        """For callers whose points may never come back.
+
+        A step that waits for a lost point gets a twin of it, which differs only in its last digit. If that is
+        lost too, or there can be none, the step takes the point for a failed call.
+        """
+        for step, row in (lost := self.pending.take_overdue()):
+            twin = None if row in step.replaced else self.problem.domain.twin_of(step.points[row])
+            if twin is None:
+                step.received[row] = failure_at(step.points[row], len(self.problem.constraints.nonlinear))
+                step.cost += 1
+            else:
+                step.replace(row, twin)
+        if lost:
+            self._advance()
+
+    def _advance(self) -> None:
         self.main.advance()
         for runner in self._background.active if self._background else ():
             runner.advance()
@@ -123,4 +157,7 @@ class Engine:
         check = EXHAUSTIVE if self.is_exhausted else self.main.strategy.check_result.at(self.incumbent.value)
         if self.estimator:
             check = self.estimator.amend(check)
-        return make_result(self.best, check, ending, target, self.evaluations - self.skipped, self.steps)
+        result = make_result(self.best, check, ending, target, self.evaluations - self.skipped, self.steps)
+        if self.timeouts:
+            result["message"] += f" {self.timeouts} of {result.nfev} calls timed out, by eval_timeout."
+        return result

@@ -10,12 +10,17 @@ from scipy.optimize import OptimizeResult
 
 from ..numerics.arrays import Array
 from ..problem.evaluation import Evaluation
+from .calls import Calls, WorkersBlocked
 from .engine import Engine
 from .result import ALL_EVALUATED, Ending, Status
 from .serial import can_run_serially, run_serially
 from .workers import Evaluator
 
 Watcher = Callable[[Engine], Ending | None]  # is called after each step, and may end the optimisation
+
+
+# A caller who sets a timeout has costly calls, and so the search ends if this many fail from the start.
+_FAILURES, _FAILURES_PER_VARIABLE, _MOST_FAILURES = 10, 2, 50
 
 
 class Limits(NamedTuple):
@@ -26,6 +31,7 @@ class Limits(NamedTuple):
     runs: float = math.inf
     target: float | None = None
     seconds: float = math.inf
+    seconds_per_call: float = math.inf
 
     def reached_by(self, engine: Engine) -> Ending | None:
         if self.target is not None and engine.best.has_reached(self.target):
@@ -34,6 +40,8 @@ class Limits(NamedTuple):
             return Ending(Status.UNBOUNDED, "the function returned -inf")
         if engine.is_exhausted:
             return ALL_EVALUATED
+        if self.seconds_per_call < math.inf and _fails_everywhere(engine):
+            return Ending(Status.NO_VALUE, "the search was given up")
         if engine.evaluations >= self.evaluations:
             return Ending(Status.BUDGET, f"the budget of {self.evaluations} evaluations is spent")
         if engine.runs >= self.runs:
@@ -41,6 +49,11 @@ class Limits(NamedTuple):
         if engine.steps >= max(1, self.steps):
             return Ending(Status.STEP_LIMIT, f"the limit of {self.steps} steps is reached")
         return None
+
+
+def _fails_everywhere(engine: Engine) -> bool:
+    enough = _FAILURES + _FAILURES_PER_VARIABLE * engine.problem.space.dimension
+    return engine.failures == engine.evaluations >= min(enough, _MOST_FAILURES)
 
 
 class RecordingError(OSError):
@@ -58,8 +71,9 @@ def run_to_limit(
     if watchers or limits.steps < math.inf:  # both need to see every step
         serial_fun = None
     target = -math.inf if limits.target is None else limits.target
-    ending = limits.reached_by(engine)  # known points may have reached the target already
-    try:
+
+    def take_steps() -> Ending:
+        ending = limits.reached_by(engine)  # known points may have reached the target already
         while not ending:
             if serial_fun and can_run_serially(engine, limits.evaluations):
                 try:
@@ -69,12 +83,64 @@ def run_to_limit(
                     raise
             else:
                 _evaluate_step(engine, evaluate, limits.evaluations)
-            ending = limits.reached_by(engine)
-            for watch in watchers:
-                ending = watch(engine) or ending
-        return engine.result(ending, limits.target)
+            ending = _ending_after_step(engine, limits, watchers)
+        return ending
+
+    return _result_of(take_steps, engine, limits.target)
+
+
+def run_asynchronously(
+    engine: Engine, calls: Calls, workers: int, limits: Limits, watchers: Sequence[Watcher], keeps_calls: bool
+) -> OptimizeResult:
+    """Give a worker its next point as soon as it is free. At the end, wait for the calls that still run.
+
+    With `keeps_calls`, it also waits for them before it raises a call's exception. The run depends on nothing
+    but the order in which calls end, so a log can replay it.
+    """
+
+    def keep_workers_busy() -> Ending:
+        ending, submitted, running, errors = limits.reached_by(engine), 0, 0, list[Exception]()
+        while running or not (ending or errors):
+            if not (ending or errors) and (
+                free := int(min(workers - running, limits.evaluations - submitted))
+            ):
+                for point in engine.ask(free):
+                    submitted, running = submitted + 1, running + 1
+                    calls.submit(submitted, point)
+            evaluation, running = calls.next_result()[1], running - 1
+            if isinstance(evaluation, Evaluation):
+                engine.tell([evaluation])
+                ending = ending or _ending_after_step(engine, limits, watchers)
+            elif isinstance(evaluation, WorkersBlocked):
+                raise evaluation
+            else:
+                engine.evaluations += 1
+                errors.append(evaluation)
+                if not keeps_calls:
+                    break
+        if errors:
+            raise errors[0]
+        assert ending
+        return ending
+
+    return _result_of(keep_workers_busy, engine, limits.target)
+
+
+def _ending_after_step(engine: Engine, limits: Limits, watchers: Sequence[Watcher]) -> Ending | None:
+    ending = limits.reached_by(engine)
+    for watch in watchers:
+        ending = watch(engine) or ending
+    return ending
+
+
+def _result_of(search: Callable[[], Ending], engine: Engine, target: float | None) -> OptimizeResult:
+    try:
+        return engine.result(search(), target)
+    except WorkersBlocked:
+        reason = "every worker of the executor is held by a call that has timed out, and we can't end those"
+        return engine.result(Ending(Status.BLOCKED, reason), target)
     except BaseException as error:
-        _attach_result(error, engine, limits.target)
+        _attach_result(error, engine, target)
         raise
 
 
@@ -87,7 +153,7 @@ def _evaluate_step(engine: Engine, evaluate: Evaluator, budget: float) -> None:
     except BaseException as error:
         with suppress(ValueError):  # these evaluations may be what was wrong
             engine.tell([finished[row] for row in sorted(finished)])
-        if len(finished) < len(points) and not isinstance(error, RecordingError):
+        if len(finished) < len(points) and not isinstance(error, RecordingError | WorkersBlocked):
             engine.evaluations += 1  # the call that failed
         raise
     engine.tell([finished[row] for row in range(len(points))])

@@ -1,9 +1,12 @@
 """Matches evaluations, which may come back in any order, with the steps that wait for them."""
 
 from collections import deque
+from typing import NamedTuple
 
 from ..numerics.arrays import Array
 from ..problem.evaluation import Evaluation
+
+_OVERDUE = 3  # a point is overdue once this many times as many have come back as were out along with it
 
 
 class Step:
@@ -13,6 +16,7 @@ class Step:
         self.points = points
         self.unasked = deque(range(len(points)))  # the rows that have not been handed out
         self.received: dict[int, Evaluation] = {}  # by row
+        self.replaced: tuple[int, ...] = ()  # the rows whose first point was lost
         self.cost = 0  # the evaluations that were made for this step, and not taken from the cache
 
     @property
@@ -23,6 +27,18 @@ class Step:
     def evaluations(self) -> list[Evaluation]:
         return [self.received[row] for row in range(len(self.points))]
 
+    def replace(self, row: int, point: Array) -> None:
+        self.points = self.points.copy()  # the array may be the search's
+        self.replaced += (row,)
+        self.points[row] = point
+        self.unasked.append(row)
+
+
+class _Claim(NamedTuple):
+    step: Step
+    row: int
+    due: int  # it is overdue once so many evaluations have come back in all
+
 
 class PendingPoints:
     """The points that were handed out, and whose evaluations have not come back.
@@ -32,17 +48,30 @@ class PendingPoints:
 
     def __init__(self, shares_evaluations: bool) -> None:
         self._shares_evaluations = shares_evaluations
-        self._waiting: dict[bytes, list[tuple[Step, int]]] = {}  # steps and rows, by the bytes of the point
-        self._count = 0
+        self._waiting: dict[bytes, list[_Claim]] = {}  # by the bytes of the point, oldest first
+        self._count = self._results = 0
 
     def __len__(self) -> int:
         return self._count
 
-    def add(self, step: Step, row: int) -> bool:
-        """Note that this row of a step waits for its evaluation. Returns whether it must be handed out."""
+    @property
+    def points(self) -> list[Array]:
+        """A point that is out twice is listed twice."""
+        claims = (
+            claim
+            for own in self._waiting.values()
+            for claim in own[: 1 if self._shares_evaluations else None]
+        )
+        return [claim.step.points[claim.row] for claim in claims]
+
+    def add(self, step: Step, row: int, load: int) -> bool:
+        """Note that this row of a step waits for its evaluation. Returns whether it must be handed out.
+
+        `load` is the number of points that are out along with it.
+        """
         waiting = self._waiting.setdefault(step.points[row].tobytes(), [])
         is_new = not (waiting and self._shares_evaluations)
-        waiting.append((step, row))
+        waiting.append(_Claim(step, row, self._results + _OVERDUE * load))
         self._count += is_new
         return is_new
 
@@ -54,9 +83,18 @@ class PendingPoints:
             return None
         if len(waiting) > 1 and not self._shares_evaluations:
             waiting, self._waiting[key] = waiting[:1], waiting[1:]
-        for step, row in waiting:
+        for step, row, _ in waiting:
             step.received[row] = evaluation
-        first_step = waiting[0][0]
+        first_step = waiting[0].step
         first_step.cost += 1
-        self._count -= 1
+        self._count, self._results = self._count - 1, self._results + 1
         return first_step
+
+    def take_overdue(self) -> list[tuple[Step, int]]:
+        """Stop waiting for the points that many later ones have overtaken. Returns their steps and rows."""
+        overdue = []
+        for key, claims in list(self._waiting.items()):
+            if self._results > claims[-1].due:
+                overdue += [(claim.step, claim.row) for claim in self._waiting.pop(key)]
+                self._count -= 1 if self._shares_evaluations else len(claims)
+        return overdue

@@ -23,6 +23,7 @@ class Status(IntEnum):
     ERROR = 7
     INFEASIBLE = 8
     TIME_LIMIT = 9
+    BLOCKED = 10
     CALLBACK = 99
 
 
@@ -38,6 +39,7 @@ _HOW_TO_GO_ON = {
     Status.STEP_LIMIT: "Raise maxiter",
     Status.NO_RESTART: "Raise max_restarts",
     Status.TIME_LIMIT: "Raise max_time",
+    Status.BLOCKED: "Give workers as a number of processes, whose calls we can end",
     Status.RUNNING: "Evaluate more points",
 }
 ALL_EVALUATED = Ending(Status.NO_RESTART, "every point has been evaluated")
@@ -72,7 +74,7 @@ def _assess(
     best: Incumbent, check: CheckResult, ending: Ending, target: float | None
 ) -> tuple[Status, str, str]:
     """This decides `success`: by the target if there is one, and otherwise by the optimality check."""
-    if not best.is_feasible:
+    if not best.is_feasible and not (best.maxcv == math.inf and ending.status is Status.NO_VALUE):
         advice = "Check that the constraints can be met together, or start from a feasible x0."
         return (
             Status.INFEASIBLE,
@@ -80,7 +82,8 @@ def _assess(
             advice,
         )
     if best.value == math.inf:
-        return Status.NO_VALUE, "No finite function value was seen", "Start from an x0 at which it has one."
+        finding = "No finite function value was seen: every call failed, by NaN, inf or a timeout"
+        return Status.NO_VALUE, finding, "Start from an x0 at which it has one."
     if target is not None:
         if best.has_reached(target):
             return Status.SUCCESS, "The target was reached", ""

@@ -1,12 +1,15 @@
 """Runs the searches of one restart strategy, one after another."""
 
 import logging
+from typing import NamedTuple
+
+import numpy as np
 
 from ..numerics.arrays import Array
 from ..numerics.linalg import is_below_overflow
 from ..problem.evaluation import Sample
 from ..problem.space import Space
-from ..searches.base import SampleSearch, Search, Stop
+from ..searches.base import AsynchronousSearch, SampleSearch, Search, Stop
 from .cache import EvaluationCache
 from .pending import Step
 from .restarts.base import Outcome, RestartStrategy
@@ -17,6 +20,14 @@ _MAX_FALSE_STARTS = 100  # searches in a row whose very first points overflow
 # On a grid, a search can go on proposing points that the cache answers, and never cost an evaluation.
 _MAX_CACHED_STEPS = 30  # in a row, after which the search has converged
 _MAX_CACHED_POINTS = 500  # in a row, after which some unvisited points are evaluated
+
+
+class _Spare(NamedTuple):
+    """A point that an `AsynchronousSearch` has proposed besides its step. It needs no repair."""
+
+    search: AsynchronousSearch
+    point: Array  # in its coordinates
+    step: Step
 
 
 class Runner:
@@ -38,17 +49,46 @@ class Runner:
         self.searches = 0  # the number of searches that have begun
         self._cached_steps = self._cached_points = 0
         self._postponed: Step | None = None  # the search's step, while `step` holds unvisited points
+        self._spares: list[_Spare] = []
         self._begin(strategy.start_run())
         self.advance()
 
-    def next_row(self) -> int | None:
-        """The next row of `step` to hand out, or None if all its points are pending."""
+    def next_row(self, has_free_worker: bool) -> tuple[Step, int] | None:
+        """The next point to hand out, or None if the search waits for pending ones."""
         if self._cache is not None:  # another runner may have had these points evaluated meanwhile
             self.advance()
-        return self.step.unasked.popleft() if self.step.unasked else None
+        if self.step.unasked:
+            return self.step, self.step.unasked.popleft()
+        search = self.search
+        if not (has_free_worker and isinstance(search, AsynchronousSearch)):
+            return None
+        if (point := search.spare_point()) is None:
+            return None
+        if (placed := self.to_caller(point[np.newaxis])) is None:
+            return None
+        self._spares.append(_Spare(search, point, Step(placed)))
+        return self._spares[-1].step, self._spares[-1].step.unasked.popleft()
+
+    def has_asked_for(self, step: Step | None) -> bool:
+        return step is self.step or any(step is spare.step for spare in self._spares)
+
+    def _tell_spares(self) -> None:
+        """A search that has paused meanwhile still gets its values, but they aren't in its outcome."""
+        complete = [spare for spare in self._spares if spare.step.is_complete]
+        self._spares = [spare for spare in self._spares if not spare.step.is_complete]
+        for search, point, step in complete:
+            (sample,) = samples = self.problem.assess(step.evaluations)
+            self.incumbent.update(samples)
+            search.tell_spare(point, sample.value)
+            if search is self.search:
+                self.outcome.add_steps(1, 1)
+                if sample.value < self.outcome.best_value:
+                    self.outcome.best_value, self.outcome.best_point = sample.value, point
 
     def advance(self) -> None:
         """Go on until the step lacks an evaluation that the cache doesn't have."""
+        if self._spares:
+            self._tell_spares()
         while True:
             step, cache = self.step, self._cache
             if cache is not None and not self._postponed:

@@ -1,13 +1,12 @@
 """Evaluates the points of a step: one after another, all in one call, or side by side on workers."""
 
+import math
 import os
 import pickle
-import queue
 import traceback
-import uuid
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Executor, Future
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, Executor
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,7 +14,8 @@ from typing import Any
 from ..numerics.arrays import Array
 from ..problem.evaluation import Evaluation
 from ..problem.functions import Functions
-from .process_pool import call_pool_function, process_pool
+from .calls import Calls, ParallelCalls, WorkersBlocked
+from .process_pool import ProcessPool
 
 Workers = int | Executor | Callable[[Callable[[Array], Any], Iterable[Array]], Iterable[Any]]
 OnDone = Callable[[int, Evaluation], None]  # takes a point's row and its evaluation
@@ -24,23 +24,62 @@ Evaluator = Callable[[Array, OnDone], None]
 
 
 @contextmanager
-def evaluator(
-    functions: Functions, workers: Any, vectorized: bool, finishes_step: bool
-) -> Iterator[Evaluator]:
-    """With `finishes_step`, a call's exception is raised only when the step's other calls have ended."""
-    if hasattr(workers, "get_executor"):  # a Dask client
-        workers = workers.get_executor()
-    if vectorized:
-        yield partial(_vectorized, functions)
-    elif hasattr(workers, "submit"):
-        yield partial(_on_executor, workers, functions.at_point, functions, finishes_step)
-    elif callable(workers):
-        yield partial(_mapped, workers, functions, finishes_step)
-    elif workers == 1:
-        yield partial(_in_turn, functions)
+def parallel_calls(
+    functions: Functions, workers: Any, timeout: float, asynchronous: bool, batch_size: int | None
+) -> Iterator[ParallelCalls | None]:
+    """None if the function is called in this process, or by the caller's `map`."""
+    is_executor = hasattr(workers, "submit")
+    if callable(workers) and not is_executor:
+        if asynchronous or timeout < math.inf:
+            raise ValueError(
+                "asynchronous and eval_timeout need processes, an executor or a Dask client as workers, not a map"
+            )
+        yield None
+    elif is_executor:
+        size = _size_of(workers) or batch_size if asynchronous or timeout < math.inf else math.inf
+        if size is None:
+            raise ValueError("the number of this executor's workers is unknown; give it as batch_size")
+        executor = workers.get_executor() if hasattr(workers, "get_executor") else workers  # a Dask client
+        with _cancelling(ParallelCalls(functions, executor, size, timeout)) as calls:
+            yield calls
+    elif workers == 1 and timeout == math.inf:
+        yield None
     else:
-        with process_pool(int(workers), functions.at_point) as pool:
-            yield partial(_on_executor, pool, call_pool_function, functions, finishes_step)
+        with closing(ProcessPool(int(workers), functions.at_point, timeout < math.inf)) as pool:
+            yield ParallelCalls(functions, pool, pool.size, timeout)
+
+
+def _size_of(executor: Any) -> int | None:
+    """`Executor` has no public size, but those of the standard library and of loky keep this attribute."""
+    client = getattr(executor, "_client", executor)  # a Dask client's executor
+    return (
+        sum(client.nthreads().values())
+        if hasattr(client, "nthreads")
+        else getattr(executor, "_max_workers", None)
+    )
+
+
+@contextmanager
+def _cancelling(calls: ParallelCalls) -> Iterator[ParallelCalls]:
+    try:
+        yield calls
+    finally:
+        calls.cancel()
+
+
+def evaluator(
+    functions: Functions, workers: Any, calls: ParallelCalls | None, vectorized: bool, finishes_step: bool
+) -> Evaluator:
+    """With `finishes_step`, a call's exception is raised only when the step's other calls have ended."""
+    if vectorized:
+        return partial(_vectorized, functions)
+    if calls:
+        return partial(_side_by_side, calls, finishes_step)
+    return (
+        partial(_mapped, workers, functions, finishes_step)
+        if callable(workers)
+        else partial(_in_turn, functions)
+    )
 
 
 def _in_turn(functions: Functions, points: Array, on_done: OnDone) -> None:
@@ -79,39 +118,20 @@ def _mapped(
         raise ValueError(f"workers returned {count} values for {len(points)} points")
 
 
-def _on_executor(
-    executor: Executor,
-    function: Callable[[Array], Any],
-    functions: Functions,
-    finishes_step: bool,
-    points: Array,
-    on_done: OnDone,
-) -> None:
-    rows: dict[Future[Any], int] = {}
+def _side_by_side(calls: Calls, finishes_step: bool, points: Array, on_done: OnDone) -> None:
     errors: dict[int, Exception] = {}
-    # `as_completed` would wait for ever for a future that the executor's `shutdown` has cancelled.
-    ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-    try:
-        for row, point in enumerate(points.copy()):
-            try:
-                future = executor.submit(_call_uncached, function, point, uuid.uuid4().hex)
-            except Exception as error:  # the executor is shut down or broken, but earlier calls may still end
-                errors[row] = error
-                break
-            rows[future] = row
-            future.add_done_callback(ended.put)
-        for _ in rows:
-            row = rows[future := ended.get()]
-            evaluation = _read(functions, points[row], _outcome_of(future))
-            if isinstance(evaluation, Evaluation):
-                on_done(row, evaluation)
-            else:
-                errors[row] = evaluation
-                if not (finishes_step or future.cancelled()):
-                    break
-    finally:
-        for future in rows:
-            future.cancel()
+    for row, point in enumerate(points):
+        calls.submit(row, point)
+    for _ in points:
+        row, evaluation = calls.next_result()
+        if isinstance(evaluation, Evaluation):
+            on_done(row, evaluation)
+            continue
+        errors[row] = evaluation
+        if isinstance(evaluation, WorkersBlocked) or not (
+            finishes_step or isinstance(evaluation, CancelledError)
+        ):
+            break
     if errors:
         raise errors[min(errors)]
 
@@ -132,15 +152,6 @@ def _read(functions: Functions, point: Array, returned: Any) -> Evaluation | Exc
         return error
 
 
-def _outcome_of(future: Future[Any]) -> Any:
-    if future.cancelled():
-        return _Raised(CancelledError("the executor has cancelled a call of the function"))
-    try:
-        return future.result()
-    except Exception as error:
-        return _Raised(error)
-
-
 def _call_catching(function: Callable[[Array], Any], caller_pid: int, x: Array) -> Any:
     """A `map` that saw the exception would drop the other values, or take StopIteration for its end."""
     try:
@@ -155,8 +166,3 @@ def _call_catching(function: Callable[[Array], Any], caller_pid: int, x: Array) 
             sendable = RuntimeError(repr(error))
         vars(sendable).setdefault("__notes__", []).append(note)
         return _Raised(sendable)
-
-
-def _call_uncached(function: Callable[[Array], Any], x: Array, token: str) -> Any:
-    """The unique token keeps Dask from answering a repeated call with the first one's value."""
-    return function(x)

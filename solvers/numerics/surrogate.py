@@ -10,7 +10,7 @@ from .jit import kernel, subroutine
 from .linalg import add_scaled, assign, cholesky, dot, ranking, solve_lower, solve_lower_transposed
 
 MAX_MODEL_DIMENSION = 100
-_MAX_FULL_DIMENSION = 24  # a full fit costs d⁶
+MAX_FULL_DIMENSION = 24  # a full fit costs d⁶
 _POINTS_PER_COEFFICIENT = 1.1
 _SHARE_FITTED = 0.75  # the worst quarter of the points is left out
 _BEST_WEIGHT = 5.0  # the weight of the best point. The worst one that is fitted has 1
@@ -21,7 +21,7 @@ _REFILL = 2.0  # fits that are added for as many evaluations as the model has co
 
 
 def _model_sizes(dimension: int) -> list[int]:
-    full = [(dimension + 1) * (dimension + 2) // 2] if 1 < dimension <= _MAX_FULL_DIMENSION else []
+    full = [(dimension + 1) * (dimension + 2) // 2] if 1 < dimension <= MAX_FULL_DIMENSION else []
     return [dimension + 1, 2 * dimension + 1, *full]
 
 

@@ -10,6 +10,7 @@ class PortfolioOptions(Options):
     """Setting a switch to False leaves out the stages that name it in `table.py`, or a feature of CMA-ES."""
 
     tol_fun: NonNegative = 0.0  # its searches stop by the noise that it has measured
+    bayesian: bool = True  # Bayesian optimisation for the first evaluations in a box
     opening: bool = True  # the descents by the trust region and BFGS
     line_search: bool = True  # the search along each axis of a separable function
     local_restarts: bool = True

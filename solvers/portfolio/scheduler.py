@@ -90,7 +90,9 @@ class Portfolio(RestartStrategy):
         run.last_point = outcome.last_point
 
         value = stage.best_value_in(outcome)
-        cost = max(outcome.evaluations, outcome.steps * self.starts.batch_size)  # a step takes a whole batch
+        cost, workload = outcome.evaluations, self.starts.workload
+        if not workload.is_asynchronous:
+            cost = max(cost, outcome.steps * workload.batch_size)  # a step takes a whole batch
         is_result = outcome.stop is not Stop.PAUSED and self._categories[stage] is not FOLLOW_UP
         self._shares.charge(self._charged, cost, value, is_result)
         measured.add_search(cost, value, outcome.best_point)

@@ -5,8 +5,9 @@ import math
 from ..engine.restarts.base import StartSampler
 from ..numerics.arrays import Array
 from ..numerics.noise import Resolution
-from ..numerics.surrogate import MAX_MODEL_DIMENSION, FitBudget, Surrogate
+from ..numerics.surrogate import MAX_FULL_DIMENSION, MAX_MODEL_DIMENSION, FitBudget, Surrogate
 from ..searches.base import Start, whole_batches
+from ..searches.cma.asynchronous_cma import AsynchronousCMA
 from ..searches.cma.cmaes import CMAES
 from ..searches.cma.diagonal_cma import DiagonalCMA
 from ..searches.cma.noisy_cma import NoisyCMA
@@ -17,6 +18,7 @@ from ..searches.local.limited_memory_bfgs import LimitedMemoryBFGS
 from .measurements import Iterate, Measurements
 from .options import PortfolioOptions
 
+_LEAST_WORKERS = 4
 _WIDEST_BOX = 1e3  # step sizes. Bounds that are further apart don't say where to look
 _MOST_FOR_MATRICES = 200  # variables. docs/many-variables.md has the measurement
 
@@ -44,6 +46,22 @@ class SearchFactory:
             return measured.best_noisy_run.median_value if measured.best_noisy_run else math.inf
         return measured.best_value
 
+    @property
+    def is_asynchronous(self) -> bool:
+        """Whether CMA-ES should go on without waiting for its pending points."""
+        starts = self.starts
+        return (
+            starts.workload.is_asynchronous
+            and starts.problem.has_only_bounds
+            and not self.measured.is_stochastic
+        )
+
+    @property
+    def descends_by_cma(self) -> bool:
+        """With several workers that finish unevenly, the other descents would mostly wait for the slowest."""
+        is_suited = self.starts.batch_size >= _LEAST_WORKERS and self.measured.dimension <= MAX_FULL_DIMENSION
+        return is_suited and self.is_asynchronous
+
     def bfgs_from(self, iterate: Iterate, shape: Array | None = None) -> BFGS:
         return self._bfgs(self.starts.at(iterate.point), iterate.value, self.resolution, shape=shape)
 
@@ -54,15 +72,23 @@ class SearchFactory:
     def cma(self, start: Start, popsize: int, cutoff: float, factor: Array | None = None) -> SurrogateCMA:
         """`factor` is the first shape of the distribution. With a single column, it stands for a diagonal."""
         options, dimension, resolution = self.options, self.measured.dimension, self.resolution
-        popsize = whole_batches(popsize, start.batch_size)
-        parameters = tutorial_parameters(dimension, popsize, active=True)
         is_diagonal = dimension > (_MOST_FOR_MATRICES if factor is None else factor.shape[1])
+        is_asynchronous = self.is_asynchronous and not is_diagonal
+        if is_asynchronous:
+            popsize = max(popsize, start.batch_size)
+        else:
+            popsize = whole_batches(popsize, start.batch_size)
+        parameters = tutorial_parameters(dimension, popsize, active=True)
         strategy = (DiagonalCMA if is_diagonal else CMAES)(
             start, parameters, resolution.tol_fun, factor=factor
         )
         has_model = options.surrogate and dimension <= MAX_MODEL_DIMENSION
+        if is_asynchronous:  # calls that are worth this are far slower than a fit
+            self._fit_budget.fits = math.inf
         model = Surrogate(dimension, popsize, self._fit_budget) if has_model else None
-        wrapper = NoisyCMA if self.measured.is_stochastic else SurrogateCMA
+        wrapper = (
+            AsynchronousCMA if is_asynchronous else NoisyCMA if self.measured.is_stochastic else SurrogateCMA
+        )
         return wrapper(
             strategy, model, options.mirroring, cutoff, resolution, self.starts.space, start.batch_size
         )

@@ -13,6 +13,7 @@ from .budget_shares import Category
 from .options import PortfolioOptions
 from .stage import AnyStage
 from .stages.at_start import EvaluateStart, RuggednessTest, SteepestDescentStep
+from .stages.box import BayesianOpening
 from .stages.constrained import (
     BasinHopping,
     CalibrateMerit,
@@ -23,7 +24,7 @@ from .stages.constrained import (
     RefineBySQP,
     RefineIntegers,
 )
-from .stages.descents import BFGSDescent, TrustRegionDescent, WarmStartCMA
+from .stages.descents import AsynchronousDescent, BFGSDescent, TrustRegionDescent, WarmStartCMA
 from .stages.evolution import DifferentialEvolution
 from .stages.noise import EstimateNoise, ImmediateLargerPopulation, LargerPopulation, RepeatBestPoint
 from .stages.restarts import BFGSRestarts, GlobalCMA
@@ -40,6 +41,7 @@ FOLLOW_UP = None
 
 WITH_ONLY_BOUNDS = (
     Row(EvaluateStart, FOLLOW_UP),
+    Row(BayesianOpening, FOLLOW_UP, "bayesian"),
     Row(EstimateNoise, FOLLOW_UP),
     Row(RepeatBestPoint, FOLLOW_UP),
     Row(SteepestDescentStep, FOLLOW_UP),
@@ -49,6 +51,7 @@ WITH_ONLY_BOUNDS = (
     Row(RidgeTest, FOLLOW_UP, "ridges"),
     Row(RidgeSearch, FOLLOW_UP, "ridges"),
     Row(ImmediateLargerPopulation, FOLLOW_UP),
+    Row(AsynchronousDescent, Category.DESCENT, "opening"),
     Row(TrustRegionDescent, Category.DESCENT, "opening"),
     Row(BFGSDescent, Category.DESCENT, "opening"),
     Row(WarmStartCMA, Category.DESCENT),

@@ -16,6 +16,7 @@ class Evaluation(NamedTuple):
     value: float | None  # None if f wasn't called, because a `keep_feasible` constraint is broken
     constraints: tuple[Array, ...] = ()  # the values of each nonlinear constraint
     residuals: Array | None = None  # if the value is their sum of squares
+    has_timed_out: bool = False
 
 
 class Sample(NamedTuple):
@@ -36,6 +37,12 @@ class Sample(NamedTuple):
     @property
     def feasible_value(self) -> float:
         return math.inf if self.violation else self.value
+
+
+def failure_at(point: Array, nonlinear_constraints: int, has_timed_out: bool = False) -> Evaluation:
+    """What stands for a call that has given nothing."""
+    constraints = tuple(np.array([math.nan]) for _ in range(nonlinear_constraints))
+    return Evaluation(point, math.nan, constraints, has_timed_out=has_timed_out)
 
 
 def as_value(value: Any) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from .constraints import Constraint, as_constraint_values, call_with
-from .evaluation import Evaluation, as_value
+from .evaluation import Evaluation, as_value, failure_at
 from .vectorized import RowWise
 
 
@@ -50,6 +50,9 @@ class Functions:
         return (
             Evaluation(point, *returned) if self._has_constraints else Evaluation(point, as_value(returned))
         )
+
+    def timed_out(self, point: Array) -> Evaluation:
+        return failure_at(point, len(self._nonlinear), has_timed_out=True)
 
     def _with_constraints(self, x: Array) -> tuple[float | None, tuple[Array, ...]]:
         # A generator in place of the list would turn the caller's StopIteration into a RuntimeError.

@@ -17,6 +17,20 @@ _ROUNDING = 1e-14  # a point may lie this share of a bound outside it, since a s
 _LEAST_SPREAD = 1e-3  # of the step sizes. Closer points are probably finite differences, and show no scale
 
 
+class OtherPoints:
+    """Evaluations that the solver's own run didn't ask for, for its first model: points and their values.
+
+    They are the known points, those that the caller tells unasked, and those of background runs.
+    """
+
+    def __init__(self) -> None:
+        self.evaluations: list[tuple[Array, float]] = []
+
+    def add(self, point: Array, value: float) -> None:
+        if len(self.evaluations) < min(2 * _MOST_POINTS, _MOST_FLOATS // point.size):
+            self.evaluations.append((point, value))
+
+
 class KnownPoints:
     """`points` and `values` are those of the best feasible evaluations, best first."""
 
@@ -64,7 +78,7 @@ class KnownPoints:
         count = 3 * space.dimension + 3
         if len(self.points) < count:
             return 1.0
-        shifts = (self.points[:count] - space.x0)[:, space.free] / space.step_sizes
+        shifts = space.shifts(self.points[:count], space.x0) / space.step_sizes
         return float(np.clip(np.sqrt(np.mean(np.square(shifts))), _LEAST_SPREAD, 1.0))
 
     def in_search_space(self, space: Space) -> list[tuple[Array, float]]:

@@ -34,7 +34,7 @@ class Problem:
     def __init__(
         self, space: Space, constraints: Sequence[Constraint] = (), constraint_tol: float | None = None
     ) -> None:
-        steps, sizes = space.all_step_sizes, np.abs(space.x0)
+        steps, sizes = space.in_caller_units(space.all_step_sizes, space.x0), np.abs(space.x0)
         is_small = (sizes > _AS_GOOD_AS_ZERO) & (sizes < _SMALL * steps) & ~space.integers
         self.space = space
         self.constraints = ConstraintSet(

@@ -3,7 +3,10 @@
 Searches see no bounds, no fixed variables, and one step size for all axes. To keep a point within a bound,
 the axis is reflected there, and a parabola rounds the corner of the reflection. We call this a fold. An
 optimum on a bound then becomes an ordinary smooth minimum, so no search needs its own rule for bounds.
+With `log_scale`, all this applies to the logarithm of a variable.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,14 +33,15 @@ class Space:
     In the caller's variables:
         x0, bounds: The start, and a (low, high) row per variable.
         free: The indices of the variables that aren't fixed by their bounds.
-        step_sizes: One for each free variable.
+        step_sizes: One for each free variable. Those of `logarithmic` variables are in decades.
 
     As searches see them:
         start, step_size: The start, and the one step size of all axes.
         low, high: The region in which restarts begin. It is `region` if that is given, or else the bounds,
             or the surroundings of x0 where a bound is missing.
         box: The lower and upper corner at which axes are reflected, or None without bounds.
-        interior: The corners of a slightly smaller box, within which the map is linear.
+        interior: The corners of a slightly smaller box, within which nothing is folded.
+        limits: The corners of the bounds themselves, for `folded` points.
     """
 
     def __init__(
@@ -47,6 +51,7 @@ class Space:
         bounds: Array | None = None,
         region: tuple[Array, Array] | None = None,
         integers: Mask | None = None,
+        logarithmic: Mask | None = None,
     ) -> None:
         self.bounds = np.tile([-np.inf, np.inf], (len(x0), 1)) if bounds is None else bounds
         lower, upper = self.bounds.T
@@ -56,9 +61,12 @@ class Space:
         self.is_integer = is_integer = self.integers[free]
         if is_integer.any():  # the first and last whole number get as much of the axis as the others
             lower, upper = lower - self.integers / 2, upper + self.integers / 2
+        self.logarithmic = np.zeros(free.size, bool) if logarithmic is None else logarithmic
+        self._logarithms = np.flatnonzero(self.logarithmic & free)
+        lower, upper = self.scaled(lower), self.scaled(upper)
         self.free = np.flatnonzero(free)
         self.dimension = len(self.free)
-        start = self.x0[free]
+        start = self.scaled(self.x0)[free]
         self._lower = np.where(lower > -MAX_COORDINATE, lower, -np.inf)[free]
         self._upper = np.where(upper < MAX_COORDINATE, upper, np.inf)[free]
         self._limits = np.array([lower[free], upper[free]])
@@ -69,7 +77,9 @@ class Space:
             step_sizes = np.where(boxed, ranges / 4, unbounded_steps(start))
         else:
             step_sizes = np.minimum(np.broadcast_to(sigma0, free.shape)[free], ranges / 2)
-        self.step_sizes = step_sizes = np.maximum(step_sizes, _LEAST_INTEGER_STEP * is_integer)
+        self.step_sizes = step_sizes = np.maximum(
+            step_sizes, _LEAST_INTEGER_STEP * is_integer / self._units_at(self.x0)[free]
+        )
         self.step_size = float(step_sizes.max()) if self.dimension else 1.0
         self._scales = step_sizes / self.step_size
         self._margins = np.where(is_integer, _INTEGER_MARGIN, np.minimum(ranges / 20, step_sizes))
@@ -80,6 +90,7 @@ class Space:
             np.where(boxed, self._upper, np.minimum(self._upper, start + 2 * step_sizes)),
         )
         self.interior = np.array([self._lower + self._margins, self._upper - self._margins]) / self._scales
+        self.limits = np.array([self._lower, self._upper]) / self._scales
         box = np.array([self._lower - self._margins, self._upper + self._margins]) / self._scales
         self.box = box if np.isfinite(box).any() else None
         self.start = self._to_search(start)
@@ -90,22 +101,51 @@ class Space:
         sigma0 = np.ones(point.size)
         sigma0[self.free] = step_sizes = np.clip(step_sizes, _SHORTEST_STEP, MAX_COORDINATE / 100)
         point = np.clip(point, -0.9 * MAX_COORDINATE, 0.9 * MAX_COORDINATE)
-        centre, reach = point[self.free], _NEARBY * step_sizes
+        centre, reach = self.scaled(point)[self.free], _NEARBY * step_sizes
         region = np.maximum(self._lower, centre - reach), np.minimum(self._upper, centre + reach)
-        return Space(point, sigma0, self.bounds, region, self.integers)
+        return Space(point, sigma0, self.bounds, region, self.integers, self.logarithmic)
 
     def moved_to(self, point: Array, has_default_steps: bool) -> "Space":
         """The space that the caller would have got with `point` as x0."""
         sigma0 = None if has_default_steps else self.all_step_sizes
-        return Space(point, sigma0, self.bounds, integers=self.integers)
+        return Space(point, sigma0, self.bounds, None, self.integers, self.logarithmic)
 
     def narrowed(self, factor: float) -> "Space":
         """The space with shorter steps, but the same region for restarts."""
-        return Space(self.x0, factor * self.all_step_sizes, self.bounds, self._region, self.integers)
+        return Space(
+            self.x0, factor * self.all_step_sizes, self.bounds, self._region, self.integers, self.logarithmic
+        )
 
     def with_integers_fixed(self) -> "Space":
         bounds = np.where(self.integers[:, np.newaxis], self.x0[:, np.newaxis], self.bounds)
-        return Space(self.x0, self.all_step_sizes, bounds) if self.is_integer.any() else self
+        if not self.is_integer.any():
+            return self
+        return Space(self.x0, self.all_step_sizes, bounds, logarithmic=self.logarithmic)
+
+    def scaled(self, points: Array) -> Array:
+        """The caller's points, with logarithms in place of the variables that are searched by them."""
+        if not self._logarithms.size:
+            return points
+        scaled = points.copy()
+        scaled[..., self._logarithms] = np.log10(points[..., self._logarithms])
+        return scaled
+
+    def allows(self, point: Array) -> bool:
+        """Whether the caller's point keeps to the bounds and the integrality."""
+        is_whole = point[self.integers] == np.rint(point[self.integers])
+        return bool((point == point.clip(*self.bounds.T)).all() and is_whole.all())
+
+    def shifts(self, points: Array, origin: Array) -> Array:
+        """How far the caller's points are from `origin` on the free axes, in the units of `step_sizes`."""
+        return np.asarray((self.scaled(points) - self.scaled(origin))[..., self.free])
+
+    def in_caller_units(self, step_sizes: Array, point: Array) -> Array:
+        """Turn decades into lengths at this point, of at most the variable's own size."""
+        lengths = step_sizes * self._units_at(point)
+        return np.where(self.logarithmic, np.minimum(lengths, point), lengths)
+
+    def _units_at(self, point: Array) -> Array:
+        return np.where(self.logarithmic, math.log(10) * point, 1.0)
 
     @property
     def all_step_sizes(self) -> Array:
@@ -116,11 +156,20 @@ class Space:
 
     @property
     def integer_spacing(self) -> Array:
-        """The distance between whole numbers on each axis, as searches see it. It is 0 on continuous axes."""
-        return np.asarray(self.is_integer / self._scales)
+        """The distance between whole numbers as searches see it, on the axes where it is even. Else 0."""
+        return np.asarray((self.is_integer & ~self.logarithmic[self.free]) / self._scales)
 
     def to_search(self, point: Array) -> Array:
-        return self._to_search(point[self.free])
+        return self._to_search(self.scaled(point)[self.free])
+
+    def folded(self, point: Array) -> Array:
+        """A search's point as the function gets it, but still in the search's units."""
+        placed, axes = np.empty((1, point.size)), np.arange(point.size)
+        _place(point[np.newaxis], point, axes, self._scales, self._limits, self._margins, placed)
+        return np.asarray(placed[0] / self._scales)
+
+    def unfolded(self, folded: Array) -> Array:
+        return self._to_search((folded * self._scales).clip(self._lower, self._upper))
 
     def random_start(self, rng: np.random.Generator, widening: float = 1.0) -> Array:
         """A uniform point of the restart region, after that is made `widening` times as wide."""
@@ -138,6 +187,10 @@ class Space:
             return points
         placed = np.empty((len(points), self.x0.size))
         _place(points, self.x0, self.free, self._scales, self._limits, self._margins, placed)
+        if (axes := self._logarithms).size:
+            if placed[:, axes].max() >= math.log10(MAX_COORDINATE):
+                return None
+            placed[:, axes] = (10 ** placed[:, axes]).clip(*self.bounds[axes].T)
         if len(points) == 1 and points.tobytes() == self.start.tobytes():
             placed[0] = self.x0  # mapping x0 to the search and back would round it
         return placed
@@ -147,7 +200,7 @@ class Space:
         if self.is_identity:
             return unfolded
         for bound, inward in ((self._lower, 1.0), (self._upper, -1.0)):
-            distance = inward * (x - bound)
+            distance = np.maximum(inward * (x - bound), 0.0)  # a point may have been rounded across its bound
             near = distance < self._margins
             margins = self._margins[near]
             unfolded[near] = bound[near] + inward * (2 * np.sqrt(margins * distance[near]) - margins)

@@ -120,6 +120,39 @@ class SampleSearch(Search):
         """Set the next `points` and return 0, or return a `Stop`."""
 
 
+class AsynchronousSearch(Search):
+    """A search that can propose a point while others are pending, and takes the values in any order.
+
+    A step is `batch_size` such points. While it is pending, free workers get spare points.
+    """
+
+    def __init__(self, batch_size: int) -> None:
+        self._batch_size, self._stop = batch_size, 0
+        self.points = np.array([self._propose() for _ in range(batch_size)])
+
+    @abstractmethod
+    def _propose(self) -> Array: ...
+
+    @abstractmethod
+    def _receive(self, point: Array, value: float) -> int:
+        """Take the value of a proposed point. Return a `Stop`, or 0 to go on."""
+
+    def spare_point(self) -> Array | None:
+        return None if self._stop else self._propose()
+
+    def tell_spare(self, point: Array, value: float) -> None:
+        """If the search stops on this value, it says so at the end of its step."""
+        self._stop = self._stop or self._receive(point, value)
+
+    def tell(self, values: Array) -> int:
+        for point, value in zip(self.points, values.tolist(), strict=True):
+            stop = self._receive(point, value) if self._stop in {0, Stop.FINISHED} else 0
+            self._stop = self._stop or stop
+        if not self._stop:
+            self.points = np.array([self._propose() for _ in range(self._batch_size)])
+        return self._stop
+
+
 class FixedPoints(Search):
     """Has some given points evaluated once."""
 

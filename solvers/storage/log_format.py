@@ -14,6 +14,7 @@ FORMAT_VERSION = 1
 NUMBER, VALUE, VIOLATION = "evaluation", "value", "violation"
 TIME, RUN, SEED = "time", "run", "seed"
 FUNCTION = "function"  # its `Fingerprint`. Logs of release 0.2.0 lack this column
+TIMED_OUT = "timed_out"  # 1 if the call did. The column appears with the first such call
 VERSION = "coco_acid_log"  # comes last, so a row that has it is whole
 
 _VARIABLE = re.compile(r"x\d+")
@@ -39,9 +40,9 @@ def as_evaluation(
     point: Array, numbers: Mapping[str, float | None], constraints: Sequence[Constraint]
 ) -> Evaluation | None:
     """The evaluation that a row stands for, or None if the row lacks a constraint's values."""
-    value = numbers[VALUE]
+    value, has_timed_out = numbers[VALUE], bool(numbers.get(TIMED_OUT))
     if not constraints:
-        return Evaluation(point, math.nan if value is None else value)
+        return Evaluation(point, math.nan if value is None else value, has_timed_out=has_timed_out)
     results = []
     for constraint in constraints:
         if constraint.matrix is None:
@@ -51,4 +52,4 @@ def as_evaluation(
             if not values or (len(constraint.lower) not in {1, len(values)} and values[0] == values[0]):
                 return None
             results.append(np.array(values))
-    return Evaluation(point, value, tuple(results))
+    return Evaluation(point, value, tuple(results), has_timed_out=has_timed_out)

@@ -72,7 +72,7 @@ def plot_log(path: str | os.PathLike[str]) -> "Figure":
 
 def _read(given: Any) -> _Columns:
     path, table, size = as_path("the log", given), array.array("d"), 0
-    for point, numbers, _ in rows_in(path):
+    for point, numbers, *_ in rows_in(path):
         value = numbers[log_format.VALUE]
         violation = numbers.get(log_format.VIOLATION)
         size = point.size

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import itertools
-import math
 import os
 import re
 import warnings
@@ -19,19 +18,21 @@ from ..problem.constraints import Constraint
 from ..problem.evaluation import Evaluation
 from . import log_format
 from .fingerprint import Fingerprint
+from .spreadsheet_numbers import decimal_mark, is_error, read_number
 
 _LINES_ABOVE_HEADER = 20
 _LONGEST_LINE = 2**24
+_NUMBER_LIKE = re.compile(r"[-+−]?([\d.,\s\u2019']+(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _NUMERIC = re.compile(
-    rf"{log_format.NUMBER}|{log_format.VALUE}|{log_format.VIOLATION}|{log_format.RUN}|c\d+_\d+"
+    rf"{log_format.NUMBER}|{log_format.VALUE}|{log_format.VIOLATION}|{log_format.RUN}|{log_format.TIMED_OUT}|c\d+_\d+"
 )
-_NO_NUMBER = {"#n/a", "#num!", "n/a", "na"}
 
 
 class LogRow(NamedTuple):
     point: Array
     numbers: dict[str, float | None]  # by column; None for an empty cell
     fingerprint: str = ""  # of the function that gave the value
+    error: str = ""  # a spreadsheet's error in place of the value or of a constraint's
 
 
 def as_path(name: str, path: Any) -> Path:
@@ -57,31 +58,6 @@ def _open(path: Path) -> TextIO:
     return path.open(encoding="utf-16" if is_utf16 else "utf-8-sig", errors="replace")
 
 
-class _Numbers:
-    """Reads decimal points or decimal commas. It refuses a mix, since either could group thousands."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._marks: dict[str, str] = {}
-
-    def read(self, cell: str, line: int, column: str) -> float | None:
-        text = cell.strip().replace("−", "-")
-        for mark in ".,":
-            if mark in text:
-                self._marks.setdefault(mark, f"{text!r} in line {line}")
-        if len(self._marks) > 1:
-            raise ValueError(
-                f"{self._path} mixes points and commas, as in {' and '.join(self._marks.values())}; "
-                "save it without thousands separators"
-            )
-        try:
-            return float(text.replace(",", ".")) if text else None
-        except ValueError:
-            if text.lower() in _NO_NUMBER:
-                return math.nan
-            raise ValueError(f"{self._path}, line {line}: {column} is {cell!r}, which is no number") from None
-
-
 def _find_header(path: Path, file: TextIO) -> tuple[int, str, list[str]]:
     for line in range(1, _LINES_ABOVE_HEADER):
         text = file.readline(_LONGEST_LINE)
@@ -92,55 +68,87 @@ def _find_header(path: Path, file: TextIO) -> tuple[int, str, list[str]]:
     raise ValueError(f"{path} is not a log: it has no header with the columns {log_format.VALUE} and x0")
 
 
-def rows_in(path: Path) -> Iterator[LogRow]:
-    """A last line that was cut is left out."""
-    with _open(path) as file:
-        if not path.stat().st_size:  # its run has not ended an evaluation yet
-            return
-        line, delimiter, names = _find_header(path, file)
-        variables = log_format.variable_names(log_format.count_variables(names))
-        places = {name: place for place, name in enumerate(names)}
-        if missing := [name for name in variables if name not in places]:
+class _Sheet:
+    """The layout of a log's file, and its rows as text."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with _open(path) as file:
+            self._header_line, self.delimiter, self._names = _find_header(path, file)
+        self.variables = log_format.variable_names(log_format.count_variables(self._names))
+        self.numeric = [name for name in self._names if _NUMERIC.fullmatch(name)]
+        if missing := [name for name in self.variables if name not in self._names]:
             raise ValueError(f"{path} has no column {missing[0]}, or has another variable's twice")
-        numeric, numbers = [name for name in names if _NUMERIC.fullmatch(name)], _Numbers(path)
-        last = places.get(log_format.VERSION, max(places[name] for name in variables + numeric))
-        for line, text in enumerate(file, line + 1):  # noqa: B020
+
+    def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
+        """The line numbers and cells of the rows that have a point. A last line that was cut is left out."""
+        path, names, has_version = self._path, self._names, log_format.VERSION in self._names
+        needed = [log_format.VERSION] if has_version else self.variables + self.numeric
+        last, is_first = max(map(names.index, needed)), True
+        with _open(path) as file:
+            for line, text in itertools.islice(enumerate(file, 1), self._header_line, None):
+                try:
+                    cells = next(csv.reader([text], delimiter=self.delimiter, skipinitialspace=True), [])
+                except csv.Error as error:
+                    raise ValueError(f"{path}, line {line} can't be read: {error}") from None
+                if not (
+                    text.endswith("\n") or (len(cells) > last and (cells[last].strip() or not has_version))
+                ):
+                    return
+                row = dict(zip(names, itertools.chain(cells, itertools.repeat("")), strict=False))
+                if not any(row[name].strip() for name in self.variables) or row["x0"] == "x0":
+                    continue  # an empty row, a remark, or the header of a second log
+                if any(cell.strip() for cell in cells[len(names) :]):
+                    raise ValueError(f"{path}, line {line} has more cells than the header")
+                is_units, is_first = is_first and self._holds_units(row), False
+                if not is_units:
+                    yield line, row
+
+    def _holds_units(self, row: dict[str, str]) -> bool:
+        """Such a row has some text like mm or 1/s, and no number but the unit 1."""
+        cells = [row[name].strip() for name in (*self.variables, log_format.VALUE)]
+        numbers = [cell for cell in cells if _NUMBER_LIKE.fullmatch(cell) or is_error(cell)]
+        return set(numbers) <= {"1"} and len(numbers) < sum(map(bool, cells))
+
+
+def rows_in(path: Path) -> Iterator[LogRow]:
+    if not path.stat().st_size:  # its run has not ended an evaluation yet
+        return
+    sheet = _Sheet(path)
+    columns = sheet.variables + sheet.numeric
+    mark = decimal_mark(path, (row[name] for _, row in sheet.rows() for name in columns), sheet.delimiter)
+    for line, row in sheet.rows():
+        check_version(path, line, row.get(log_format.VERSION, "").strip())
+        numbers = {}
+        for name in columns:
             try:
-                cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-            except csv.Error as error:
-                raise ValueError(f"{path}, line {line} can't be read: {error}") from None
-            is_whole = len(cells) > last and (cells[last].strip() or log_format.VERSION not in places)
-            if not (is_whole or text.endswith("\n")):
-                return
-            cells += [""] * (len(names) - len(cells))
-            if not any(cells[places[name]].strip() for name in variables) or cells[places["x0"]] == "x0":
-                continue  # an empty row, a remark, or the header of a second log
-            if any(cell.strip() for cell in cells[len(names) :]):
-                raise ValueError(f"{path}, line {line} has more cells than the header")
-            if log_format.VERSION in places:
-                check_version(path, line, cells[last].strip())
-            point = np.array([numbers.read(cells[places[name]], line, name) for name in variables], float)
-            if not np.isfinite(point).all():
-                raise ValueError(
-                    f"{path}, line {line}: x{np.isfinite(point).argmin()} is empty or not finite"
-                )
-            fingerprint = cells[places[log_format.FUNCTION]].strip() if log_format.FUNCTION in places else ""
-            yield LogRow(
-                point, {name: numbers.read(cells[places[name]], line, name) for name in numeric}, fingerprint
-            )
+                numbers[name] = read_number(row[name], mark)
+            except ValueError as error:
+                raise ValueError(f"{path}, line {line}: {name} is {row[name]!r}, {error}") from None
+        point = np.array([numbers.pop(name) for name in sheet.variables], float)
+        if not np.isfinite(point).all():
+            raise ValueError(f"{path}, line {line}: x{np.isfinite(point).argmin()} is empty or not finite")
+        errors = (f"{row[name].strip()} in line {line}" for name in sheet.numeric if is_error(row[name]))
+        yield LogRow(point, numbers, row.get(log_format.FUNCTION, "").strip(), next(errors, ""))
 
 
 def evaluations_in(
     given: Any, size: int, constraints: Sequence[Constraint], count: int | None = None
 ) -> Iterator[Evaluation]:
     """The evaluations in the first `count` rows of a log, or in all."""
-    path, lacking = as_path("known", given), 0
-    for point, numbers, _ in itertools.islice(rows_in(path), count):
+    path, lacking, errors = as_path("known", given), 0, list[str]()
+    for point, numbers, _, error in itertools.islice(rows_in(path), count):
         check_size(path, point.size, size)
+        errors += [error] * bool(error)
         if (evaluation := log_format.as_evaluation(point, numbers, constraints)) is None:
             lacking += 1
         else:
             yield evaluation
+    if errors:
+        warnings.warn(
+            f"{len(errors)} row(s) of {path} have an error cell, like {errors[0]}, and count as failed calls",
+            stacklevel=2,
+        )
     if lacking:
         warnings.warn(
             f"{lacking} row(s) of {path} lack the values of this problem's constraints, and are left out",

@@ -9,12 +9,13 @@ import itertools
 import numbers
 import secrets
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from ..engine.calls import Calls, Result
 from ..engine.engine import Engine
 from ..engine.workers import Evaluator, OnDone
 from ..numerics.arrays import Array
@@ -79,7 +80,7 @@ class Replay:
             def on_evaluated(index: int, evaluation: Evaluation) -> None:
                 # The result gets the value before the log does, so that a full disk doesn't lose it.
                 on_done(missing[index], evaluation)
-                self.file.append(self._cells(first + missing[index], evaluation, engine.problem))
+                self.record(first + missing[index], evaluation, engine.problem)
 
             if missing and self.has_more:
                 raise LogMismatch(first + missing[0])
@@ -94,18 +95,45 @@ class Replay:
         The step's numbers run from `first` to `end`. If the budget has cut it, `points` are fewer than that.
         """
         found: dict[int, Evaluation] = {}
-        while self._next and (number := int(self._next.numbers[log_format.NUMBER] or 0)) < end:
-            if (row := number - first) < len(points):
-                evaluation = log_format.as_evaluation(self._next.point, self._next.numbers, self._constraints)
-                if row < 0 or evaluation is None or not np.array_equal(points[row], evaluation.point):
-                    raise LogMismatch(max(number, first))
-                found[row] = evaluation._replace(point=points[row])
+        while self._next and (number := self._next_number) < end:
+            row = number - first
+            if row < 0:
+                raise LogMismatch(first)
+            if row < len(points):
+                found[row] = self._as_evaluation(points[row])
             self._next = next(self._rows, None)
         return found
+
+    @property
+    def _next_number(self) -> int:
+        return int(self._next.numbers[log_format.NUMBER] or 0) if self._next else 0
+
+    def _as_evaluation(self, point: Array | None) -> Evaluation:
+        """The next row, which must be of this point."""
+        assert self._next
+        evaluation = log_format.as_evaluation(self._next.point, self._next.numbers, self._constraints)
+        if point is None or evaluation is None or not np.array_equal(point, evaluation.point):
+            raise LogMismatch(self._next_number)
+        return evaluation._replace(point=point)
+
+    def recall_one(self, pending: Mapping[int, Array], budget: float) -> tuple[int, Evaluation] | None:
+        """The next logged evaluation within the budget, with its number. `pending` has the points by number."""
+        while self._next and self._next_number > budget:
+            self._next = next(self._rows, None)
+        if self._next is None:
+            return None
+        found = self._next_number, self._as_evaluation(pending.get(self._next_number))
+        self._next = next(self._rows, None)
+        return found
+
+    def record(self, number: int, evaluation: Evaluation, problem: Problem) -> None:
+        self.file.append(self._cells(number, evaluation, problem))
 
     def _cells(self, number: int, evaluation: Evaluation, problem: Problem) -> dict[str, str]:
         point = evaluation.point
         cells = dict(zip(log_format.variable_names(point.size), map(repr, point.tolist()), strict=True))
+        if evaluation.has_timed_out:
+            cells[log_format.TIMED_OUT] = "1"
         if self._constraints:
             # A copy, because the tolerances adapt, and must not depend on the order in which calls end.
             rows = copy.copy(problem.constraints)
@@ -128,3 +156,26 @@ class Replay:
                 log_format.VERSION: str(log_format.FORMAT_VERSION),
             }
         )
+
+
+class LoggedCalls:
+    """Asynchronous calls, which end in the order of the log's rows for as long as it has any."""
+
+    def __init__(self, replay: Replay, calls: Calls, problem: Problem, budget: float) -> None:
+        self._replay, self._calls, self._problem, self._budget = replay, calls, problem, budget
+        self._held: dict[int, Array] = {}  # the points that may still be in the log, by number
+
+    def submit(self, number: int, point: Array) -> None:
+        self._held[number] = point
+
+    def next_result(self) -> Result:
+        if found := self._replay.recall_one(self._held, self._budget):
+            del self._held[found[0]]
+            return found
+        for number, point in self._held.items():
+            self._calls.submit(number, point)
+        self._held.clear()
+        number, evaluation = self._calls.next_result()
+        if isinstance(evaluation, Evaluation):
+            self._replay.record(number, evaluation, self._problem)
+        return number, evaluation

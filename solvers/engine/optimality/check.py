@@ -60,7 +60,8 @@ class OptimalityCheck:
         self._is_interruption = is_interruption
         self._problem, self._best, self._rng, self._tol_fun = problem, incumbent, rng, tol_fun
         # The step sizes were chosen for x0, and may be too short for a point far from there.
-        distances = np.minimum(np.abs(incumbent.point), np.abs(incumbent.point - problem.space.x0))
+        x, x0 = map(problem.space.scaled, (incumbent.point, problem.space.x0))
+        distances = np.minimum(np.abs(x), np.abs(x - x0))
         self._step_sizes = np.maximum(step_sizes, distances[problem.space.free] / 4)
         self._repeats = 0
         self._after_search: Callable[[Outcome], Search | CheckResult]
@@ -123,9 +124,12 @@ class OptimalityCheck:
 
     def _geometry(self) -> Geometry:
         space = self.space
-        x, x0 = space.x0[space.free], self._problem.space.x0[space.free]
+        x, x0 = space.scaled(np.array([space.x0, self._problem.space.x0]))[:, space.free]
         to_search = space.step_size / space.step_sizes
-        sizes = np.maximum(np.abs(x), np.where(x0 == 0, 1.0, np.abs(x0))) * to_search
+        sizes = (
+            np.maximum(np.abs(x), np.where((x0 == 0) | space.logarithmic[space.free], 1.0, np.abs(x0)))
+            * to_search
+        )
         sizes = np.clip(sizes, EPSILON**2 * space.step_size, space.step_size)
         reach = max(2 * space.step_size, float((np.maximum(np.abs(x - x0), np.abs(x)) * to_search).max()))
         return Geometry(space.start, sizes, space.step_size, reach, space.interior)
@@ -174,7 +178,8 @@ class OptimalityCheck:
         """`otherwise` is called if that test doesn't apply."""
         if not 0 < self._problem.domain.movable_at(self._best.point).sum() <= MAX_BUNDLE_DIMENSION:
             return otherwise()
-        test = BundleTest(self._best.point, self._sizes(), self._problem, self._rng)
+        sizes = self.space.in_caller_units(self._sizes(), self._best.point)
+        test = BundleTest(self._best.point, sizes, self._problem, self._rng)
         self._after_search = partial(self._after_bundle_test, test, otherwise)
         return test
 
@@ -197,7 +202,10 @@ class OptimalityCheck:
 
     def _sqp(self, step_sizes: Array, sizes: Array, repeats_with_sizes: bool) -> Search:
         """From a little way off, SQP leaves a saddle point, but finds its way back to a minimum."""
-        offset = _OFFSET * sizes * random_direction(self._rng, sizes.size) * self._problem.domain.continuous
+        sizes_here = self.space.in_caller_units(sizes, self._best.point)
+        offset = (
+            _OFFSET * sizes_here * random_direction(self._rng, sizes.size) * self._problem.domain.continuous
+        )
         search = SQP(self._best.point + offset, step_sizes, self._problem, self._rng, self._tol_fun)
         self._after_search = partial(
             self._after_sqp, search, self._best.value, sizes if repeats_with_sizes else None

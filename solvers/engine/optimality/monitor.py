@@ -178,7 +178,7 @@ class OptimalityMonitor:
     def _is_within(self, share: float, point: Array | None) -> bool:
         if point is None:
             return False
-        distances = np.abs(point - self._incumbent.point)[self._problem.space.free]
+        distances = np.abs(self._problem.space.shifts(point, self._incumbent.point))
         return bool((distances <= share * self._step_sizes).all())
 
     def continue_check(self, outcome: Outcome) -> Search | None:

@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...numerics.arrays import Array
+from ...problem.known import OtherPoints
 from ...problem.problem import Problem
 from ...problem.space import Space
 from ...searches.base import Search, Start, Stop
@@ -43,6 +44,14 @@ class Outcome:
 
 
 @dataclass
+class Workload:
+    """How the caller evaluates points. The engine keeps this up to date."""
+
+    batch_size: int = 1  # the number of points that are evaluated at once
+    is_asynchronous: bool = False  # points are asked for while others are pending
+
+
+@dataclass
 class StartSampler:
     """Makes the `Start` of each search: x0 at first, and then uniform points of the restart region."""
 
@@ -50,9 +59,10 @@ class StartSampler:
     space: Space
     rng: np.random.Generator
     incumbent: Incumbent  # the best point of this strategy's runs. The engine keeps it up to date
-    batch_size: int = 1
+    workload: Workload = field(default_factory=Workload)
     tol_fun: float | None = None  # if set, it replaces the solver's option of that name
     known: list[tuple[Array, float]] = field(default_factory=list)  # points of `space` and values, best first
+    others: OtherPoints | None = None  # set only for the strategy that makes the very first run
     has_used_x0: bool = False
     _widening: float = 1.0
 
@@ -63,7 +73,11 @@ class StartSampler:
 
     def in_space(self, space: Space) -> "StartSampler":
         """For another strategy on the same problem, which begins at the x0 of `space`."""
-        return StartSampler(self.problem, space, self.rng, self.incumbent, self.batch_size, self.tol_fun)
+        return StartSampler(self.problem, space, self.rng, self.incumbent, self.workload, self.tol_fun)
+
+    @property
+    def batch_size(self) -> int:
+        return self.workload.batch_size
 
     def with_tol_fun(self, options: SomeOptions) -> SomeOptions:
         return options if self.tol_fun is None else dataclasses.replace(options, tol_fun=self.tol_fun)

@@ -95,7 +95,7 @@ class OuterLoop(RestartStrategy):
     def _run_again(self, point: Array) -> Search:
         space, factor = self.starts.space, _LONGEST_STEP
         if self._last_point is not None:
-            moved = np.abs(point - self._last_point)[space.free] / space.step_sizes
+            moved = np.abs(space.shifts(point, self._last_point)) / space.step_sizes
             shortest = max(_LONGEST_STEP**self._iterations, _SHORTEST_STEP)
             factor = float(np.clip(moved.max(), shortest, _LONGEST_STEP))
         self._last_point = point

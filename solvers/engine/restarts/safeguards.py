@@ -181,6 +181,7 @@ class Safeguards(RestartStrategy):
 
     def _run(self, strategy: RestartStrategy, start_value: float | None) -> Search:
         self._current, self._value_before_run = strategy, self._incumbent.value
+        strategy.starts.others = None if self.last_run else self.starts.others
         strategy.starts.tol_fun = self._default_tol_fun()
         search = strategy.start_run()
         is_at_start = search.points.tobytes() == strategy.space.start.tobytes()
@@ -196,7 +197,7 @@ class Safeguards(RestartStrategy):
         if is_refining:
             self._refining_evaluations += run.evaluations
             space = self._current.starts.space
-            moved = np.abs(self._incumbent.point - space.x0)[space.free] / space.step_sizes
+            moved = np.abs(space.shifts(self._incumbent.point, space.x0)) / space.step_sizes
             self._failed_refinements += not has_gained or bool(moved.max() < _SHORT_MOVE)
         elif has_gained:
             self._strategies.sort(key=lambda strategy: strategy is not self._current)

@@ -19,6 +19,7 @@ MAX_TRUST_REGION_DIMENSION = 12
 _BLOCK_STEPS, _LEAST_BLOCK = 5, 4  # the trust region is reviewed after so many steps per variable, or in all
 _CONVERGING = 0.1  # it is converging fast if a block of steps gains less than this share of the block before
 _FIRST_ITERATIONS = 5  # of BFGS, after which its slopes show whether the function is rugged
+_ASYNCHRONOUS_STEP, _ASYNCHRONOUS_POPULATION = 0.6, 2.5  # times sigma0, and times the default of CMA-ES
 _MAX_RELATIVE_NOISE = 0.03  # with more random noise than this, descents are useless
 # The lengths of turns, in evaluations per variable:
 _FIRST_TURN, _TURN = 250, 50  # of any descent in a box
@@ -127,6 +128,25 @@ class BFGSDescent(_Descent[BFGS]):
             self.end_descent(search, IterateState.CONVERGED if has_converged else IterateState.STALLED)
             self.measured.has_smooth_basins |= search.has_levelled_out
             self.iterate.was_still_gaining = search.was_still_gaining
+
+
+class AsynchronousDescent(_IterateStage[SurrogateCMA]):
+    """CMA-ES from the iterate, which keeps all workers busy however unevenly they finish."""
+
+    reports_stop = True
+
+    def is_due(self) -> bool:
+        is_under_way = self.is_paused and self._paused_at is self.measured.iterate
+        return self.iterate_is(IterateState.DESCENDING) and (is_under_way or self.factory.descends_by_cma)
+
+    def make_search(self) -> SurrogateCMA:
+        start, dimension = self.starts.at(self.iterate.point), self.measured.dimension
+        step_size = min(_ASYNCHRONOUS_STEP * start.step_size, self.iterate.step_length)
+        popsize = int(_ASYNCHRONOUS_POPULATION * default_popsize(dimension))
+        return self.factory.cma(start._replace(step_size=step_size), popsize, math.inf)
+
+    def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
+        self.iterate.state = IterateState.EXHAUSTED
 
 
 class WarmStartCMA(_IterateStage[SurrogateCMA]):

@@ -40,6 +40,8 @@ class SeparabilityTest(Stage[SeparabilityProbe]):
         (low, high) = self.starts.space.interior
         if measured.dimension > MAX_TRUST_REGION_DIMENSION or not self.factory.options.opening:
             return False
+        if self.factory.descends_by_cma:
+            return False
         is_early = measured.evaluations < _LATEST_TEST * measured.dimension
         is_inside = all(((low <= point) & (point <= high)).all() for point, _ in iterate.neighbours)
         is_modelled = bool(iterate.neighbours) or isinstance(iterate.paused_search, TrustRegion)

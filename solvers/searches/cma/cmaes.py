@@ -84,6 +84,12 @@ class CMAES(Search):
         """Compute `points` from `normals`."""
         _sample(self.normals, self.factor, self.mean, self.step_size, self._steps, self.points)
 
+    def sample(self) -> Array:
+        """One more point of the present distribution."""
+        return np.asarray(
+            self.mean + self.step_size * (self.factor @ self._rng.standard_normal(self.mean.size))
+        )
+
     def tell(self, values: Array) -> int:
         trend = self.trend
         stop, self.step_size = _generation(

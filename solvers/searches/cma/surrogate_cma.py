@@ -59,7 +59,7 @@ class SurrogateCMA(Search):
         self._begin_generation()
 
     def tell(self, values: Array) -> int:
-        model, strategy = self._model, self.strategy
+        model = self._model
         self._is_fully_evaluated = True
         if model:
             model.add(
@@ -70,7 +70,10 @@ class SurrogateCMA(Search):
                 if not self._complete_generation(model):
                     return 0
                 values = self._values
-        if stop := strategy.tell(self._penalised(values)) or self._stop_reason(values):
+        return self._end_generation(values)
+
+    def _end_generation(self, values: Array) -> int:
+        if stop := self.strategy.tell(self._penalised(values)) or self._stop_reason(values):
             return stop
         self._begin_generation()
         return 0
@@ -91,8 +94,7 @@ class SurrogateCMA(Search):
             self._place()
             self._offered, self.points = None, strategy.points
             return
-        if (minimiser := model.minimiser()) is not None:
-            _inject(minimiser, strategy.mean, strategy.step_size, strategy.factor, strategy.normals[0])
+        self._inject_minimiser(model)
         self._place()
         self._values = np.empty(len(strategy.points))
         self._values.fill(math.nan)
@@ -106,13 +108,21 @@ class SurrogateCMA(Search):
     def _fit(self, model: Surrogate) -> bool:
         return model.fit(self.strategy.mean, self.strategy.step_size, self.strategy.factor)
 
+    def _inject_minimiser(self, model: Surrogate) -> None:
+        if (minimiser := model.minimiser()) is not None:
+            strategy = self.strategy
+            _inject(minimiser, strategy.mean, strategy.step_size, strategy.factor, strategy.normals[0])
+
     def _place(self) -> None:
         self.strategy.place_points()
-        repaired = self.strategy.points if self._box is None else reflect(self.strategy.points, self._box)
+        self._repaired = self._as_evaluated(self.strategy.points)
+
+    def _as_evaluated(self, points: Array) -> Array:
+        repaired = points if self._box is None else reflect(points, self._box)
         if self._integer_spacing is not None:
             spacing = np.where(self._integer_spacing > 0, self._integer_spacing, 1.0)
             repaired = np.where(self._integer_spacing > 0, np.rint(repaired / spacing) * spacing, repaired)
-        self._repaired = repaired
+        return repaired
 
     def _offer(self, count: int) -> None:
         self._offered, self._waiting = self._waiting[:count], self._waiting[count:]

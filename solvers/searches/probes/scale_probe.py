@@ -26,7 +26,7 @@ _MAX_ROUNDS = 5
 def doubtful_variables(space: Space) -> Mask:
     sizes = np.abs(space.x0[space.free])
     is_small = np.where(sizes > 0, space.step_sizes > _DOUBTFUL * sizes / 4, space.step_sizes > _VAST)
-    return np.asarray(is_small & ~space.is_integer)
+    return np.asarray(is_small & ~space.is_integer & ~space.logarithmic[space.free])
 
 
 def steps_ignoring_vast_bounds(space: Space) -> Array:
@@ -132,5 +132,6 @@ class ScaleProbe(Search):
     def _conclude(self) -> None:
         if self._is_small.any():  # then the rest of the start was chosen with care too
             is_guess = ~doubtful_variables(self._space) & (self._start != 0)
+            is_guess &= ~self._space.logarithmic[self._space.free]
             steps = np.where(is_guess, np.minimum(self._guesses, self._defaults), self.step_sizes)
             self.step_sizes = np.where(self._is_curved, self._steps, steps)

@@ -23,6 +23,7 @@ _MAX_RESETS = 3
 _MAX_JUMPS, _FIRST_JUMP = 2, 0.5  # the second is in step sizes
 _MAX_IDLE = 5  # iterations without a gain
 _CUTOFF_MARGIN = 10.0  # a run is assumed to gain at most this many times its recent gain
+_RESCALING = 0.5  # decades. Once a variable with `log_scale` has moved so far, its scale is taken anew
 _DIVERGED = 1e20  # step sizes
 
 
@@ -61,7 +62,9 @@ class SQP(SampleSearch):
         return self._on_trial(self._line, samples[0]) if self._line else self._on_differences(samples)
 
     def _begin_at(self, centre: Sample) -> int:
-        self.model = Linearisation(centre, self._step_sizes, self._problem, self._smoothing)
+        self._first_point = centre.point
+        step_sizes = self._problem.space.in_caller_units(self._step_sizes, centre.point)
+        self.model = Linearisation(centre, step_sizes, self._problem, self._smoothing)
         self._has_begun = True
         self._radius = _FIRST_RADIUS * math.sqrt(self.model.size)
         if self._hessian.curvatures.size != self.model.size:  # the repair has changed the integers
@@ -138,7 +141,10 @@ class SQP(SampleSearch):
         return Stop.TOL_FUN if is_done and not self.model.smoothing else self._stall()
 
     def _advance(self, line: PenaltyLineSearch, gain: float, sample: Sample) -> int:
-        model, multipliers = self.model, line.step.multipliers
+        model, multipliers, space = self.model, line.step.multipliers, self._problem.space
+        decades = np.abs(space.shifts(sample.point, self._first_point))[space.logarithmic[space.free]]
+        if decades.max(initial=0.0) > _RESCALING:
+            return self._begin_at(sample)
         move = model.step_to(sample)
         length = float(np.abs(move).max())
         self._short_steps = max(0, self._short_steps + (1 if line.share < _SHORT_STEP else -1))

@@ -1,0 +1,33 @@
+"""The stage that spends the first evaluations in a box, where they may be all that the caller has."""
+
+import math
+
+from ...engine.restarts.base import Outcome
+from ...searches.local.bayesian import BayesianSearch
+from ..measurements import Iterate
+from ..stage import Stage
+
+_MAX_DIMENSION = 20
+_BUDGET, _LARGEST_BUDGET = 20, 250  # evaluations per variable, and in all
+
+
+class BayesianOpening(Stage[BayesianSearch]):
+    """The descents then begin at its best point."""
+
+    def is_due(self) -> bool:
+        is_first = self.starts.others is not None and not self.ended_searches
+        return is_first and self.factory.has_useful_box and self.measured.dimension <= _MAX_DIMENSION
+
+    def make_search(self) -> BayesianSearch:
+        starts = self.starts
+        assert starts.others
+        start = starts.at(starts.space.start)
+        if starts.workload.is_asynchronous:
+            start = start._replace(batch_size=1)
+        budget = min(_BUDGET * self.measured.dimension, _LARGEST_BUDGET)
+        return BayesianSearch(start, self.measured.best_value, starts.space, starts.others, budget)
+
+    def record(self, search: BayesianSearch, outcome: Outcome) -> None:
+        point, value = search.evaluated[0]
+        if math.isfinite(value):
+            self.measured.iterate = Iterate(point, value)
