@@ -134,7 +134,7 @@ def as_log_scale(log_scale: Any, lower: Array, upper: Array) -> Mask:
     logarithmic = _as_mask("log_scale", log_scale, lower.size)
     for i in np.flatnonzero(logarithmic & (lower <= 0)):
         raise ValueError(
-            f"log_scale marks x[{i}], so its bounds must be positive, but they are ({lower[i]:g}, {upper[i]:g})"
+            f"log_scale marks x[{i}], so its bounds must be positive, not ({lower[i]:g}, {upper[i]:g})"
         )
     return logarithmic
 

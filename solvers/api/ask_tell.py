@@ -70,9 +70,9 @@ class Optimizer:
     ) -> None:
         """Take the values of any points, in any order. A refused call changes nothing.
 
-        They may be points from `ask`, also rounded ones, or points of your own. `constraints` has an entry for
-        each point: what the nonlinear constraint returned there or, if `create` was given several, a sequence
-        of that for each.
+        They may be points from `ask`, also rounded ones, or points of your own. `constraints` has an entry
+        for each point: what the nonlinear constraint returned there or, if `create` was given several, a
+        sequence of that for each.
         """
         engine, space = self._engine, self._engine.problem.space
         if not np.iterable(values):

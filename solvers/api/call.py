@@ -45,8 +45,8 @@ class Call:
         asynchronous, timeout = as_switch("asynchronous", self.asynchronous), limits.seconds_per_call
         if as_switch("vectorized", self.vectorized) and (workers != 1 or asynchronous or timeout < math.inf):
             raise ValueError(
-                "vectorized=True evaluates a whole step in one call, so it can't take workers, asynchronous or "
-                "eval_timeout"
+                "vectorized=True evaluates a whole step in one call, so it can't take workers, "
+                "asynchronous or eval_timeout"
             )
         if all(low == high for low, high in settings.bounds):  # a restart could find nothing new
             limits = limits._replace(runs=1)

@@ -70,7 +70,7 @@ class Engine:
         for source in self._sources(count):
             while len(points) != count and (place := source.next_row(bool(count))) is not None:
                 step, row = place
-                if self.pending.add(step, row, max(workload.batch_size, len(step.points))):
+                if self.pending.add(step, row, workload.batch_size if count else len(step.points)):
                     points.append(step.points[row])
             if len(points) >= (count or 1):
                 break

@@ -32,7 +32,8 @@ def parallel_calls(
     if callable(workers) and not is_executor:
         if asynchronous or timeout < math.inf:
             raise ValueError(
-                "asynchronous and eval_timeout need processes, an executor or a Dask client as workers, not a map"
+                "asynchronous and eval_timeout need as workers a number, an executor or a Dask client, "
+                "not a map"
             )
         yield None
     elif is_executor:

@@ -96,7 +96,7 @@ class GaussianProcess:
     def _posterior_gradient(self) -> Array:
         """Of the logarithm of the posterior density, by the logarithms of the hyperparameters."""
         variances, positions, squares = self._variances, self._positions, self._squares
-        half = lapack.dpotri(self._factor, lower=1)[0]  # its upper triangle is zero
+        half = np.tril(lapack.dpotri(self._factor, lower=1)[0])
         inverse = half + half.T - np.diag(half.diagonal())
         # Half of this is the derivative of the log-likelihood by each entry of the covariance.
         slopes = np.outer(self._weights, self._weights / self._scale) - inverse

@@ -117,7 +117,7 @@ class Replay:
         return evaluation._replace(point=point)
 
     def recall_one(self, pending: Mapping[int, Array], budget: float) -> tuple[int, Evaluation] | None:
-        """The next logged evaluation within the budget, with its number. `pending` has the points by number."""
+        """The next logged evaluation within the budget, and its number. `pending` is by number too."""
         while self._next and self._next_number > budget:
             self._next = next(self._rows, None)
         if self._next is None:

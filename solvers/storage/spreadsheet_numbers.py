@@ -34,8 +34,8 @@ def decimal_mark(path: Path, cells: Iterable[str], delimiter: str) -> str:
         doubtful.setdefault(marks[0], text)
     if len(doubtful) > 1:
         raise ValueError(
-            f"{path} mixes points and commas, as in {' and '.join(doubtful.values())}, and either could group "
-            "thousands; save it without thousands separators"
+            f"{path} mixes points and commas, as in {' and '.join(doubtful.values())}, and either could "
+            "group thousands; save it without thousands separators"
         )
     mark = "," if delimiter != "," and "," in doubtful else "."
     if (doubtful and (delimiter == ";") != (mark == ",")) or ("," in doubtful and delimiter != ";"):
@@ -47,7 +47,7 @@ def decimal_mark(path: Path, cells: Iterable[str], delimiter: str) -> str:
 
 
 def read_number(cell: str, decimal_mark: str) -> float | None:
-    """None for an empty cell, and NaN for an error. Raises `ValueError` for anything else that is no number."""
+    """None for an empty cell, and NaN for an error. Raises `ValueError` for other text."""
     if not (text := _plain(cell)):
         return None
     if is_error(text) or text.lower() in _NOT_AVAILABLE:

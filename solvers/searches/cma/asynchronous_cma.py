@@ -36,7 +36,7 @@ class AsynchronousCMA(SurrogateCMA, AsynchronousSearch):
         order = (
             ranking(self._penalised(model.predict(self._repaired))) if model and has_model else slice(None)
         )
-        self._unasked = list(strategy.points[order].copy())[::-1]
+        self._unasked: list[Array] = list(strategy.points[order].copy())[::-1]
         if is_first:
             AsynchronousSearch.__init__(self, 1)
 

@@ -83,7 +83,7 @@ class BayesianSearch(AsynchronousSearch):
     def _choose(self) -> Array:
         centre, (lower, upper) = self._points[self._best], self._space.limits
         if self._values[self._best] == math.inf:
-            return self._rng.uniform(lower, upper)
+            return np.asarray(self._rng.uniform(lower, upper))
         if self._axes and len(self._values) <= centre.size:
             axis, step = self._axes.pop(0), self._rng.choice([-self._radius, self._radius])
             is_inside = lower[axis] <= centre[axis] + step <= upper[axis]
@@ -135,10 +135,8 @@ class BayesianSearch(AsynchronousSearch):
         means, deviations = self._model.predict(candidates, taken[len(self._points) :][-_MOST_POINTS:])
         scores = ((min(means[0], 0.0) - means) / deviations).clip(-30, 1e9)
         density = np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
-        improvements = np.nan_to_num(deviations * (scores * special.ndtr(scores) + density))[
-            : len(candidates)
-        ]
-        for row in np.argsort(-improvements):
+        improvements = np.nan_to_num(deviations * (scores * special.ndtr(scores) + density))
+        for row in np.argsort(-improvements[: len(candidates)]):
             if np.abs(taken - candidates[row]).max(axis=1).min() > _TOO_CLOSE * radius:
                 break
         return np.asarray(candidates[row])

@@ -60,10 +60,35 @@ def test_a_log_that_a_spreadsheet_saved_again(tmp_path, form):
     assert (result.x.tolist(), result.fun) == (first.x.tolist(), first.fun)
 
 
-def test_thousands_separators_are_not_guessed(tmp_path):
-    (saved := tmp_path / "saved.csv").write_text("value;x0\n1.234;0,5\n")
+@pytest.mark.parametrize(
+    "text",
+    [
+        'value,x0\n"1,234,567.5","2,000.25"\n',
+        "value;x0\n1.234.567,5;2.000,25\n",
+        "value;x0\n1 234 567,5;2\u202f000,25\n",
+        "value;x0\n1'234'567.5;2'000.25\n",
+        "value,x0\nEUR,m/s\n1234567.5,2000.25\n",
+    ],
+)
+def test_thousands_separators_and_a_row_of_units(tmp_path, text):
+    (saved := tmp_path / "saved.csv").write_text(text, encoding="utf-8")
+    result = create("acid", [0], known=saved).result
+    assert (result.fun, result.x.tolist()) == (1234567.5, [2000.25])
+
+
+def test_a_separator_that_could_be_a_decimal_mark_is_not_guessed_in_silence(tmp_path):
+    (saved := tmp_path / "saved.csv").write_text("value;x0\n1.234;2,500\n")
     with pytest.raises(ValueError, match="mixes points and commas"):
         create("acid", [0], known=saved)
+    saved.write_text("value;x0\n1.234;2\n")
+    with pytest.warns(UserWarning, match="1.234 is ambiguous"):
+        create("acid", [0], known=saved)
+
+
+def test_an_error_cell_is_a_failed_call(tmp_path):
+    (saved := tmp_path / "saved.csv").write_text("value,x0\n#DIV/0!,1\n5,2\n#N/A,3\n")
+    with pytest.warns(UserWarning, match="2 row.*#DIV/0! in line 2"):
+        assert create("acid", [0], known=saved).result.x.tolist() == [2]
 
 
 def test_infeasible_and_outside_points_are_never_the_result():
