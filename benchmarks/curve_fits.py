@@ -62,10 +62,14 @@ FITS: dict[str, tuple[Callable[[Array], Array], list[float]]] = {  # the model a
 }
 
 
+def guess(truth: list[float], seed: int) -> Array:
+    return truth * 10 ** np.random.default_rng(seed).uniform(-1, 1, len(truth))
+
+
 def trial(solver: str, blur: str, fit: str, seed: int) -> tuple[bool, int]:
     model, truth = FITS[fit]
     data = model(np.array(truth))
-    x0 = truth * 10 ** np.random.default_rng(seed).uniform(-1, 1, len(truth))
+    x0 = guess(truth, seed)
 
     def misfit(parameters: Array) -> float:
         value = float(np.square(model(parameters) - data).sum() / (data @ data))

@@ -29,6 +29,15 @@ BLURS = {
 }
 
 
+def problems() -> list[dict]:
+    everything = optimagic.get_benchmark_problems("more_wild").values()
+    return [problem for problem in everything if len(problem["inputs"]["params"]) <= 12]
+
+
+def score(gradients: Array) -> float:
+    return float(np.clip(1 - np.log(gradients) / np.log(GRADIENTS), 0, 1).mean())
+
+
 def measure(solver: str, blur: str, problem: tuple[int, dict], seed: int) -> float:
     index, details = problem
     x0, best = np.array(details["inputs"]["params"], float), details["solution"]["value"]
@@ -46,7 +55,7 @@ def measure(solver: str, blur: str, problem: tuple[int, dict], seed: int) -> flo
     times, _ = stopwatch.running_times(
         solve, squares, targets, GRADIENTS * unit, BLURS[blur], 100 * seed + index
     )
-    return float(np.clip(1 - np.log(times / unit) / np.log(GRADIENTS), 0, 1).mean())
+    return score(times / unit)
 
 
 def main() -> None:
@@ -54,9 +63,7 @@ def main() -> None:
     parser.add_argument("--solver", nargs="+", default=["portfolio", *powell.METHODS])
     parser.add_argument("--seeds", type=int, default=3)
     arguments = parser.parse_args()
-    problems = optimagic.get_benchmark_problems("more_wild").values()
-    small = [problem for problem in problems if len(problem["inputs"]["params"]) <= 12]
-    axes = arguments.solver, BLURS, enumerate(small), range(1, arguments.seeds + 1)
+    axes = arguments.solver, BLURS, enumerate(problems()), range(1, arguments.seeds + 1)
     scores = Parallel(-1)(delayed(measure)(*call) for call in itertools.product(*axes))
     means = np.reshape(scores, (len(arguments.solver), len(BLURS), -1)).mean(axis=2).T
     rows = [[blur, *(f"{value:.3f}" for value in row)] for blur, row in zip(BLURS, means, strict=True)]

@@ -13,7 +13,7 @@ from ..engine.loop import Limits
 from ..engine.workers import Workers
 from ..numerics.arrays import EPSILON, MAX_COORDINATE, Array, Mask
 from ..problem.constraints import Constraint, as_evaluations
-from ..problem.evaluation import Evaluation, as_value
+from ..problem.evaluation import Evaluation, as_returned
 from ..registry import MAX_DIMENSION
 from ..storage.log_reader import evaluations_in
 
@@ -191,6 +191,7 @@ def as_limits(
         runs=math.inf if max_restarts is None else as_count("max_restarts", max_restarts, 0) + 1,
         target=None if target is None else float(target),
         seconds=math.inf if max_time is None else float(max_time),
+        has_default_budget=max_evals is None,
         seconds_per_call=math.inf if eval_timeout is None else float(eval_timeout),
     )
 
@@ -213,18 +214,26 @@ def as_points(name: str, given: Any, count: int, size: int) -> Array:
     return points
 
 
-def as_known(known: Any, size: int, constraints: Sequence[Constraint]) -> Iterable[Evaluation]:
-    """A log is read only as the evaluations are taken, since it may not fit into memory."""
+def as_known(
+    known: Any, size: int, constraints: Sequence[Constraint], has_residuals: bool
+) -> Iterable[Evaluation]:
+    """A log is read only as the evaluations are taken, since it may not fit into memory.
+
+    With residuals, a known point has either those or a single number, which is their sum of squares.
+    """
     if known is None:
         return ()
     if isinstance(known, str | os.PathLike):
-        return evaluations_in(known, size, constraints)
+        return evaluations_in(known, size, constraints, has_residuals)
     if not (isinstance(known, tuple | list) and len(known) in {2, 3}):
         raise TypeError(f"known must be (points, values) or the path of a log, not {type(known).__name__}")
     try:
-        values = [as_value(value) for value in (known[1] if np.iterable(known[1]) else [known[1]])]
+        given = known[1] if np.iterable(known[1]) else [known[1]]
+        values = [as_returned(one, has_residuals and np.ndim(one) > 0) for one in given]
     except (TypeError, ValueError) as error:
         raise ValueError(f"known must hold an array of points and a number for each: {error}") from None
+    if has_residuals and any(value < 0 for value, _ in values):
+        raise ValueError("with residuals=True, a known value is a sum of squares, and so can't be negative")
     points = as_points("known", known[0], len(values), size)
     entries = known[2] if len(known) == 3 else None
     caller = "known=(points, values, constraint_values)"

@@ -13,9 +13,9 @@ from ..engine.engine import Engine
 from ..engine.result import ALL_EVALUATED, Ending, Status
 from ..numerics.arrays import Array
 from ..problem.constraints import as_evaluations
-from ..problem.evaluation import as_value
+from ..problem.evaluation import as_returned
 from ..storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from .arguments import Seed, as_batch_size, as_generator, as_known, as_points
+from .arguments import Seed, as_batch_size, as_generator, as_points
 from .build import build_engine
 from .rounding import as_handed_out
 from .settings import Settings
@@ -72,12 +72,12 @@ class Optimizer:
 
         They may be points from `ask`, also rounded ones, or points of your own. `constraints` has an entry
         for each point: what the nonlinear constraint returned there or, if `create` was given several, a
-        sequence of that for each.
+        sequence of that for each. With `residuals=True`, each of the values is an array of residuals.
         """
         engine, space = self._engine, self._engine.problem.space
         if not np.iterable(values):
             raise ValueError(f"tell() needs a sequence of values, one per point, not {values!r}")
-        numbers = [as_value(value) for value in values]
+        numbers = [as_returned(value, self._settings.has_residuals) for value in values]
         told = as_points("tell()", points, len(numbers), space.x0.size)
         asked = as_handed_out(told, engine.pending.points, space)
         for point, original in zip(told, asked, strict=True):
@@ -112,6 +112,7 @@ def create(
     known: Any = None,
     log_scale: ArrayLike | None = None,
     noisy: bool = False,
+    residuals: bool = False,
 ) -> Optimizer:
     """An ask/tell optimiser. The arguments are those of `minimize`.
 
@@ -123,8 +124,8 @@ def create(
     ...     optimizer.tell(points, [x @ x for x in points])
     """
     settings = Settings.checked(
-        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale
+        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale, residuals
     )
     settings, _ = settings.with_constraints(constraints, constraint_tol)
-    evaluations = as_known(known, len(settings.x0), settings.constraints)
+    evaluations = settings.known_evaluations(known)
     return Optimizer(settings, build_engine(settings, as_generator(seed), evaluations))

@@ -9,6 +9,7 @@ import numpy as np
 from ..engine.background import BackgroundRuns
 from ..engine.cache import EvaluationCache
 from ..engine.engine import Engine
+from ..engine.error_bars.estimator import ErrorBars
 from ..engine.incumbent import Incumbent
 from ..engine.restarts.base import StartSampler, Workload
 from ..engine.restarts.safeguards import Safeguards
@@ -26,6 +27,7 @@ def build_engine(
     known_evaluations: Iterable[Evaluation] = (),
     resumed: Incumbent | None = None,
     has_target: bool = False,
+    workload: Workload | None = None,
 ) -> Engine:
     """`resumed` is the best point of a checkpoint whose inner state couldn't be used."""
     integers = None if settings.integers is None else np.array(settings.integers)
@@ -33,7 +35,7 @@ def build_engine(
     space = Space(
         np.array(settings.x0), settings.sigma0, np.array(settings.bounds), None, integers, logarithmic
     )
-    problem = Problem(space, settings.constraints, settings.constraint_tol)
+    problem = Problem(space, settings.constraints, settings.constraint_tol, settings.has_residuals)
     # Repairing and rounding make searches propose a point again. Under noise, it needs a new call.
     cache = None if problem.has_only_bounds or settings.noisy else EvaluationCache(problem.domain)
     incumbent, known = resumed or Incumbent(space.x0), KnownPoints(problem)
@@ -44,7 +46,8 @@ def build_engine(
                 cache.add(sample.evaluation)
 
     has_known_start = resumed is None and (incumbent.value < math.inf or not incumbent.is_feasible)
-    starts = StartSampler(problem, space, rng, copy.copy(incumbent), Workload(settings.batch_size or 1))
+    workload = workload or Workload(settings.batch_size or 1)
+    starts = StartSampler(problem, space, rng, copy.copy(incumbent), workload)
     starts.others = OtherPoints()
     # The best known point is the start.
     for point, value in zip(known.points[1:], known.values[1:].tolist(), strict=True):
@@ -59,6 +62,6 @@ def build_engine(
         has_target=has_target,
         known=known if has_known_start else None,
     )
-    return Engine(
-        strategy, cache, incumbent, BackgroundRuns(strategy, cache), settings.batch_size, settings.noisy
-    )
+    error_bars = ErrorBars(strategy) if settings.has_residuals else None
+    background = BackgroundRuns(strategy, cache)
+    return Engine(strategy, cache, incumbent, background, settings.batch_size, settings.noisy, error_bars)

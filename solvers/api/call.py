@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..engine.loop import Limits, run_asynchronously, run_to_limit
+from ..engine.restarts.base import Workload
 from ..engine.workers import Workers, evaluator, parallel_calls
 from ..problem.evaluation import Evaluation
 from ..problem.functions import Functions
@@ -19,7 +20,7 @@ from ..storage.fingerprint import fingerprint_of
 from ..storage.log_file import LogFile
 from ..storage.log_reader import as_path, warn_if_function_differs
 from ..storage.log_replay import LoggedCalls, LogMismatch, Replay
-from .arguments import Seed, as_generator, as_known, as_switch, as_workers
+from .arguments import Seed, as_generator, as_switch, as_workers
 from .build import build_engine
 from .settings import Settings
 from .watchers import callback_watcher, progress_watcher, time_watcher
@@ -70,7 +71,10 @@ class Call:
                 asynchronous = False
 
             def search(rng: np.random.Generator, known: Iterable[Evaluation]) -> OptimizeResult:
-                engine = build_engine(settings, rng, known, has_target=limits.target is not None)
+                workload = Workload(settings.batch_size or 1, budget=limits.stated_budget)
+                if replay:
+                    replay.follow(workload)
+                engine = build_engine(settings, rng, known, None, limits.target is not None, workload)
                 if asynchronous and calls:
                     logged = (
                         LoggedCalls(replay, calls, engine.problem, limits.evaluations) if replay else calls
@@ -87,7 +91,7 @@ class Call:
 
             if replay:
                 return self._resume(replay, settings, search)
-            return search(rng, as_known(self.known, len(settings.x0), settings.constraints))
+            return search(rng, settings.known_evaluations(self.known))
 
     def _open_logs(self, stack: ExitStack, functions: Functions, settings: Settings) -> Replay | None:
         """Open `log`, if there is one, and check that it and a log in `known` are those of this function."""
@@ -100,14 +104,16 @@ class Call:
             warn_if_function_differs(known_log, fingerprint)
         if file and file.header:
             warn_if_function_differs(file.path, fingerprint)
-        return Replay(file, settings.constraints, self.seed, fingerprint) if file else None
+        if file is None:
+            return None
+        return Replay(file, settings.constraints, settings.has_residuals, self.seed, fingerprint)
 
     def _resume(self, replay: Replay, settings: Settings, search: _Search) -> OptimizeResult:
         """If the log doesn't match this call, the search begins once more, with its rows as known points."""
         seed, given = self.seed, None if replay.file.is_at(self.known) else self.known
         first_state = seed.bit_generator.state if isinstance(seed, np.random.Generator) else {}
         while True:
-            known = chain(as_known(given, len(settings.x0), settings.constraints), replay.earlier_runs())
+            known = chain(settings.known_evaluations(given), replay.earlier_runs())
             try:
                 return search(as_generator(replay.seed), known)
             except LogMismatch as mismatch:

@@ -56,10 +56,11 @@ def _solve(
     has_constraints = bool(getattr(problem, "number_of_constraints", 0))
     has_integers = bool(getattr(problem, "number_of_integer_variables", 0))
     solver.check_size(len(problem.lower_bounds), has_constraints or has_integers)
-    engine = _engine(problem, make_strategy, solver.coco_setting, as_generator(seed), has_constraints)
+    most_points = budget // 2 if has_constraints else budget
+    engine = _engine(problem, make_strategy, solver.coco_setting, as_generator(seed), most_points)
     if not problem.final_target_hit:
         try:
-            _run(engine, problem, budget // 2 if has_constraints else budget)
+            _run(engine, problem, most_points)
         except _FinalTargetHit as hit:
             engine.tell(hit.args)
     solved = bool(problem.final_target_hit)
@@ -101,8 +102,9 @@ def _engine(
     make_strategy: StrategyFactory,
     setting: CocoSetting,
     rng: np.random.Generator,
-    has_constraints: bool,
+    most_points: int,
 ) -> Engine:
+    has_constraints = bool(getattr(problem, "number_of_constraints", 0))
     lower = np.array(problem.lower_bounds, float)
     upper = np.array(problem.upper_bounds, float)
     integers = np.arange(lower.size) < getattr(problem, "number_of_integer_variables", 0)
@@ -120,4 +122,6 @@ def _engine(
         space, [Constraint(0, [-np.inf], [0.0], [False])] if has_constraints else [], constraint_tol=0.0
     )
     cache = None if stated.has_only_bounds else EvaluationCache(stated.domain)
-    return Engine(strategy_for(make_strategy, StartSampler.of(stated, rng)), cache)
+    starts = StartSampler.of(stated, rng)
+    starts.workload.budget = most_points
+    return Engine(strategy_for(make_strategy, starts), cache)

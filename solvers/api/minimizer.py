@@ -43,6 +43,7 @@ def minimize(
     log_scale: ArrayLike | None = None,
     asynchronous: bool = False,
     eval_timeout: float | None = None,
+    residuals: bool = False,
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` from `x0`, restarting until the budget, the target or `max_restarts`.
 
@@ -82,6 +83,8 @@ def minimize(
         asynchronous: Give each worker its next point as soon as it is free. The run then depends on timing.
         eval_timeout: A call that takes more seconds than this counts as failed. Unless `workers` is an
             executor, `fun` then runs in another process, which can be ended.
+        residuals: `fun` returns an array, whose sum of squares is minimised. The result then also has
+            residuals, jac, cov and stderr.
 
     Returns:
         x, fun, nfev, nit, success, status, message and maxcv. Without a target, success means that a run
@@ -89,9 +92,10 @@ def minimize(
         KeyboardInterrupt included, carries the same as its attribute `partial_result`.
     """
     settings = Settings.checked(
-        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale
+        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale, residuals
     )
     settings, constraint_functions = settings.with_constraints(constraints, constraint_tol)
     limits = as_limits(len(settings.x0), max_evals, target, max_restarts, max_time, eval_timeout)
     call = Call(seed, callback, workers, progress, vectorized, log, known, asynchronous)
-    return call.run(Functions(fun, args, settings.constraints, constraint_functions), settings, limits)
+    functions = Functions(fun, args, settings.constraints, constraint_functions, settings.has_residuals)
+    return call.run(functions, settings, limits)

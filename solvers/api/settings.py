@@ -3,18 +3,20 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..problem.constraints import Constraint, read_constraints
+from ..problem.evaluation import Evaluation
 from ..registry import find_solver
 from ..searches.options import override
 from .arguments import (
     as_batch_size,
     as_integrality,
+    as_known,
     as_log_scale,
     as_start_and_bounds,
     as_step_sizes,
@@ -35,6 +37,7 @@ class Settings:
     batch_size: int | None = None
     noisy: bool = False
     logarithmic: list[bool] | None = None
+    has_residuals: bool = False
 
     @classmethod
     def checked(
@@ -48,6 +51,7 @@ class Settings:
         batch_size: Any = None,
         noisy: Any = False,
         log_scale: Any = None,
+        residuals: Any = False,
     ) -> "Settings":
         solver = find_solver(method)
         chosen = override(solver.name, solver.defaults, options)
@@ -70,6 +74,7 @@ class Settings:
             batch_size=as_batch_size(batch_size, start.size),
             noisy=as_switch("noisy", noisy),
             logarithmic=logarithmic.tolist() if logarithmic.any() else None,
+            has_residuals=as_switch("residuals", residuals),
         )
 
     def with_constraints(self, constraints: Any, tolerance: Any) -> tuple["Settings", list[Any]]:
@@ -82,6 +87,9 @@ class Settings:
         find_solver(self.method).check_size(len(self.x0), bool(plain))
         tolerance = None if tolerance is None else float(tolerance)
         return dataclasses.replace(self, constraints=plain, constraint_tol=tolerance), functions
+
+    def known_evaluations(self, known: Any) -> Iterable[Evaluation]:
+        return as_known(known, len(self.x0), self.constraints, self.has_residuals)
 
     @classmethod
     def from_plain_data(cls, data: dict[str, Any]) -> "Settings":

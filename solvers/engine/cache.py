@@ -34,7 +34,7 @@ class EvaluationCache:
 
     def add(self, evaluation: Evaluation) -> None:
         key = evaluation.point.tobytes()
-        self._entries[key] = evaluation
+        self._entries[key] = evaluation.without_residuals()
         size = (
             _ENTRY_BYTES + 2 * len(key) + sum(_ARRAY_BYTES + part.nbytes for part in evaluation.constraints)
         )

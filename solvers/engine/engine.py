@@ -1,10 +1,11 @@
 """The engine behind every entrance: it hands out points, takes their evaluations, and keeps the result.
 
-Points come from three sources, in this order:
+Points come from four sources, in this order:
 
 1. With `noisy=True`, the `NoisyEstimator`, while it has some candidates evaluated again.
-2. The main `Runner`, which runs the solver's searches.
-3. `BackgroundRuns`, if more points are asked for than those two have.
+2. With `residuals=True`, `ErrorBars`, while it measures the Jacobian at the best point.
+3. The main `Runner`, which runs the solver's searches.
+4. `BackgroundRuns`, if more points are asked for than those have.
 
 A point is pending from `ask` until its evaluation is told. Evaluations may come back in any order. A source
 goes on as soon as its own step is complete, whatever else is pending.
@@ -20,6 +21,7 @@ from ..numerics.arrays import Array
 from ..problem.evaluation import Evaluation, failure_at
 from .background import BackgroundRuns
 from .cache import EvaluationCache
+from .error_bars.estimator import ErrorBars
 from .incumbent import Incumbent
 from .noisy.estimator import NoisyEstimator
 from .optimality.check_result import EXHAUSTIVE
@@ -27,6 +29,8 @@ from .pending import PendingPoints
 from .restarts.base import RestartStrategy
 from .result import Ending, make_result
 from .runner import Runner
+
+_MOST_RESIDUALS = 5_000_000  # in all the points of one `ask`. A step with more is handed out in parts
 
 
 class Engine:
@@ -47,6 +51,7 @@ class Engine:
         background: BackgroundRuns | None = None,
         batch_size: int | None = None,
         noisy: bool = False,
+        error_bars: ErrorBars | None = None,
     ) -> None:
         self.problem, self.batch_size = strategy.starts.problem, batch_size
         self.incumbent = incumbent or Incumbent(self.problem.space.x0)
@@ -55,7 +60,7 @@ class Engine:
         self.main = Runner(strategy, cache)
         self.estimator = NoisyEstimator(self.main, self.incumbent, batch_size) if noisy else None
         self._cache, self._background, self._others = cache, background, strategy.starts.others
-        self._workload = strategy.starts.workload
+        self._workload, self._error_bars = strategy.starts.workload, error_bars
 
     def ask(self, count: int | None = None) -> Array:
         """New points, one per row: `count` of them, or a batch, or else those of the next step.
@@ -67,8 +72,9 @@ class Engine:
             workload.batch_size = max(len(self.pending) + count, self.batch_size or 1)
             workload.is_asynchronous = bool(self.pending)
         points: list[Array] = []
+        most = count or 1 + _MOST_RESIDUALS // (self.problem.residual_count or 1)
         for source in self._sources(count):
-            while len(points) != count and (place := source.next_row(bool(count))) is not None:
+            while len(points) < most and (place := source.next_row(bool(count))) is not None:
                 step, row = place
                 if self.pending.add(step, row, workload.batch_size if count else len(step.points)):
                     points.append(step.points[row])
@@ -76,12 +82,14 @@ class Engine:
                 break
         return np.array(points) if points else np.empty((0, self.problem.space.x0.size))
 
-    def _sources(self, count: int | None) -> Iterator[Runner | NoisyEstimator]:
+    def _sources(self, count: int | None) -> Iterator[Runner | NoisyEstimator | ErrorBars]:
         wanted = len(self.pending) + (count or 0)
         if self.is_exhausted:
             return
         if self.estimator:
             yield self.estimator
+        if self._error_bars:
+            yield self._error_bars
         yield self.main
         if self._background and count:
             yield from self._background.runners(most=2 * wanted)
@@ -137,6 +145,12 @@ class Engine:
         self.incumbent.adopt(self.main.incumbent)  # a cached point becomes feasible if a tolerance grows
         if self.estimator:
             self.estimator.advance()
+        if self._error_bars:
+            self._error_bars.advance(self.best, self.evaluations, self.runs)
+
+    def finish_error_bars(self) -> bool:
+        """The search is about to end. Returns whether the error bars need more evaluations first."""
+        return self._error_bars is not None and self._error_bars.finish(self.best)
 
     @property
     def best(self) -> Incumbent:
@@ -160,4 +174,6 @@ class Engine:
         result = make_result(self.best, check, ending, target, self.evaluations - self.skipped, self.steps)
         if self.timeouts:
             result["message"] += f" {self.timeouts} of {result.nfev} calls timed out, by eval_timeout."
+        if self._error_bars:
+            self._error_bars.add_to(result, self.best)
         return result

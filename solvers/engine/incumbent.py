@@ -21,6 +21,7 @@ class Incumbent:
     fallback_value: float | None = None  # what f returned at `point`, while `value` is infinite
     first_value: float = math.inf  # the first finite `value`
     margin: float = 0.0  # if `value` is a mean of noisy calls: how far above it the true value may lie
+    residuals: Array | None = None  # at `point`, if they are known
     # The lowest and highest finite value of all samples. They are followed only for as long as they agree.
     _extremes: tuple[float, float] = math.inf, -math.inf
 
@@ -50,11 +51,11 @@ class Incumbent:
             self._extremes = min([self._extremes[0], *values]), max([self._extremes[1], *values])
         best = min(samples, key=_RANK)
         if best.value < self.value and not best.violation:
-            self.move_to(best.point, best.value, best.maxcv)
+            self.move_to(best.point, best.value, best.maxcv, best.evaluation.residuals)
         elif self.value == math.inf and (self.fallback_value is None or best.maxcv < self.maxcv):
             returned = best.evaluation.value
             self.point = best.point.copy()
-            self.maxcv = best.maxcv
+            self.maxcv, self.residuals = best.maxcv, best.evaluation.residuals
             self.is_feasible = not best.violation
             self.fallback_value = math.nan if returned is None else returned
 
@@ -62,12 +63,13 @@ class Incumbent:
         """Move to the other's point if its value is lower. Returns whether it was."""
         is_lower = other.value < self.value
         if is_lower:
-            self.move_to(other.point, other.value, other.maxcv)
+            self.move_to(other.point, other.value, other.maxcv, other.residuals)
         return is_lower
 
-    def move_to(self, point: Array, value: float, maxcv: float = 0.0) -> None:
+    def move_to(self, point: Array, value: float, maxcv: float = 0.0, residuals: Array | None = None) -> None:
         """The point must be feasible."""
         self.point, self.value, self.maxcv, self.is_feasible = point.copy(), value, maxcv, True
+        self.residuals = residuals
         if self.first_value == math.inf:
             self.first_value = value
 

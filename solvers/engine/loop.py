@@ -21,6 +21,7 @@ Watcher = Callable[[Engine], Ending | None]  # is called after each step, and ma
 
 # A caller who sets a timeout has costly calls, and so the search ends if this many fail from the start.
 _FAILURES, _FAILURES_PER_VARIABLE, _MOST_FAILURES = 10, 2, 50
+_EARLY_ENDS = {Status.SUCCESS, Status.NO_RESTART}
 
 
 class Limits(NamedTuple):
@@ -32,8 +33,20 @@ class Limits(NamedTuple):
     target: float | None = None
     seconds: float = math.inf
     seconds_per_call: float = math.inf
+    has_default_budget: bool = True
+
+    @property
+    def stated_budget(self) -> int | None:
+        """The default budget says nothing of how costly the calls are, so no solver plans by it."""
+        return None if self.has_default_budget else int(self.evaluations)
 
     def reached_by(self, engine: Engine) -> Ending | None:
+        """A search that has finished early first gets its error bars, if the budget allows."""
+        ending = self._first_reached(engine)
+        is_early = ending and ending.status in _EARLY_ENDS and engine.evaluations < self.evaluations
+        return None if is_early and engine.finish_error_bars() else ending
+
+    def _first_reached(self, engine: Engine) -> Ending | None:
         if self.target is not None and engine.best.has_reached(self.target):
             return Ending(Status.SUCCESS, "the target was reached")
         if engine.best.value == -math.inf:

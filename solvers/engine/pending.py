@@ -10,10 +10,13 @@ _OVERDUE = 3  # a point is overdue once this many times as many have come back a
 
 
 class Step:
-    """Points whose evaluations a search needs all together, in the caller's variables."""
+    """Points whose evaluations a search needs all together, in the caller's variables.
 
-    def __init__(self, points: Array) -> None:
-        self.points = points
+    Residuals can be long, so a step of several points keeps them only if that is asked for.
+    """
+
+    def __init__(self, points: Array, keeps_residuals: bool = False) -> None:
+        self.points, self.keeps_residuals = points, keeps_residuals or len(points) == 1
         self.unasked = deque(range(len(points)))  # the rows that have not been handed out
         self.received: dict[int, Evaluation] = {}  # by row
         self.replaced: tuple[int, ...] = ()  # the rows whose first point was lost
@@ -84,7 +87,7 @@ class PendingPoints:
         if len(waiting) > 1 and not self._shares_evaluations:
             waiting, self._waiting[key] = waiting[:1], waiting[1:]
         for step, row, _ in waiting:
-            step.received[row] = evaluation
+            step.received[row] = evaluation if step.keeps_residuals else evaluation.without_residuals()
         first_step = waiting[0].step
         first_step.cost += 1
         self._count, self._results = self._count - 1, self._results + 1

@@ -155,7 +155,7 @@ class Runner:
         if not self.problem.has_only_bounds:
             moves_integers = not isinstance(self.search, SampleSearch)  # which chooses its integers itself
             placed, self._repair_distances = self.problem.domain.repair(placed, moves_integers)
-        self.step = Step(placed)
+        self.step = Step(placed, self.search.needs_residuals)
         return True
 
     def _next_search(self, stop: int) -> Search:

@@ -1,4 +1,4 @@
-"""A fast path for the commonest call: one point at a time, with no constraints, integers or `noisy`.
+"""A fast path for a plain call: one point at a time, with no constraints, integers, residuals or `noisy`.
 
 It gives the same run as `Engine.ask` and `Engine.tell`, but makes no `Evaluation` and nothing is pending.
 With a cheap function, that makes a solver like ACiD several times faster.
@@ -21,7 +21,7 @@ def can_run_serially(engine: Engine, max_evaluations: float) -> bool:
     """Whether the fast path applies, and the next step fits into the budget."""
     if not engine.problem.has_only_bounds or engine.batch_size or engine.estimator or engine.pending:
         return False
-    if isinstance(engine.main.search, SampleSearch):
+    if engine.problem.has_residuals or isinstance(engine.main.search, SampleSearch):
         return False
     fits = engine.evaluations + len(engine.main.step.points) <= max_evaluations
     return fits and engine.incumbent.value < math.inf

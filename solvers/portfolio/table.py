@@ -26,6 +26,7 @@ from .stages.constrained import (
 )
 from .stages.descents import AsynchronousDescent, BFGSDescent, TrustRegionDescent, WarmStartCMA
 from .stages.evolution import DifferentialEvolution
+from .stages.least_squares import GaussNewtonDescent, GaussNewtonRestarts
 from .stages.noise import EstimateNoise, ImmediateLargerPopulation, LargerPopulation, RepeatBestPoint
 from .stages.restarts import BFGSRestarts, GlobalCMA
 from .stages.separability import AxisSearch, RidgeSearch, RidgeTest, SeparabilityTest
@@ -41,6 +42,7 @@ FOLLOW_UP = None
 
 WITH_ONLY_BOUNDS = (
     Row(EvaluateStart, FOLLOW_UP),
+    Row(GaussNewtonDescent, FOLLOW_UP, "opening"),
     Row(BayesianOpening, FOLLOW_UP, "bayesian"),
     Row(EstimateNoise, FOLLOW_UP),
     Row(RepeatBestPoint, FOLLOW_UP),
@@ -56,6 +58,7 @@ WITH_ONLY_BOUNDS = (
     Row(BFGSDescent, Category.DESCENT, "opening"),
     Row(WarmStartCMA, Category.DESCENT),
     Row(GlobalCMA, Category.GLOBAL),
+    Row(GaussNewtonRestarts, Category.LOCAL_RESTART, "local_restarts"),
     Row(LargerPopulation, Category.LOCAL_RESTART),
     Row(BFGSRestarts, Category.LOCAL_RESTART, "local_restarts"),
     Row(DifferentialEvolution, Category.EVOLUTION, "evolution"),

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from ..numerics.arrays import Array, Mask
-from .evaluation import Evaluation
+from .evaluation import Evaluation, Returned
 from .signatures import signature_of
 
 
@@ -153,7 +153,7 @@ def is_failure(values: Array) -> bool:
 
 
 def as_evaluations(
-    caller: str, constraints: Sequence[Constraint], points: Array, values: list[float], entries: Any
+    caller: str, constraints: Sequence[Constraint], points: Array, values: list[Returned], entries: Any
 ) -> list[Evaluation]:
     """Join points, values and constraint values as a caller passes them to `tell` or `known`.
 
@@ -164,12 +164,14 @@ def as_evaluations(
     if not nonlinear:
         if entries is not None:
             raise ValueError(f"{caller} got constraint values, but the problem has no nonlinear constraint")
-        return list(map(Evaluation, points, values))
+        return [
+            Evaluation(x, value, (), residuals) for x, (value, residuals) in zip(points, values, strict=True)
+        ]
     rows = [[entry] if len(nonlinear) == 1 else entry for entry in entries] if np.iterable(entries) else []
     if [np.iterable(row) and len(list(row)) for row in rows] != [len(nonlinear)] * len(values):
         wanted = f"{len(nonlinear)} constraint(s) at each of {len(values)} point(s)"
         raise ValueError(f"{caller} needs the values of {wanted}")
     return [
-        Evaluation(point, value, tuple(map(as_constraint_values, nonlinear, row)))
-        for point, value, row in zip(points, values, rows, strict=True)
+        Evaluation(point, value, tuple(map(as_constraint_values, nonlinear, row)), residuals)
+        for point, (value, residuals), row in zip(points, values, rows, strict=True)
     ]

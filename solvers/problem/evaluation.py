@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,11 @@ class Evaluation(NamedTuple):
     point: Array
     value: float | None  # None if f wasn't called, because a `keep_feasible` constraint is broken
     constraints: tuple[Array, ...] = ()  # the values of each nonlinear constraint
-    residuals: Array | None = None  # if the value is their sum of squares
+    residuals: Array | None = None  # if the value is their sum of squares, and finite
     has_timed_out: bool = False
+
+    def without_residuals(self) -> "Evaluation":
+        return self if self.residuals is None else self._replace(residuals=None)
 
 
 class Sample(NamedTuple):
@@ -58,8 +62,37 @@ def as_value(value: Any) -> float:
         return math.nan
     array = np.asarray(value)
     if array.size != 1:
-        raise ValueError(f"the function must return one number, not a vector of shape {array.shape}")
+        raise ValueError(
+            f"the function must return one number, not a vector of shape {array.shape}; to minimise the sum "
+            "of its squares, pass residuals=True"
+        )
     item = array.item()
     if array.dtype.kind not in "biufO" or not hasattr(item, "__float__"):
         raise TypeError(f"the function must return a real number, not {value!r}")
     return float(item)
+
+
+Returned = tuple[float, Array | None]  # a value, and the residuals that it is the sum of squares of
+
+
+def as_returned(returned: Any, has_residuals: bool) -> Returned:
+    """Residuals of any shape become a flat copy. A call that has failed has none."""
+    if not has_residuals:
+        return as_value(returned), None
+    if returned is None:
+        raise TypeError("the function returned None instead of residuals; is a return statement missing?")
+    try:
+        array = returned.compressed() if np.ma.isMaskedArray(returned) else np.asarray(returned)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        residuals = array.astype(np.float64).ravel()
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"the residuals must be one array of real numbers, not {reprlib.repr(returned)}; join several "
+            "arrays, or real and imaginary parts, with np.concatenate"
+        ) from None
+    if not np.size(returned):
+        raise ValueError("the function returned no residuals")
+    with np.errstate(over="ignore"):
+        value = float(np.square(residuals).sum()) if residuals.size else math.nan
+    return value, residuals if value < math.inf else None

@@ -29,10 +29,15 @@ class Problem:
         domain: Moves points onto the linear constraints and whole numbers.
         merit: Combines a value and its constraints into one number.
         has_only_bounds: True without constraints and integers, when none of the last three is needed.
+        residual_count: With `has_residuals`, their number. It is 0 until a call has returned some.
     """
 
     def __init__(
-        self, space: Space, constraints: Sequence[Constraint] = (), constraint_tol: float | None = None
+        self,
+        space: Space,
+        constraints: Sequence[Constraint] = (),
+        constraint_tol: float | None = None,
+        has_residuals: bool = False,
     ) -> None:
         steps, sizes = space.in_caller_units(space.all_step_sizes, space.x0), np.abs(space.x0)
         is_small = (sizes > _AS_GOOD_AS_ZERO) & (sizes < _SMALL * steps) & ~space.integers
@@ -44,6 +49,7 @@ class Problem:
         self.domain = Domain(space.bounds, space.integers, self.constraints, scales)
         self.merit = AugmentedLagrangian(self.constraints)
         self.has_constraints = bool(constraints)
+        self.has_residuals, self.residual_count = has_residuals, 0
         self.has_integers = bool(self.domain.integers.any())
         self.has_only_bounds = not (constraints or space.integers.any())
 
@@ -60,8 +66,21 @@ class Problem:
         problem.merit = copy.deepcopy(self.merit, {id(self.constraints): self.constraints})
         return problem
 
+    def check_residuals(self, evaluations: Sequence[Evaluation]) -> None:
+        """Raises if their number has changed, since the sums of squares could then not be compared."""
+        count = self.residual_count
+        for point, _, _, residuals, _ in evaluations:
+            if residuals is not None and residuals.size != (count := count or residuals.size):
+                raise ValueError(
+                    f"the number of residuals has changed from {count} to {residuals.size}, at x = {point}. "
+                    "It must stay the same; for a call that fails, return NaN"
+                )
+        self.residual_count = count
+
     def assess(self, evaluations: Sequence[Evaluation]) -> list[Sample]:
-        """Compare evaluations with the constraints. Raises if a constraint has changed its length."""
+        """Compare evaluations with the constraints. Raises if a vector has changed its length."""
+        if self.has_residuals:
+            self.check_residuals(evaluations)
         if not self.has_constraints:
             return [Sample(e.point, _comparable(e.value), _NO_ROWS, 0.0, 0.0, e) for e in evaluations]
         table = self.constraints.table(evaluations)

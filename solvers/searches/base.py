@@ -78,6 +78,7 @@ class Search(ABC):
     points: Array
 
     in_caller_variables = False  # True if `points` must not be mapped through a `Space`
+    needs_residuals = False  # True for a `SampleSearch` that reads them
 
     # Whoever makes the search may set these before the engine gets it.
     pause_after = math.inf  # evaluations, after which the engine stops it with `PAUSED`

@@ -45,6 +45,7 @@ def write_checkpoint(settings: dict[str, Any], engine: Engine, asked: Array | No
         "settings": settings,
         "best_point": best.point.tolist(),
         "best_value": best.value,
+        "best_residuals": None if best.residuals is None else best.residuals.tolist(),
         "counts": counts,
         "feasibility": {
             "maxcv": best.maxcv,
@@ -65,6 +66,8 @@ def read_checkpoint(state: dict[str, Any]) -> Checkpoint:
         )
     point, value, counts = np.array(data["best_point"]), data["best_value"], data["counts"]
     best = Incumbent(point, value, first_value=value)
+    if residuals := data.get("best_residuals"):
+        best.residuals = np.array(residuals)
     if feasibility := data.get("feasibility"):
         best.maxcv, best.is_feasible = feasibility["maxcv"], feasibility["is_feasible"]
         best.fallback_value = feasibility["runner_up"]

@@ -1,8 +1,10 @@
 """The log's format, version 1: the names of its columns, and how a row stands for an evaluation."""
 
+import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +17,7 @@ NUMBER, VALUE, VIOLATION = "evaluation", "value", "violation"
 TIME, RUN, SEED = "time", "run", "seed"
 FUNCTION = "function"  # its `Fingerprint`. Logs of release 0.2.0 lack this column
 TIMED_OUT = "timed_out"  # 1 if the call did. The column appears with the first such call
+BUDGET = "max_evals"  # as stated in the call that wrote the row. Logs of release 0.2.0 lack this column
 VERSION = "coco_acid_log"  # comes last, so a row that has it is whole
 
 _VARIABLE = re.compile(r"x\d+")
@@ -22,6 +25,16 @@ _VARIABLE = re.compile(r"x\d+")
 
 def variable_names(size: int) -> list[str]:
     return [f"x{i}" for i in range(size)]
+
+
+@lru_cache(maxsize=1)
+def residual_names(count: int) -> list[str]:
+    return [f"r{i}" for i in range(count)]
+
+
+def count_residuals(header: Sequence[str]) -> int:
+    names = set(header)
+    return next(i for i in itertools.count() if f"r{i}" not in names)
 
 
 def count_variables(header: Sequence[str]) -> int:
@@ -37,12 +50,15 @@ def header(size: int, optional_columns: Sequence[str]) -> list[str]:
 
 
 def as_evaluation(
-    point: Array, numbers: Mapping[str, float | None], constraints: Sequence[Constraint]
+    point: Array,
+    numbers: Mapping[str, float | None],
+    constraints: Sequence[Constraint],
+    residuals: Array | None,
 ) -> Evaluation | None:
     """The evaluation that a row stands for, or None if the row lacks a constraint's values."""
     value, has_timed_out = numbers[VALUE], bool(numbers.get(TIMED_OUT))
     if not constraints:
-        return Evaluation(point, math.nan if value is None else value, has_timed_out=has_timed_out)
+        return Evaluation(point, math.nan if value is None else value, (), residuals, has_timed_out)
     results = []
     for constraint in constraints:
         if constraint.matrix is None:
@@ -52,4 +68,4 @@ def as_evaluation(
             if not values or (len(constraint.lower) not in {1, len(values)} and values[0] == values[0]):
                 return None
             results.append(np.array(values))
-    return Evaluation(point, value, tuple(results), has_timed_out=has_timed_out)
+    return Evaluation(point, value, tuple(results), residuals, has_timed_out)

@@ -8,6 +8,8 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
@@ -24,7 +26,8 @@ _LINES_ABOVE_HEADER = 20
 _LONGEST_LINE = 2**24
 _NUMBER_LIKE = re.compile(r"[-+−]?([\d.,\s\u2019']+(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _NUMERIC = re.compile(
-    rf"{log_format.NUMBER}|{log_format.VALUE}|{log_format.VIOLATION}|{log_format.RUN}|{log_format.TIMED_OUT}|c\d+_\d+"
+    rf"{log_format.NUMBER}|{log_format.VALUE}|{log_format.VIOLATION}|{log_format.RUN}|{log_format.TIMED_OUT}|"
+    rf"{log_format.BUDGET}|c\d+_\d+"
 )
 
 
@@ -33,6 +36,7 @@ class LogRow(NamedTuple):
     numbers: dict[str, float | None]  # by column; None for an empty cell
     fingerprint: str = ""  # of the function that gave the value
     error: str = ""  # a spreadsheet's error in place of the value or of a constraint's
+    residuals: Array | None = None  # if they were asked for, and are all there and finite
 
 
 def as_path(name: str, path: Any) -> Path:
@@ -76,6 +80,7 @@ class _Sheet:
         with _open(path) as file:
             self._header_line, self.delimiter, self._names = _find_header(path, file)
         self.variables = log_format.variable_names(log_format.count_variables(self._names))
+        self.residuals = log_format.residual_names(log_format.count_residuals(self._names))
         self.numeric = [name for name in self._names if _NUMERIC.fullmatch(name)]
         if missing := [name for name in self.variables if name not in self._names]:
             raise ValueError(f"{path} has no column {missing[0]}, or has another variable's twice")
@@ -111,7 +116,7 @@ class _Sheet:
         return set(numbers) <= {"1"} and len(numbers) < sum(map(bool, cells))
 
 
-def rows_in(path: Path) -> Iterator[LogRow]:
+def rows_in(path: Path, with_residuals: bool = False) -> Iterator[LogRow]:
     if not path.stat().st_size:  # its run has not ended an evaluation yet
         return
     sheet = _Sheet(path)
@@ -129,18 +134,28 @@ def rows_in(path: Path) -> Iterator[LogRow]:
         if not np.isfinite(point).all():
             raise ValueError(f"{path}, line {line}: x{np.isfinite(point).argmin()} is empty or not finite")
         errors = (f"{row[name].strip()} in line {line}" for name in sheet.numeric if is_error(row[name]))
-        yield LogRow(point, numbers, row.get(log_format.FUNCTION, "").strip(), next(errors, ""))
+        residuals = _residuals([row[name] for name in sheet.residuals], mark) if with_residuals else None
+        yield LogRow(point, numbers, row.get(log_format.FUNCTION, "").strip(), next(errors, ""), residuals)
+
+
+def _residuals(cells: list[str], mark: str) -> Array | None:
+    """There may be very many, so plain numbers are tried first. If one is lacking, the value must do."""
+    for read in [float] * (mark == ".") + [partial(read_number, decimal_mark=mark)]:
+        with suppress(ValueError):
+            residuals = np.array(list(map(read, cells)), float)
+            return residuals if residuals.size and np.isfinite(residuals).all() else None
+    return None
 
 
 def evaluations_in(
-    given: Any, size: int, constraints: Sequence[Constraint], count: int | None = None
+    given: Any, size: int, constraints: Sequence[Constraint], with_residuals: bool, count: int | None = None
 ) -> Iterator[Evaluation]:
     """The evaluations in the first `count` rows of a log, or in all."""
     path, lacking, errors = as_path("known", given), 0, list[str]()
-    for point, numbers, _, error in itertools.islice(rows_in(path), count):
+    for point, numbers, _, error, residuals in itertools.islice(rows_in(path, with_residuals), count):
         check_size(path, point.size, size)
         errors += [error] * bool(error)
-        if (evaluation := log_format.as_evaluation(point, numbers, constraints)) is None:
+        if (evaluation := log_format.as_evaluation(point, numbers, constraints, residuals)) is None:
             lacking += 1
         else:
             yield evaluation

@@ -1,11 +1,13 @@
 """Resumes a search by answering its steps from the log, and logs the evaluations that follow.
 
 A seed fixes a run, so the solver asks for the logged points again, in the same steps. If it asks for others,
-a new run begins in the same file, and the earlier ones become its known points.
+a new run begins in the same file, and the earlier ones become its known points. A solver may plan by its
+budget, so each row holds the budget under which it was written, and the replay shows the solver that one.
 """
 
 import copy
 import itertools
+import math
 import numbers
 import secrets
 import warnings
@@ -17,6 +19,7 @@ import numpy as np
 
 from ..engine.calls import Calls, Result
 from ..engine.engine import Engine
+from ..engine.restarts.base import Workload
 from ..engine.workers import Evaluator, OnDone
 from ..numerics.arrays import Array
 from ..problem.constraints import Constraint
@@ -36,27 +39,52 @@ class LogMismatch(Exception):
 
 class Replay:
     def __init__(
-        self, file: LogFile, constraints: Sequence[Constraint], seed: Any, fingerprint: Fingerprint
+        self,
+        file: LogFile,
+        constraints: Sequence[Constraint],
+        has_residuals: bool,
+        seed: Any,
+        fingerprint: Fingerprint,
     ) -> None:
-        # A log without that column doesn't get one, since that would mean rewriting its rows.
-        has_column = log_format.FUNCTION in file.header or not file.header
-        self._fingerprint_cell = {log_format.FUNCTION: str(fingerprint)} if has_column else {}
-        self.file, self._constraints = file, constraints
+        # An older log doesn't get the columns that it lacks, since that would mean rewriting its rows.
+        self._columns = {
+            name
+            for name in (log_format.FUNCTION, log_format.BUDGET)
+            if name in file.header or not file.header
+        }
+        self.file, self._constraints, self._has_residuals = file, constraints, has_residuals
+        self._fingerprint, self._workload = str(fingerprint), Workload()
+        self._budget: int | None = None
         stored = int(file.last_seed) if file.last_seed.isdigit() else secrets.randbelow(_SEEDS)
         self.seed = stored if seed is None else seed
         self._run, self._earlier_rows = file.last_run, file.rows_before_last_run
         self._rows: Iterator[LogRow] = iter(())
         if file.header:
-            self._rows = itertools.islice(rows_in(file.path), self._earlier_rows, None)
+            self._rows = itertools.islice(rows_in(file.path, has_residuals), self._earlier_rows, None)
         self._next = next(self._rows, None)
 
     @property
     def has_more(self) -> bool:
         return self._next is not None
 
+    def follow(self, workload: Workload) -> None:
+        """From now on, its budget is that of the row that was last replayed or written."""
+        self._workload, self._budget = (
+            workload,
+            workload.budget if log_format.BUDGET in self._columns else None,
+        )
+        workload.budget = self._logged_budget if self._next else self._budget
+
+    @property
+    def _logged_budget(self) -> int | None:
+        assert self._next
+        return int(self._next.numbers.get(log_format.BUDGET) or 0) or None
+
     def earlier_runs(self) -> Iterator[Evaluation]:
         if self._earlier_rows:
-            yield from evaluations_in(self.file.path, self.file.size, self._constraints, self._earlier_rows)
+            yield from evaluations_in(
+                self.file.path, self.file.size, self._constraints, self._has_residuals, self._earlier_rows
+            )
 
     def begin_new_run(self, mismatch: LogMismatch) -> None:
         warnings.warn(
@@ -111,9 +139,14 @@ class Replay:
     def _as_evaluation(self, point: Array | None) -> Evaluation:
         """The next row, which must be of this point."""
         assert self._next
-        evaluation = log_format.as_evaluation(self._next.point, self._next.numbers, self._constraints)
+        row = self._next
+        evaluation = log_format.as_evaluation(row.point, row.numbers, self._constraints, row.residuals)
         if point is None or evaluation is None or not np.array_equal(point, evaluation.point):
             raise LogMismatch(self._next_number)
+        has_value = evaluation.value is not None and math.isfinite(evaluation.value)
+        if self._has_residuals and has_value and row.residuals is None:
+            raise LogMismatch(self._next_number)
+        self._workload.budget = self._logged_budget
         return evaluation._replace(point=point)
 
     def recall_one(self, pending: Mapping[int, Array], budget: float) -> tuple[int, Evaluation] | None:
@@ -127,6 +160,8 @@ class Replay:
         return found
 
     def record(self, number: int, evaluation: Evaluation, problem: Problem) -> None:
+        problem.check_residuals([evaluation])
+        self._workload.budget = self._budget
         self.file.append(self._cells(number, evaluation, problem))
 
     def _cells(self, number: int, evaluation: Evaluation, problem: Problem) -> dict[str, str]:
@@ -144,9 +179,14 @@ class Replay:
                 cells |= {
                     log_format.constraint_name(constraint, k): repr(v) for k, v in enumerate(values.tolist())
                 }
+        if (residuals := evaluation.residuals) is not None:
+            cells |= zip(
+                log_format.residual_names(residuals.size), map(repr, residuals.tolist()), strict=True
+            )
+        optional = {log_format.BUDGET: str(self._budget or ""), log_format.FUNCTION: self._fingerprint}
         return (
             cells
-            | self._fingerprint_cell
+            | {name: cell for name, cell in optional.items() if name in self._columns}
             | {
                 log_format.NUMBER: str(number),
                 log_format.VALUE: "" if evaluation.value is None else repr(evaluation.value),

@@ -104,7 +104,7 @@ class NoisyEstimator:
                 self._end_race(self._race, self._race.winner)
         elif self._evaluations >= self._next_race or self._runner.runs > 2 * self.runs:
             self._race = Race(self._candidates(), self._evaluations, self._batch_size)
-        self.step = Step(self._race.points if self._race else self.step.points[:0])
+        self.step = Step(self._race.points if self._race else self.step.points[:0], keeps_residuals=True)
 
     def _candidates(self) -> list[Candidate]:
         """The last winner, the luckiest point, two means of recent points, and a regression's minimiser."""
@@ -126,7 +126,9 @@ class NoisyEstimator:
     def _end_race(self, race: Race, winner: Candidate) -> None:
         if winner.mean < math.inf:
             self._winner = winner
-            self.best = Incumbent(winner.point, winner.mean, winner.maxcv, margin=winner.margin)
+            self.best = Incumbent(
+                winner.point, winner.mean, winner.maxcv, margin=winner.margin, residuals=winner.residuals
+            )
         self._race, self._luckiest, self._longest = None, (math.inf, None), self._current
         interval = max(int(_INTERVAL * self._evaluations), _SEARCH_PER_REPEAT * race.evaluations)
         self._next_race, self.runs = self._evaluations + interval, self._runner.runs

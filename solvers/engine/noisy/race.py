@@ -23,6 +23,15 @@ class Candidate:
     support: int = 0  # the number of evaluations from which the point was estimated
     values: list[float] = field(default_factory=list)  # infinite where a call gave none
     maxcv: float = 0.0  # the largest violation in any call that had a value
+    residuals: Array | None = None  # their mean over those calls
+
+    def add(self, sample: Sample) -> None:
+        self.values.append(sample.feasible_value)
+        if sample.feasible_value < math.inf:
+            self.maxcv = max(self.maxcv, sample.maxcv)
+            if (residuals := sample.evaluation.residuals) is not None:
+                mean = residuals if self.residuals is None else self.residuals
+                self.residuals = mean + (residuals - mean) / self._usable.size
 
     @property
     def _usable(self) -> Array:
@@ -90,9 +99,7 @@ class Race:
     def tell(self, samples: Sequence[Sample]) -> None:
         self.evaluations += len(samples)
         for candidate, sample in zip(self._offered, samples, strict=True):
-            candidate.values.append(sample.feasible_value)
-            if sample.feasible_value < math.inf:
-                candidate.maxcv = max(candidate.maxcv, sample.maxcv)
+            candidate.add(sample)
         if min(len(candidate.values) for candidate in self._candidates) >= self._repeats:
             before = self._candidates
             self._candidates = [one for one in before if not any(map(one.is_worse_than, before))] or before

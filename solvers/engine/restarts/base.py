@@ -49,6 +49,7 @@ class Workload:
 
     batch_size: int = 1  # the number of points that are evaluated at once
     is_asynchronous: bool = False  # points are asked for while others are pending
+    budget: int | None = None  # the evaluations that the caller has allowed, if that was stated
 
 
 @dataclass

@@ -9,14 +9,19 @@ from ..stage import Stage
 
 _MAX_DIMENSION = 20
 _BUDGET, _LARGEST_BUDGET = 20, 250  # evaluations per variable, and in all
+_AMPLE_BUDGET = 100  # per variable. A caller who allows more wants precision, which the descents reach sooner
 
 
 class BayesianOpening(Stage[BayesianSearch]):
     """The descents then begin at its best point."""
 
     def is_due(self) -> bool:
-        is_first = self.starts.others is not None and not self.ended_searches
-        return is_first and self.factory.has_useful_box and self.measured.dimension <= _MAX_DIMENSION
+        starts, dimension = self.starts, self.measured.dimension
+        if starts.others is None or self.ended_searches or starts.problem.has_residuals:
+            return False
+        may_be_costly = (starts.workload.budget or 0) <= _AMPLE_BUDGET * dimension or bool(starts.known)
+        is_early = self.measured.evaluations <= starts.batch_size
+        return is_early and may_be_costly and self.factory.has_useful_box and dimension <= _MAX_DIMENSION
 
     def make_search(self) -> BayesianSearch:
         starts = self.starts

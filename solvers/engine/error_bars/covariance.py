@@ -1,0 +1,84 @@
+"""The covariance of fitted parameters, s²·(JᵀJ)⁻¹ with s² = ‖r‖²/(m − n), and where it doesn't apply."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...numerics.arrays import Mask
+from ...problem.problem import Problem
+from .jacobian import Jacobian
+
+# With columns of length 1, a singular value counts if it exceeds both of these:
+_RESOLVED = 3.0  # times the error that the differences have along its singular vector
+_SMALLEST = 1e-9
+_NOTABLE_ERROR = 0.03  # a larger relative error in a singular value is mentioned
+_TOUCHING = 1e-3  # a parameter lies on a bound if it is within this share of its least possible error
+_MOST_NAMES = 8
+
+
+def unknown_fields(residual_count: int, size: int, reason: str) -> tuple[dict[str, Any], str]:
+    """The result's fields without error bars, and the sentence that says why. They take no memory."""
+    shapes = {"jac": (residual_count, size), "cov": (size, size), "stderr": (size,)}
+    fields = {name: np.broadcast_to(math.nan, shape) for name, shape in shapes.items()}
+    return fields, f" There are no standard errors: {reason}."
+
+
+class Covariance:
+    """Made from a finished `Jacobian` whose slopes are all known."""
+
+    def __init__(self, problem: Problem, jacobian: Jacobian) -> None:
+        count, directions, domain = problem.residual_count, jacobian.directions, problem.domain
+        slopes = np.array([one.slopes[:count] for one in jacobian.derivatives if one.slopes is not None])
+        self._count, self._parameters = count, len(directions)
+        self._jac = np.where(directions.any(axis=0), slopes.T @ (directions / jacobian.sizes**2), math.nan)
+        self._distances_to_bounds = np.where(domain.continuous, jacobian.distances_to_bounds, math.inf)
+        self._is_on_bound, self._is_integer = jacobian.is_on_bound, domain.integers
+        self._is_constrained = domain.continuous & (
+            jacobian.is_constrained | jacobian.is_in_nonlinear_constraint()
+        )
+
+        lengths = np.linalg.norm(slopes, axis=1)
+        lengths[lengths == 0] = 1.0
+        _, found, vectors = np.linalg.svd(np.linalg.qr(slopes.T / lengths, mode="r"))
+        singular_values = np.append(found, np.zeros(lengths.size - found.size))
+        errors = np.linalg.norm(vectors * [one.error for one in jacobian.derivatives] / lengths, axis=1)
+        limits = np.maximum(_RESOLVED * errors, _SMALLEST)
+        is_resolved = singular_values > limits
+        self._error = float((errors[is_resolved] / singular_values[is_resolved]).max(initial=0.0))
+        # An unresolved singular value is at most its limit, so this is the least that it adds to a variance.
+        factor = (vectors / lengths) @ directions / np.maximum(singular_values, limits)[:, np.newaxis]
+        self._inverse = factor[is_resolved].T @ factor[is_resolved]
+        self._is_undetermined = np.square(factor[~is_resolved]).sum(axis=0) > self._inverse.diagonal()
+        self._jac.flags.writeable = False  # every result shares it
+        self._sensitivities = np.linalg.norm(self._jac, axis=0)
+
+    def fields(self, value: float) -> tuple[dict[str, Any], str]:
+        """jac, cov and stderr at this sum of squares, and the sentences for the result's message."""
+        if (freedom := self._count - self._parameters) <= 0:
+            reason = f"they need more residuals than parameters, not {self._count} for {self._parameters}"
+            fields, remark = unknown_fields(self._count, len(self._inverse), reason)
+            return fields | {"jac": self._jac}, remark
+        variance = value / freedom
+        with np.errstate(all="ignore"):
+            least_errors = math.sqrt(variance) / self._sensitivities
+        is_touching = (self._distances_to_bounds < _TOUCHING * least_errors) & ~self._is_undetermined
+        cov, remark = variance * self._inverse, ""
+        for is_marked, mark, cause in (
+            (self._is_undetermined, math.inf, "The data don't determine {}"),
+            (self._is_on_bound | is_touching, math.nan, "A bound holds {}"),
+            (self._is_constrained, math.nan, "An active constraint holds {}"),
+            (self._is_integer, math.nan, "Only whole numbers are allowed for {}"),
+        ):
+            if is_marked.any():
+                cov[is_marked], cov[:, is_marked] = mark, mark
+                remark += f" {cause.format(_names(is_marked))}, so stderr is {mark} there."
+        if self._error > _NOTABLE_ERROR:
+            remark += f" Noise, rounding or a kink leaves stderr uncertain by up to {self._error:.0%}."
+        return {"jac": self._jac, "cov": cov, "stderr": np.sqrt(cov.diagonal())}, remark
+
+
+def _names(is_marked: Mask) -> str:
+    indices = np.flatnonzero(is_marked)
+    more = f" and {indices.size - _MOST_NAMES} more" if indices.size > _MOST_NAMES else ""
+    return ", ".join(f"x[{i}]" for i in indices[:_MOST_NAMES]) + more

@@ -1,0 +1,123 @@
+"""Measures the Jacobian of the residuals at one point, without leaving the bounds or linear constraints."""
+
+import math
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ...numerics.arrays import Array, Mask
+from ...problem.evaluation import Sample
+from ...problem.problem import Problem
+from .differences import Derivative
+
+_LEAST_SIZE = 1e-3  # of its step size: the size of a variable that is nearly zero
+_LONGEST_STEP = 0.25  # of a variable's size, or of its step size if that is larger
+_ON_LIMIT = 1e-6  # of the sizes. A point this close to a bound or a constraint's limit lies on it
+_DIRECTIONS_AT_ONCE = 16
+# The Jacobian holds for a point within this share of the linear range, or of the sizes if those are less.
+# Under noise it holds as far as its differences went, up to the second share.
+_NEARBY, _FURTHEST = 2e-3, 0.03
+
+
+class Jacobian:
+    """It is measured along each continuous variable or, on linear constraints, along their null space.
+
+    Attributes:
+        points: What it wants evaluated next. They are empty once it has finished.
+        is_on_bound, is_constrained: The variables that lie on a bound, and those that enter an active
+            inequality or nonlinear constraint.
+    """
+
+    def __init__(self, problem: Problem, point: Array, step_sizes: Array) -> None:
+        self.point, self._problem, domain = point, problem, problem.domain
+        self._centre: Array | None = None  # its residuals and its constraints' values
+        self.sizes = sizes = np.maximum(np.abs(point), _LEAST_SIZE * step_sizes)
+        self.distances_to_bounds = np.minimum(point - domain.lower, domain.upper - point)
+        self.is_on_bound = domain.continuous & (self.distances_to_bounds <= _ON_LIMIT * sizes)
+
+        values = domain.matrix @ point
+        slacks = np.minimum(values - domain.row_lower, domain.row_upper - values)
+        is_active = slacks <= _ON_LIMIT * (np.abs(domain.matrix) @ sizes)
+        self.is_constrained = domain.matrix[is_active & (domain.row_lower < domain.row_upper)].any(axis=0)
+        self.derivatives = [
+            Derivative(
+                direction,
+                (self._room(-direction, ~is_active), self._room(direction, ~is_active)),
+                _LONGEST_STEP / float(np.abs(direction / np.maximum(sizes, step_sizes)).max()),
+            )
+            for direction in self._directions(domain.matrix[is_active])
+        ]
+        self._offer()
+
+    def _directions(self, active_rows: Array) -> Array:
+        """A row for each. Divided by the sizes, they are orthonormal."""
+        is_continuous, axes = self._problem.domain.continuous, np.eye(self.point.size)
+        is_coupled = is_continuous & active_rows.any(axis=0)
+        sliding = axes[is_coupled & ~self.is_on_bound]
+        if len(sliding):
+            rows = (active_rows * self.sizes) @ sliding.T
+            rows = rows[rows.any(axis=1)]
+            sliding = null_space(rows / np.linalg.norm(rows, axis=1, keepdims=True)).T @ sliding
+        return np.asarray(np.vstack([axes[is_continuous & ~is_coupled], sliding]) * self.sizes)
+
+    def _room(self, direction: Array, is_inactive: Mask) -> float:
+        domain = self._problem.domain
+        rows = domain.matrix[is_inactive]
+        values, rates = np.append(self.point, rows @ self.point), np.append(direction, rows @ direction)
+        lower = np.append(domain.lower, domain.row_lower[is_inactive])
+        upper = np.append(domain.upper, domain.row_upper[is_inactive])
+        moves = rates != 0
+        return float(((np.where(rates > 0, upper, lower) - values)[moves] / rates[moves]).min())
+
+    def _offer(self) -> None:
+        domain = self._problem.domain
+        self._offered = [one for one in self.derivatives if one.positions.size][:_DIRECTIONS_AT_ONCE]
+        shifts = [np.outer(one.positions, one.direction) for one in self._offered]
+        centre = np.zeros((self._centre is None, self.point.size))
+        self.points = (self.point + np.vstack([centre, *shifts])).clip(domain.lower, domain.upper)
+
+    def tell(self, samples: list[Sample]) -> None:
+        count = self._problem.residual_count
+        failed = np.full(count, math.nan)
+        rows = (
+            np.append(
+                failed if s.evaluation.residuals is None else s.evaluation.residuals, s.constraint_values
+            )
+            for s in samples
+        )
+        if self._centre is None:
+            self._centre = next(rows)
+        with np.errstate(all="ignore"):
+            for derivative in self._offered:
+                derivative.tell(np.array([next(rows) for _ in derivative.positions]) - self._centre, count)
+        self._offer()
+
+    @property
+    def residuals(self) -> Array | None:
+        """At its point."""
+        return None if self._centre is None else self._centre[: self._problem.residual_count]
+
+    @property
+    def directions(self) -> Array:
+        return np.array([one.direction for one in self.derivatives]).reshape(-1, self.point.size)
+
+    def is_in_nonlinear_constraint(self) -> Mask:
+        """The variables that enter an active one. All slopes must be known."""
+        constraints, count = self._problem.constraints, self._problem.residual_count
+        rows = slice(constraints.nonlinear_rows)
+        assert self._centre is not None
+        values = self._centre[count:][rows]
+        slopes = np.abs([one.slopes[count:][rows] for one in self.derivatives if one.slopes is not None])
+        slacks = np.minimum(values - constraints.lower[rows], constraints.upper[rows] - values)
+        is_active = slacks <= _ON_LIMIT * slopes.sum(axis=0) + constraints.tolerances[rows]
+        enters = (slopes > _ON_LIMIT * slopes.max(axis=0))[:, is_active].any(axis=1)
+        return np.asarray(self.directions[enters].any(axis=0))
+
+    def reach(self) -> Array:
+        """How far each variable may move before the Jacobian must be measured again."""
+        lengths = np.zeros((len(self.derivatives), 1))
+        for length, one in zip(lengths, self.derivatives, strict=True):
+            linear_range = min(one.linear_range, max(1.0, one.step / _FURTHEST))
+            length[0] = min(max(_NEARBY * linear_range, one.step), _FURTHEST * linear_range)
+        reach = np.abs(lengths * self.directions).sum(axis=0)
+        return np.where(self._problem.domain.continuous, np.maximum(reach, _ON_LIMIT * self.sizes), 0.0)

@@ -1,0 +1,1 @@
+"""Derivative-free least squares: the search, and its trust-region subproblem."""
