@@ -20,7 +20,8 @@ _REST = 0.1  # the variance of terms above the fourth order, which count as nois
 _NOISE_DISTANCES = 1e-5, 1e-2, 1e-1, 0.3, 1.0, 3.0, 10.0
 _EVIDENCE = 2.0  # the log-likelihood by which noise must be more likely than none
 _LENGTH_FACTOR = 2.0  # by which the length scale may change in one fit
-_LENGTH_EVIDENCE = 0.3
+_LENGTH_EVIDENCE = 0.3  # the log-likelihood that this must gain
+_LONG = 2  # more residuals than this many times the points are rotated into fewer
 
 
 class _Fit(NamedTuple):
@@ -43,16 +44,14 @@ class ResidualModel:
     """
 
     def __init__(self, positions: Array, residuals: Array, length: float) -> None:
-        """Raises `LinAlgError` if the points span too few directions, or the arithmetic breaks down."""
+        """Overwrites `residuals`. Raises `LinAlgError` if the points span too few directions."""
         count, dimension = positions.shape
         self._positions, self._overlaps = positions, positions @ positions.T
         self._linear_terms = np.column_stack([np.ones(count), positions])
         values = np.vecdot(residuals, residuals)
         self._relative_noises = np.maximum(values / values[0], 1.0)
-        shifts = residuals - residuals[0]
-        shifts[0] = residuals[0]
-        if shifts.shape[1] > count:  # a rotation keeps every sum of squares, and leaves only `count` columns
-            shifts = np.asarray(np.linalg.qr(shifts.T, mode="r")).T
+        residuals[1:] -= residuals[0]
+        shifts = _rotated(residuals) if residuals.shape[1] > _LONG * count else residuals
         self._centre, self._shifts = shifts[0].copy(), shifts
         shifts[0] = 0.0
 
@@ -135,3 +134,12 @@ class ResidualModel:
         inverse = np.triu(lapack.dtrtri(self._best.triangle)[0])[1:]
         variances, directions, _ = lapack.dsyevd(inverse @ inverse.T)
         return variances[::-1] / (1 + 2 * self._best.noises[0]), directions.T[::-1]
+
+
+def _rotated(rows: Array) -> Array:
+    """Rows with the same inner products, but no more columns than rows."""
+    products = rows @ rows.T
+    lengths = np.sqrt(products.diagonal())
+    lengths = np.where(lengths > 0, lengths, 1.0)[:, np.newaxis]
+    squares, axes = np.linalg.eigh(products / lengths / lengths.T)
+    return np.asarray(lengths * axes * np.sqrt(squares.clip(0)))

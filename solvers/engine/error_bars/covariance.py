@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.arrays import Mask
+from ...numerics.arrays import Array, Mask
 from ...problem.problem import Problem
 from .jacobian import Jacobian
 
@@ -28,15 +28,11 @@ class Covariance:
     """Made from a finished `Jacobian` whose slopes are all known."""
 
     def __init__(self, problem: Problem, jacobian: Jacobian) -> None:
-        count, directions, domain = problem.residual_count, jacobian.directions, problem.domain
+        count, directions = problem.residual_count, jacobian.directions
         slopes = np.array([one.slopes[:count] for one in jacobian.derivatives if one.slopes is not None])
         self._count, self._parameters = count, len(directions)
-        self._jac = np.where(directions.any(axis=0), slopes.T @ (directions / jacobian.sizes**2), math.nan)
-        self._distances_to_bounds = np.where(domain.continuous, jacobian.distances_to_bounds, math.inf)
-        self._is_on_bound, self._is_integer = jacobian.is_on_bound, domain.integers
-        self._is_constrained = domain.continuous & (
-            jacobian.is_constrained | jacobian.is_in_nonlinear_constraint()
-        )
+        self._jac = np.where(directions.any(axis=0), jacobian.by_variable(slice(count)), math.nan)
+        self._jacobian, self._is_integer = jacobian, problem.domain.integers
 
         lengths = np.linalg.norm(slopes, axis=1)
         lengths[lengths == 0] = 1.0
@@ -53,21 +49,22 @@ class Covariance:
         self._jac.flags.writeable = False  # every result shares it
         self._sensitivities = np.linalg.norm(self._jac, axis=0)
 
-    def fields(self, value: float) -> tuple[dict[str, Any], str]:
-        """jac, cov and stderr at this sum of squares, and the sentences for the result's message."""
+    def fields(self, point: Array, value: float) -> tuple[dict[str, Any], str]:
+        """jac, cov and stderr at this point and sum of squares, and the sentences for the message."""
         if (freedom := self._count - self._parameters) <= 0:
             reason = f"they need more residuals than parameters, not {self._count} for {self._parameters}"
             fields, remark = unknown_fields(self._count, len(self._inverse), reason)
             return fields | {"jac": self._jac}, remark
         variance = value / freedom
         with np.errstate(all="ignore"):
-            least_errors = math.sqrt(variance) / self._sensitivities
-        is_touching = (self._distances_to_bounds < _TOUCHING * least_errors) & ~self._is_undetermined
+            margins = np.where(
+                self._is_undetermined, 0.0, _TOUCHING * math.sqrt(variance) / self._sensitivities
+            )
         cov, remark = variance * self._inverse, ""
         for is_marked, mark, cause in (
             (self._is_undetermined, math.inf, "The data don't determine {}"),
-            (self._is_on_bound | is_touching, math.nan, "A bound holds {}"),
-            (self._is_constrained, math.nan, "An active constraint holds {}"),
+            (self._jacobian.is_on_bound(point, margins), math.nan, "A bound holds {}"),
+            (self._jacobian.is_constrained(point), math.nan, "An active constraint holds {}"),
             (self._is_integer, math.nan, "Only whole numbers are allowed for {}"),
         ):
             if is_marked.any():

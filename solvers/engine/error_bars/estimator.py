@@ -102,7 +102,7 @@ class ErrorBars:
         if residuals is None and jacobian and np.array_equal(jacobian.point, best.point):
             residuals = jacobian.residuals  # the point was known only by its sum of squares
         if self._covariance and self._holds_at(best.point):
-            fields, remark = self._covariance.fields(best.value)
+            fields, remark = self._covariance.fields(best.point, best.value)
         else:
             fields, remark = unknown_fields(
                 count, best.point.size, self._obstacle(best) or self._excuse(best)

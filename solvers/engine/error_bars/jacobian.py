@@ -22,23 +22,14 @@ _NEARBY, _FURTHEST = 2e-3, 0.03
 class Jacobian:
     """It is measured along each continuous variable or, on linear constraints, along their null space.
 
-    Attributes:
-        points: What it wants evaluated next. They are empty once it has finished.
-        is_on_bound, is_constrained: The variables that lie on a bound, and those that enter an active
-            inequality or nonlinear constraint.
+    `points` are what it wants evaluated next. They are empty once it has finished.
     """
 
     def __init__(self, problem: Problem, point: Array, step_sizes: Array) -> None:
         self.point, self._problem, domain = point, problem, problem.domain
         self._centre: Array | None = None  # its residuals and its constraints' values
         self.sizes = sizes = np.maximum(np.abs(point), _LEAST_SIZE * step_sizes)
-        self.distances_to_bounds = np.minimum(point - domain.lower, domain.upper - point)
-        self.is_on_bound = domain.continuous & (self.distances_to_bounds <= _ON_LIMIT * sizes)
-
-        values = domain.matrix @ point
-        slacks = np.minimum(values - domain.row_lower, domain.row_upper - values)
-        is_active = slacks <= _ON_LIMIT * (np.abs(domain.matrix) @ sizes)
-        self.is_constrained = domain.matrix[is_active & (domain.row_lower < domain.row_upper)].any(axis=0)
+        is_active = self._active_linear_rows(point)
         self.derivatives = [
             Derivative(
                 direction,
@@ -49,11 +40,22 @@ class Jacobian:
         ]
         self._offer()
 
+    def is_on_bound(self, point: Array, margins: Array | float = 0.0) -> Mask:
+        domain = self._problem.domain
+        distances = np.minimum(point - domain.lower, domain.upper - point)
+        return np.asarray(domain.continuous & (distances <= np.fmax(_ON_LIMIT * self.sizes, margins)))
+
+    def _active_linear_rows(self, point: Array) -> Mask:
+        domain = self._problem.domain
+        values = domain.matrix @ point
+        slacks = np.minimum(values - domain.row_lower, domain.row_upper - values)
+        return np.asarray(slacks <= _ON_LIMIT * (np.abs(domain.matrix) @ self.sizes))
+
     def _directions(self, active_rows: Array) -> Array:
         """A row for each. Divided by the sizes, they are orthonormal."""
         is_continuous, axes = self._problem.domain.continuous, np.eye(self.point.size)
         is_coupled = is_continuous & active_rows.any(axis=0)
-        sliding = axes[is_coupled & ~self.is_on_bound]
+        sliding = axes[is_coupled & ~self.is_on_bound(self.point)]
         if len(sliding):
             rows = (active_rows * self.sizes) @ sliding.T
             rows = rows[rows.any(axis=1)]
@@ -73,7 +75,7 @@ class Jacobian:
         domain = self._problem.domain
         self._offered = [one for one in self.derivatives if one.positions.size][:_DIRECTIONS_AT_ONCE]
         shifts = [np.outer(one.positions, one.direction) for one in self._offered]
-        centre = np.zeros((self._centre is None, self.point.size))
+        centre = np.zeros((int(self._centre is None), self.point.size))
         self.points = (self.point + np.vstack([centre, *shifts])).clip(domain.lower, domain.upper)
 
     def tell(self, samples: list[Sample]) -> None:
@@ -101,17 +103,29 @@ class Jacobian:
     def directions(self) -> Array:
         return np.array([one.direction for one in self.derivatives]).reshape(-1, self.point.size)
 
-    def is_in_nonlinear_constraint(self) -> Mask:
-        """The variables that enter an active one. All slopes must be known."""
-        constraints, count = self._problem.constraints, self._problem.residual_count
-        rows = slice(constraints.nonlinear_rows)
-        assert self._centre is not None
-        values = self._centre[count:][rows]
-        slopes = np.abs([one.slopes[count:][rows] for one in self.derivatives if one.slopes is not None])
-        slacks = np.minimum(values - constraints.lower[rows], constraints.upper[rows] - values)
-        is_active = slacks <= _ON_LIMIT * slopes.sum(axis=0) + constraints.tolerances[rows]
-        enters = (slopes > _ON_LIMIT * slopes.max(axis=0))[:, is_active].any(axis=1)
-        return np.asarray(self.directions[enters].any(axis=0))
+    def by_variable(self, columns: slice) -> Array:
+        """These rows of the Jacobian of the residuals and the constraints. All slopes must be known."""
+        slopes = np.array([one.slopes[columns] for one in self.derivatives if one.slopes is not None])
+        return np.asarray(slopes.T @ (self.directions / self.sizes**2))
+
+    def is_constrained(self, point: Array) -> Mask:
+        """The variables that enter an inequality or a nonlinear constraint active at a nearby point."""
+        constraints, domain, count = (
+            self._problem.constraints,
+            self._problem.domain,
+            self._problem.residual_count,
+        )
+        is_active = self._active_linear_rows(point) | self._active_linear_rows(self.point)
+        is_marked = domain.matrix[is_active & (domain.row_lower < domain.row_upper)].any(axis=0)
+        if rows := constraints.nonlinear_rows:
+            assert self._centre is not None
+            gradients = self.by_variable(slice(count, count + rows))
+            values = self._centre[count : count + rows] + gradients @ (point - self.point)
+            slacks = np.minimum(values - constraints.lower[:rows], constraints.upper[:rows] - values)
+            doubts = np.abs(gradients) @ (_ON_LIMIT * self.sizes + _FURTHEST * np.abs(point - self.point))
+            effects = np.abs(gradients[slacks <= doubts + constraints.tolerances[:rows]] * self.sizes)
+            is_marked |= (effects > _ON_LIMIT * effects.max(axis=1, keepdims=True)).any(axis=0)
+        return np.asarray(is_marked & domain.continuous)
 
     def reach(self) -> Array:
         """How far each variable may move before the Jacobian must be measured again."""

@@ -14,6 +14,7 @@ _MAX_DIMENSION = 200
 _NOTABLE = 0.9  # a descent is due again once other stages have lowered the value to this share
 # A step takes a millisecond, which is long for a cheap function. So BFGS makes the restarts beyond these:
 _RESTART_BUDGET, _RESTART_SHARE = 200, 0.05  # evaluations per variable, plus this share of all
+_LONG_RESIDUALS = 5000  # so many make a step twice as slow, and halve that budget
 
 
 class _GaussNewtonStage(Stage[GaussNewton]):
@@ -54,7 +55,8 @@ class GaussNewtonRestarts(_GaussNewtonStage):
 
     def is_due(self) -> bool:
         allowed = _RESTART_BUDGET * self.measured.dimension + _RESTART_SHARE * self.measured.evaluations
-        return super().is_due() and self._evaluations < allowed
+        slowness = 1 + self.starts.problem.residual_count / _LONG_RESIDUALS
+        return super().is_due() and self._evaluations * slowness < allowed
 
     def make_search(self) -> GaussNewton:
         return self.search_from(self.starts.draw()._replace(batch_size=1), self.factory.cutoff)

@@ -27,7 +27,7 @@ def fit(residuals=misfits, x0=START, **arguments):
         {"constraints": LinearConstraint([1, 1, 1], ub=10)},
         {"constraints": NonlinearConstraint(lambda x: x @ x, 0, 100)},
     ],
-    ids=str,
+    ids="-".join,
 )
 def test_they_are_those_of_curve_fit(arguments):
     best, cov = curve_fit(lambda t, *p: decay(p), TIMES, DATA, START, jac=lambda t, *p: decay_jacobian(p))
@@ -118,7 +118,7 @@ def test_fixed_variables_and_integers():
         (misfits, {"max_evals": 12}, "more evaluations"),
         (lambda p: p - 2, {}, "more residuals than parameters"),
         (lambda p: np.nan, {"max_evals": 20}, "no feasible point has had a value"),
-        (lambda p: misfits(p) if p[1] <= 1 else np.nan, {}, "calls next to x have failed"),
+        (lambda p: misfits(p) if p[1] == 1 else np.nan, {}, "calls next to x have failed"),
         (misfits, {"integrality": True, "bounds": [(0, 3)] * 3}, "fixed or an integer"),
     ],
 )

@@ -26,3 +26,19 @@ def test_it_learns_which_variable_matters():
 def test_a_pending_point_removes_the_uncertainty_there():
     model, far = fitted(lambda x: abs(x).sum()), np.array([[3.0, 3.0, -3.0]])
     assert model.predict(far, far)[1][0] < 0.3 * model.predict(far, far[:0])[1][0]
+
+
+def test_the_hyperparameters_follow_the_gradient_of_the_posterior():
+    positions = np.random.default_rng(0).standard_normal((25, 2))
+    model, rises = GaussianProcess(2), np.abs(positions).sum(axis=1)
+    assert model.fit(positions, rises, iterations=0)
+    gradient, logs, deviations = model._posterior_gradient(), model._logs, model._prior_deviations
+
+    def log_posterior(first):
+        model._logs = np.append(first, logs[first.size :])
+        model._condition(positions)
+        likelihood = -rises.size / 2 * np.log(model._scale) - np.log(model._factor.diagonal()).sum()
+        warp = -np.log(model._rises + model._offset).sum()
+        return likelihood + warp - np.square((model._logs - logs) / deviations).sum() / 2
+
+    assert np.allclose(gradient[:8], optimize.approx_fprime(logs[:8], log_posterior, 1e-4), atol=0.01)

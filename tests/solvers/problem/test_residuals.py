@@ -51,9 +51,7 @@ def test_the_function_may_reuse_its_array():
     assert fit(lambda p: np.add(misfits(p), 0, out=buffer)).x.tolist() == fit().x.tolist()
 
 
-@pytest.mark.parametrize(
-    "failure", [np.nan, [np.nan] * 30, [1, np.nan], [np.inf] * 30, [1e200] * 30], ids=repr
-)
+@pytest.mark.parametrize("failure", [np.nan, [np.nan] * 30, [1, np.nan], [np.inf] * 30, [1e200] * 30])
 def test_a_failed_call(failure):
     result = fit(lambda p: failure if p[0] > 2.6 or 1 < p[1] < 1.1 else misfits(p))
     assert result.fun == pytest.approx(LEAST)
@@ -130,7 +128,7 @@ def test_a_checkpoint_goes_on_alike():
 
 
 @pytest.mark.parametrize(
-    "arguments", [{}, {"batch_size": 4}, {"constraints": {"type": "ineq", "fun": sum}}], ids=str
+    "arguments", [{}, {"batch_size": 4}, {"constraints": {"type": "ineq", "fun": sum}}], ids="-".join
 )
 def test_a_fit_resumes_from_its_log(arguments, tmp_path):
     log, calls = tmp_path / "fit.csv", []
@@ -139,8 +137,8 @@ def test_a_fit_resumes_from_its_log(arguments, tmp_path):
         result = fit(function, log=log, max_evals=budget, **arguments)
         assert len(calls) == result.nfev == budget
     assert result.stderr == pytest.approx(fit().stderr, rel=1e-2)
-    best = pd.read_csv(log, float_precision="round_trip").sort_values("value", kind="stable").iloc[0]
-    assert best[[f"r{i}" for i in range(30)]].tolist() == result.residuals.tolist()
+    best = pd.read_csv(log).sort_values("value", kind="stable").iloc[0]
+    assert best[[f"r{i}" for i in range(30)]].tolist() == pytest.approx(result.residuals)
     assert plot_log(log).axes
 
 

@@ -226,3 +226,17 @@ def test_a_log_without_fingerprints_is_resumed_as_it_is(log):
     minimize(f, X0, max_evals=9, log=log)
     assert log.read_bytes().startswith(before)
     assert len(f.values) == 4
+
+
+@pytest.mark.parametrize("arguments", [{}, {"batch_size": 3}], ids=["serial", "batches"])
+def test_a_solver_that_plans_by_its_budget_resumes_under_any_other(arguments, tmp_path):
+    calls = []
+
+    def function(x):
+        calls.append(x)
+        return float(np.sum(x**2 - np.cos(9 * x)))
+
+    most = 0
+    for budget in 1, 900, 20, 1500, 1000, 2500:
+        minimize(function, bounds=[(-1, 4)] * 2, max_evals=budget, log=tmp_path / "log.csv", **arguments)
+        assert len(calls) == (most := max(most, budget))
