@@ -114,10 +114,13 @@ class Engine:
             step = self.pending.resolve(answer)
             if self._others is not None and not self.main.has_asked_for(step):
                 self._others.add(sample.point, sample.value)
+            if step is None:  # a point of the caller's own
+                self.incumbent.update([sample])
             if not (self.estimator and step is self.estimator.step):
                 searched.append(sample)
         self.steps += not self.pending or self._workload.is_asynchronous
-        self.incumbent.update(searched)
+        if not self.main.is_filtering:  # otherwise it adopts the runners' points, once those are confirmed
+            self.incumbent.update(searched)
         if self.estimator:
             self.estimator.observe(searched, self.evaluations)
         self._advance()
@@ -139,10 +142,14 @@ class Engine:
             self._advance()
 
     def _advance(self) -> None:
-        self.main.advance()
-        for runner in self._background.active if self._background else ():
+        runners = [self.main, *(self._background.active if self._background else ())]
+        for runner in runners:
             runner.advance()
-        self.incumbent.adopt(self.main.incumbent)  # a cached point becomes feasible if a tolerance grows
+        # Even without outliers a runner may know a better point: a cached one that a grown tolerance admits.
+        for runner in runners:
+            runner.incumbent.correct(self.problem.outliers)
+            self.incumbent.adopt(runner.incumbent)
+        self.incumbent.correct(self.problem.outliers)
         if self.estimator:
             self.estimator.advance()
         if self._error_bars:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from ..numerics.arrays import Array
 from ..problem.evaluation import Sample
+from ..problem.outliers import Outliers
 
 
 @dataclass
@@ -58,6 +59,12 @@ class Incumbent:
             self.maxcv, self.residuals = best.maxcv, best.evaluation.residuals
             self.is_feasible = not best.violation
             self.fallback_value = math.nan if returned is None else returned
+
+    def correct(self, outliers: Outliers) -> None:
+        """If the value has proved an outlier, move to the twin that showed it."""
+        if twin := outliers.corrections.get(self.value):
+            self.move_to(twin.point, twin.value, twin.maxcv, twin.evaluation.residuals)
+            self.first_value = max(self.first_value, twin.value)
 
     def adopt(self, other: "Incumbent") -> bool:
         """Move to the other's point if its value is lower. Returns whether it was."""

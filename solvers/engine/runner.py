@@ -1,6 +1,7 @@
 """Runs the searches of one restart strategy, one after another."""
 
 import logging
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..problem.evaluation import Sample
 from ..problem.space import Space
 from ..searches.base import AsynchronousSearch, SampleSearch, Search, Stop
 from .cache import EvaluationCache
+from .outlier_filter import OutlierFilter
 from .pending import Step
 from .restarts.base import Outcome, RestartStrategy
 
@@ -34,7 +36,7 @@ class Runner:
     """Turns the current search's points into a `Step`, and tells the search the step's evaluations.
 
     This is the one place where a point is mapped to the caller's variables (`Space`), moved onto linear
-    constraints and whole numbers (`Domain`), or answered from the cache.
+    constraints and whole numbers (`Domain`), answered from the cache, or cleared of outliers.
     """
 
     search: Search
@@ -50,6 +52,7 @@ class Runner:
         self._cached_steps = self._cached_points = 0
         self._postponed: Step | None = None  # the search's step, while `step` holds unvisited points
         self._spares: list[_Spare] = []
+        self._filter: OutlierFilter | None = None  # made when the first outlier is found
         self._begin(strategy.start_run())
         self.advance()
 
@@ -60,7 +63,10 @@ class Runner:
         if self.step.unasked:
             return self.step, self.step.unasked.popleft()
         search = self.search
-        if not (has_free_worker and isinstance(search, AsynchronousSearch)):
+        if (
+            not (has_free_worker and isinstance(search, AsynchronousSearch))
+            or self.problem.outliers.are_present
+        ):
             return None
         if (point := search.spare_point()) is None:
             return None
@@ -106,11 +112,33 @@ class Runner:
                 self._cached_steps += 1
                 self._cached_points += len(step.points)
             samples = self.problem.assess(step.evaluations)
-            self.incumbent.update(samples)
             if self._postponed:
+                self.incumbent.update(samples)
                 self.step, self._postponed = self._postponed, None
-            else:
+            elif samples := self._without_outliers(samples):
+                self.incumbent.update(samples)
                 self.go_on(self._tell(samples))
+
+    def _without_outliers(self, samples: list[Sample]) -> list[Sample]:
+        """The samples of the search's step. There are none yet if `step` now holds twins of some."""
+        if self._filter and self._filter.is_busy:
+            self._filter.vote(samples)
+            self.incumbent.correct(self.problem.outliers)
+        elif self.problem.outliers.are_present:
+            self._filter = self._filter or OutlierFilter(self.problem, self.strategy.starts.rng)
+            self._filter.review(
+                samples, math.inf if self.search.relies_on_every_value else self.outcome.best_value
+            )
+        else:
+            return samples
+        if not self._filter.is_busy:
+            return self._filter.samples
+        self.step = Step(self._filter.twins(), self.search.needs_residuals)
+        return []
+
+    @property
+    def is_filtering(self) -> bool:
+        return self.problem.outliers.are_present or bool(self._filter and self._filter.is_busy)
 
     def _tell(self, samples: list[Sample]) -> int:
         search = self.search

@@ -21,7 +21,11 @@ def can_run_serially(engine: Engine, max_evaluations: float) -> bool:
     """Whether the fast path applies, and the next step fits into the budget."""
     if not engine.problem.has_only_bounds or engine.batch_size or engine.estimator or engine.pending:
         return False
-    if engine.problem.has_residuals or isinstance(engine.main.search, SampleSearch):
+    if (
+        engine.problem.has_residuals
+        or engine.main.is_filtering
+        or isinstance(engine.main.search, SampleSearch)
+    ):
         return False
     fits = engine.evaluations + len(engine.main.step.points) <= max_evaluations
     return fits and engine.incumbent.value < math.inf

@@ -28,6 +28,14 @@ class Portfolio(RestartStrategy):
 
     def __init__(self, options: PortfolioOptions, starts: StartSampler) -> None:
         super().__init__(starts)
+        self._options = options
+        self._run = Outcome()  # the sum of the current run's searches
+        self._forget()
+
+    def _forget(self) -> None:
+        """Begin with new stages and no measurements."""
+        starts, options = self.starts, self._options
+        self._knows_outliers = starts.problem.outliers.are_present
         self._measured = Measurements(starts.space.dimension)
         self._shares = BudgetShares(self._measured)
         factory = SearchFactory(options, starts, self._measured)
@@ -38,7 +46,6 @@ class Portfolio(RestartStrategy):
         }
         self._stage = next(iter(self._categories))  # the current one
         self._charged = Category.DESCENT  # the category that its evaluations count for
-        self._run = Outcome()  # the sum of the current run's searches
         self._run_stop: Stop | None = None
 
     def start_run(self) -> Search:
@@ -47,11 +54,21 @@ class Portfolio(RestartStrategy):
 
     def continue_run(self, outcome: Outcome) -> Search | Outcome:
         self._record(outcome)
+        if self._was_misled():
+            self._forget()
+            self._measured.best_point = self.starts.space.to_search(self.starts.incumbent.point)
+            return self._begin(self._stage)
         following = self._next_stage(outcome)
         if not isinstance(following, Stop):
             return self._begin(following)
         self._run.stop, self.last_run = following, self._run
         return self._run
+
+    def _was_misled(self) -> bool:
+        """Whether outliers may have entered the measurements. The run then begins again at the best point."""
+        if not self.starts.problem.outliers.are_present:
+            return False
+        return not self._knows_outliers or self._measured.best_value < self.starts.incumbent.value
 
     def _next_stage(self, outcome: Outcome) -> AnyStage | Stop:
         """The stage that continues the run, or else the reason why the run is over."""

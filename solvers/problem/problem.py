@@ -12,6 +12,7 @@ from .constraints import Constraint
 from .domain import Domain
 from .evaluation import Evaluation, Sample
 from .merit import AugmentedLagrangian
+from .outliers import Outliers
 from .space import Space
 
 # The step size of a variable says nothing of its scale if x0 is far smaller, and yet no stand-in for zero.
@@ -28,7 +29,8 @@ class Problem:
         constraints: The limits and tolerances of all constraints.
         domain: Moves points onto the linear constraints and whole numbers.
         merit: Combines a value and its constraints into one number.
-        has_only_bounds: True without constraints and integers, when none of the last three is needed.
+        has_only_bounds: True without constraints and integers, when none of those three is needed.
+        outliers: What the runs have found out about wild values.
         residual_count: With `has_residuals`, their number. It is 0 until a call has returned some.
     """
 
@@ -48,6 +50,7 @@ class Problem:
         scales = np.where(is_small, np.minimum(self._scales_in_linear_rows(), steps), steps)
         self.domain = Domain(space.bounds, space.integers, self.constraints, scales)
         self.merit = AugmentedLagrangian(self.constraints)
+        self.outliers = Outliers()
         self.has_constraints = bool(constraints)
         self.has_residuals, self.residual_count = has_residuals, 0
         self.has_integers = bool(self.domain.integers.any())

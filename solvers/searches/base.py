@@ -78,6 +78,7 @@ class Search(ABC):
     points: Array
 
     in_caller_variables = False  # True if `points` must not be mapped through a `Space`
+    relies_on_every_value = False  # True if one outlier would spoil its result, even among large differences
     needs_residuals = False  # True for a `SampleSearch` that reads them
 
     # Whoever makes the search may set these before the engine gets it.
@@ -156,6 +157,8 @@ class AsynchronousSearch(Search):
 
 class FixedPoints(Search):
     """Has some given points evaluated once."""
+
+    relies_on_every_value = True
 
     def __init__(self, points: Array, in_caller_variables: bool = False) -> None:
         self.points, self.in_caller_variables = points, in_caller_variables

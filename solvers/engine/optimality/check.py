@@ -19,7 +19,7 @@ from ...searches.base import FixedPoints, Search, Stop
 from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.local.sqp.sqp import SQP
 from ...searches.probes.kink_probe import KinkProbe
-from ...searches.probes.noise_probe import Effort, NoiseProbe
+from ...searches.probes.noise_probe import NEGLIGIBLE_OUTLIER, Effort, NoiseProbe
 from ..incumbent import Incumbent
 from ..restarts.base import Outcome
 from .axis_newton_test import AxisNewtonTest
@@ -67,12 +67,15 @@ class OptimalityCheck:
         self._after_search: Callable[[Outcome], Search | CheckResult]
 
     def first_search(self) -> Search:
-        if not self._is_interruption or not self._problem.has_only_bounds:
+        may_be_random = self._is_interruption and self._problem.has_only_bounds
+        if not (may_be_random or self._problem.outliers.are_present):
             return self._first_test()
         self.space, self._after_search = self._problem.space, partial(self._after_repeat, self._best.value)
         return FixedPoints(self._best.point[np.newaxis].copy(), in_caller_variables=True)
 
     def _after_repeat(self, value: float, outcome: Outcome) -> Search | CheckResult:
+        if self._problem.outliers.are_present:
+            return self._first_test() if self._best.value <= value else self._result(Optimality.OUTLIER)
         return self._first_test() if outcome.best_value == value else CheckResult(Optimality.UNCHECKED)
 
     def _first_test(self) -> Search:
@@ -117,7 +120,13 @@ class OptimalityCheck:
         direction = geometry.sizes * random_direction(self._rng, space.dimension)
         widest = _WIDEST_SPACING * geometry.step_size / float(geometry.sizes.max())
         probe = NoiseProbe(
-            geometry.point, self._best.value, direction, _FIRST_SPACING, widest, Effort.THOROUGH
+            geometry.point,
+            self._best.value,
+            direction,
+            _FIRST_SPACING,
+            widest,
+            Effort.THOROUGH,
+            NEGLIGIBLE_OUTLIER * self._best.decrease,
         )
         self._after_search = partial(self._after_noise_probe, probe, geometry)
         return probe
@@ -135,6 +144,10 @@ class OptimalityCheck:
         return Geometry(space.start, sizes, space.step_size, reach, space.interior)
 
     def _after_noise_probe(self, probe: NoiseProbe, geometry: Geometry, outcome: Outcome) -> Search:
+        if probe.outlier and not self._problem.outliers.are_present:
+            self._problem.outliers.add(probe.outlier)
+            if self._problem.outliers.are_present:
+                return self.first_search()
         kind = NewtonTest if geometry.point.size <= _MAX_FULL_DIMENSION else AxisNewtonTest
         test = kind(geometry, probe.estimate, self._best.decrease, _TOL_FUN_SLACK * self._tol_fun)
         self._noise = probe.estimate.deviation

@@ -27,6 +27,7 @@ class Optimality(Enum):
         "The best point lies at a jump or at the edge of the valid region, where no minimum can be verified",
         "State that edge as a bound, or as a constraint that returns a number.",
     )
+    OUTLIER = "The lowest value proved an outlier, and x is not verified as a minimum", "{go_on}."
     NOISY = (
         "x is the best estimate of the minimiser, but the noise lets no check verify it",
         "A larger budget makes the estimate more precise.",

@@ -91,7 +91,7 @@ class OptimalityMonitor:
     @property
     def may_improve(self) -> bool:
         """Whether a run from the best point might get lower."""
-        open_results = Optimality.UNCHECKED, Optimality.NOT_MINIMUM, Optimality.EDGE
+        open_results = Optimality.UNCHECKED, Optimality.NOT_MINIMUM, Optimality.EDGE, Optimality.OUTLIER
         return math.isfinite(self._incumbent.value) and self.result.optimality in open_results
 
     @property
@@ -112,7 +112,7 @@ class OptimalityMonitor:
         """Take what the solver's search has done since the last call. `evaluations` are all so far."""
         best, self._step_sizes, self._evaluations = self._incumbent, step_sizes, evaluations
         self._steps_since_gain += outcome.steps
-        if self._value_at_last_gain - best.value > _SMALL_GAIN * best.decrease:
+        if abs(self._value_at_last_gain - best.value) > _SMALL_GAIN * best.decrease:
             self._steps_since_gain = 0
             self._last_gain_at, self._value_at_last_gain, self._is_approached = evaluations, best.value, False
         if not self._is_approached and math.isfinite(best.value):

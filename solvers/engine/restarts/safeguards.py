@@ -185,7 +185,11 @@ class Safeguards(RestartStrategy):
         strategy.starts.tol_fun = self._default_tol_fun()
         search = strategy.start_run()
         is_at_start = search.points.tobytes() == strategy.space.start.tobytes()
-        if is_at_start and self.starts.problem.has_only_bounds:
+        if (
+            is_at_start
+            and self.starts.problem.has_only_bounds
+            and not self.starts.problem.outliers.are_present
+        ):
             search.known_start_value = start_value
         self._search = InterruptibleSearch(search)
         return self._next_piece()

@@ -20,7 +20,8 @@ class EvaluateStart(Stage[FixedPoints]):
         return not self.ended_searches
 
     def make_search(self) -> FixedPoints:
-        return FixedPoints(self.starts.draw().point[np.newaxis])
+        point = self.starts.draw().point if self.measured.best_point is None else self.measured.best_point
+        return FixedPoints(point[np.newaxis])
 
     def record(self, search: FixedPoints, outcome: Outcome) -> None:
         if math.isfinite(outcome.best_value):

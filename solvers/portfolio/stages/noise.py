@@ -11,7 +11,7 @@ from ...searches.base import FixedPoints, Stop
 from ...searches.cma.noisy_cma import NoisyCMA
 from ...searches.cma.parameters import default_popsize
 from ...searches.cma.surrogate_cma import SurrogateCMA
-from ...searches.probes.noise_probe import Effort, NoiseProbe
+from ...searches.probes.noise_probe import NEGLIGIBLE_OUTLIER, Effort, NoiseProbe
 from ..measurements import IterateState, Measurements, NoisyRun
 from ..stage import Stage
 
@@ -43,12 +43,17 @@ class EstimateNoise(Stage[NoiseProbe]):
         direction = step_size * random_direction(self.starts.rng, self.measured.dimension)
         spacing = min(_FIRST_SPACING, _SPACING_AFTER_DESCENT * iterate.step_length / step_size)
         effort = Effort.NORMAL if self.ended_searches else Effort.QUICK
-        return NoiseProbe(iterate.point, iterate.value, direction, spacing, _WIDEST_SPACING, effort)
+        negligible = NEGLIGIBLE_OUTLIER * self.measured.decrease
+        return NoiseProbe(
+            iterate.point, iterate.value, direction, spacing, _WIDEST_SPACING, effort, negligible
+        )
 
     def record(self, search: NoiseProbe, outcome: Outcome) -> None:
         iterate, noise = self.iterate, self.measured.noise
         assumed, was_coarse = noise.at(iterate.value), noise.is_coarse_at(iterate.value)
         noise.add(search.estimate)
+        if search.outlier:
+            self.starts.problem.outliers.add(search.outlier)
         iterate.has_noise_estimate = True
         matters = was_coarse or noise.is_coarse_at(iterate.value)
         is_as_assumed = assumed / _SURPRISE <= noise.at(iterate.value) <= assumed * _SURPRISE
@@ -65,6 +70,7 @@ class RepeatBestPoint(Stage[FixedPoints]):
         measured = self.measured
         if (
             measured.is_stochastic
+            or self.starts.problem.outliers.are_present  # then twins have shown that most values are exact
             or not measured.best_value < self._repeated_value
             or measured.best_point is None
         ):

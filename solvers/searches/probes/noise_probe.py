@@ -10,6 +10,7 @@ import numpy as np
 
 from ...numerics.arrays import EPSILON, Array
 from ...numerics.noise import NoiseEstimate
+from ...problem.outliers import TWIN_DISTANCE
 from ..base import Search, Stop
 
 # The points are spaced unevenly along the line. With even spacing, a rounded function could look straight.
@@ -20,6 +21,9 @@ _WIDENING = 30.0  # multiplies the spacing while all values are equal
 _JUMP = 100.0  # a value this many times larger than f is taken for a penalty, and left out
 _CLEAN = 1e-5  # a residual below this share of the change leaves finite differences five digits
 _FLOAT64_NOISE = 50 * EPSILON  # the relative error of a short formula in float64
+_WILD = 1e4  # a value is wild if it lies this many times further from the median than most do,
+_LEAST_OUTLIER = 1e-5  # and by this share of f, which is more than rounding explains
+NEGLIGIBLE_OUTLIER = 1e-12  # of the decrease so far
 _STRAIGHT = 1e-5  # of the widest spacing. Over shorter distances a smooth function shows no curvature
 
 
@@ -32,12 +36,22 @@ class Effort(Enum):
 class NoiseProbe(Search):
     """The points begin `spacing` apart. While their values are equal they spread out, up to `widest`.
 
-    The result is `estimate`.
+    The result is `estimate`. A wild value is left out if its twin doesn't share it, and `outlier` is then its
+    size. Differences below `negligible` are never taken for outliers.
     """
 
     def __init__(
-        self, point: Array, value: float, direction: Array, spacing: float, widest: float, effort: Effort
+        self,
+        point: Array,
+        value: float,
+        direction: Array,
+        spacing: float,
+        widest: float,
+        effort: Effort,
+        negligible: float = 0.0,
     ) -> None:
+        self.outlier, self._negligible = 0.0, negligible
+        self._suspect: float | None = None  # the wild value whose twin is being evaluated
         self.estimate = NoiseEstimate(value, 0.0)
         self._point, self._value, self._direction = point, value, direction
         self._spacing = max(spacing, 10 * EPSILON * float(np.abs(point / direction).max()))
@@ -64,11 +78,28 @@ class NoiseProbe(Search):
             self._tries_tiny_step = False
             is_precise = 0 < abs(float(values[0]) - self._value) <= _PRECISE * abs(self._value)
             return Stop.FINISHED if is_precise else self._offer(3)
-        self._values += values.tolist()
+        if self._suspect is None:
+            self._values += values.tolist()
         with np.errstate(all="ignore"):
             rises = np.array(self._values) - self._value
             jump = max(_JUMP * abs(self._value), _JUMP**2 * float(np.abs(rises[1:]).min()))
-        is_valid = np.isfinite(rises) & (rises <= jump)
+            is_valid = np.isfinite(rises) & (rises <= jump)
+            deviations, limit = self._deviations()
+        wildest = int(deviations.argmax())
+        if self._suspect is not None:
+            if limit < abs(float(values[0]) - self._suspect) < math.inf:
+                self.outlier, is_valid = (
+                    float(deviations[wildest]),
+                    np.isfinite(rises) & (deviations <= limit),
+                )
+            self._suspect = None
+        elif deviations[wildest] > limit:
+            self._suspect = self._values[wildest]
+            point = self._point + self._spacing * _POSITIONS[wildest] * self._direction
+            self.points = (point + TWIN_DISTANCE * np.maximum(np.abs(point), np.abs(self._direction)))[
+                np.newaxis
+            ]
+            return 0
         if is_valid.sum() < 3:
             return Stop.FINISHED
         if rises[is_valid].any():
@@ -77,6 +108,15 @@ class NoiseProbe(Search):
             return Stop.FINISHED
         self._has_widened = True
         return self._begin_again(min(_WIDENING * self._spacing, self._widest), 3)
+
+    def _deviations(self) -> tuple[Array, float]:
+        """Each value's distance from their median, and the distance beyond which it is wild."""
+        middle = len(self._values) // 2
+        median = sorted(self._values)[middle]
+        deviations = np.abs(np.array(self._values) - median)
+        deviations[~np.isfinite(deviations)] = 0.0
+        usual = sorted(deviations.tolist())[middle]
+        return deviations, max(_WILD * usual, _LEAST_OUTLIER * abs(median), self._negligible)
 
     def _on_rises(self, positions: Array, rises: Array) -> int:
         span, is_quick = float(np.abs(rises).max()), self._effort is Effort.QUICK

@@ -24,6 +24,8 @@ class RidgeProbe(Search):
     If they do, `directions` holds them as unit rows.
     """
 
+    relies_on_every_value = True
+
     def __init__(self, start: Start) -> None:
         self.directions: Array | None = None
         self._rng, dimension = start.rng, start.point.size

@@ -15,6 +15,8 @@ _MAX_TOLERANCE = 1e-3  # of the effects. With more noise than this, a weak coupl
 class SeparabilityProbe(Search):
     """Moves two random halves of the variables far, alone and together, to see if the effects add up."""
 
+    relies_on_every_value = True
+
     def __init__(self, start: Start, value: float, noise: NoiseModel) -> None:
         self._start, self._value, self._noise = start, value, noise
         self._passed = 0

@@ -1,0 +1,44 @@
+"""What is known of a function's outliers: wild values that the points right next to them don't share."""
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from .evaluation import Sample
+
+TWIN_DISTANCE = 2e-14  # of each variable's size. So short a move changes f by no more than rounding does
+_KEPT = 50  # of the latest outliers
+_TOLERATED_DISPUTES = 3
+
+
+class Outliers:
+    """One record is shared by all runs on a problem. A `NoiseProbe` finds the first outlier."""
+
+    def __init__(self) -> None:
+        self.are_present = False
+        self.typical_size = 0.0
+        self.corrections: dict[float, Sample] = {}  # by the wrong value, for those that were too low
+        self._sizes: list[float] = []
+        self._count = self._disputes = 0
+
+    def add(self, size: float) -> None:
+        self._sizes, self._count = [*self._sizes[1 - _KEPT :], size], self._count + 1
+        self.typical_size = sorted(self._sizes)[(len(self._sizes) - 1) // 2]
+        self.are_present = self._disputes <= _TOLERATED_DISPUTES + self._count / 4
+
+    def correct(self, wrong_value: float, sample: Sample) -> None:
+        self.add(abs(sample.value - wrong_value))
+        if wrong_value < sample.value:
+            self.corrections = dict([*self.corrections.items(), (wrong_value, sample)][-_KEPT:])
+
+    def add_dispute(self) -> None:
+        """No two twins of a point agreed. If that is common, the function is noisy at every point."""
+        self._disputes += 1
+        self.are_present = self._disputes <= _TOLERATED_DISPUTES + self._count / 4
+
+
+def twins_of(points: Array, sizes: Array, bounds: Array, rng: np.random.Generator) -> Array:
+    """Points that differ in their last digits only. A variable whose size is 0 stays as it is."""
+    lengths = TWIN_DISTANCE * np.where(sizes > 0, np.maximum(np.abs(points), sizes), 0.0)
+    shifts = lengths * rng.uniform(-1, 1, points.shape)
+    is_inside = (bounds[:, 0] <= points + shifts) & (points + shifts <= bounds[:, 1])
+    return np.asarray((points + np.where(is_inside, shifts, -shifts)).clip(*bounds.T))
