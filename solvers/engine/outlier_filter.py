@@ -13,8 +13,9 @@ import numpy as np
 
 from ..numerics.arrays import EPSILON, Array
 from ..problem.evaluation import Sample
-from ..problem.outliers import TWIN_DISTANCE, twins_of
+from ..problem.outliers import TWIN_DISTANCE, twin_points
 from ..problem.problem import Problem
+from ..searches.base import Reliance
 
 _RECENT, _RECENT_PER_VARIABLE, _MOST_FLOATS = 14, 2, 20_000  # the points that it compares with
 _STEEPER = 2.0  # times the steepest recent slope is too steep
@@ -51,11 +52,17 @@ class OutlierFilter:
 
     def twins(self) -> Array:
         points = np.array([doubt.samples[0].point for doubt in self._doubts])
-        sizes = self._steps * self._problem.domain.continuous / 4
-        return twins_of(points, sizes, self._problem.space.bounds, self._rng)
+        domain = self._problem.domain
+        shifts = (twin_points(points, self._steps) - points) * self._rng.uniform(-1, 1, points.shape)
+        shifts *= np.where((domain.lower <= points + shifts) & (points + shifts <= domain.upper), 1, -1)
+        return np.asarray((points + shifts * domain.continuous).clip(domain.lower, domain.upper))
 
-    def review(self, samples: list[Sample], relied_on_below: float) -> None:
-        """The search relies on any value below `relied_on_below`."""
+    def review(self, samples: list[Sample], reliance: Reliance, best_value: float) -> None:
+        """`best_value` is the search's. Where outliers can be low, each gain is a doubt for any search."""
+        confirms_gains = reliance is Reliance.GAINS or self._problem.outliers.can_be_low
+        relied_on_below = (
+            math.inf if reliance is Reliance.ALL else best_value if confirms_gains else -math.inf
+        )
         self.samples, values = samples, np.array([sample.value for sample in samples])
         self._distances, self._neighbour_values = self._nearest(
             np.array([sample.point for sample in samples])

@@ -1,7 +1,6 @@
 """Runs the searches of one restart strategy, one after another."""
 
 import logging
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -126,9 +125,7 @@ class Runner:
             self.incumbent.correct(self.problem.outliers)
         elif self.problem.outliers.are_present:
             self._filter = self._filter or OutlierFilter(self.problem, self.strategy.starts.rng)
-            self._filter.review(
-                samples, math.inf if self.search.relies_on_every_value else self.outcome.best_value
-            )
+            self._filter.review(samples, self.search.reliance, self.outcome.best_value)
         else:
             return samples
         if not self._filter.is_busy:
@@ -188,6 +185,8 @@ class Runner:
 
     def _next_search(self, stop: int) -> Search:
         outcome = self.outcome
+        if self.search.outlier:
+            self.problem.outliers.add(self.search.outlier)
         outcome.stop = Stop(stop or Stop.DIVERGED)
         outcome.last_point = self.step.points[0].copy() if outcome.evaluations else None
         if outcome.stop is not Stop.PAUSED:

@@ -16,6 +16,7 @@ class Outliers:
     def __init__(self) -> None:
         self.are_present = False
         self.typical_size = 0.0
+        self.can_be_low = False
         self.corrections: dict[float, Sample] = {}  # by the wrong value, for those that were too low
         self._sizes: list[float] = []
         self._count = self._disputes = 0
@@ -28,6 +29,7 @@ class Outliers:
     def correct(self, wrong_value: float, sample: Sample) -> None:
         self.add(abs(sample.value - wrong_value))
         if wrong_value < sample.value:
+            self.can_be_low = True
             self.corrections = dict([*self.corrections.items(), (wrong_value, sample)][-_KEPT:])
 
     def add_dispute(self) -> None:
@@ -36,9 +38,6 @@ class Outliers:
         self.are_present = self._disputes <= _TOLERATED_DISPUTES + self._count / 4
 
 
-def twins_of(points: Array, sizes: Array, bounds: Array, rng: np.random.Generator) -> Array:
-    """Points that differ in their last digits only. A variable whose size is 0 stays as it is."""
-    lengths = TWIN_DISTANCE * np.where(sizes > 0, np.maximum(np.abs(points), sizes), 0.0)
-    shifts = lengths * rng.uniform(-1, 1, points.shape)
-    is_inside = (bounds[:, 0] <= points + shifts) & (points + shifts <= bounds[:, 1])
-    return np.asarray((points + np.where(is_inside, shifts, -shifts)).clip(*bounds.T))
+def twin_points(points: Array, sizes: Array | float) -> Array:
+    """Points that differ in their last digits only. `sizes` are the least that a variable is taken to have."""
+    return np.asarray(points + TWIN_DISTANCE * np.maximum(np.abs(points), sizes))

@@ -7,7 +7,7 @@ proposes the next step or returns the reason why it has stopped. It may be pickl
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +57,14 @@ _REASONS = {
 CONVERGED = frozenset({Stop.TOL_FUN, Stop.TOL_X, Stop.STAGNATED})
 
 
+class Reliance(Enum):
+    """Which values a search needs confirmed, on a function with outliers. Each level includes those above."""
+
+    SLOPES = auto()  # those that differ steeply from their neighbours
+    GAINS = auto()  # each new best value
+    ALL = auto()
+
+
 class Start(NamedTuple):
     """What a search begins with, in the coordinates of its `Space`. It may keep and change `point`."""
 
@@ -78,8 +86,9 @@ class Search(ABC):
     points: Array
 
     in_caller_variables = False  # True if `points` must not be mapped through a `Space`
-    relies_on_every_value = False  # True if one outlier would spoil its result, even among large differences
+    reliance = Reliance.SLOPES  # on values that are free of outliers
     needs_residuals = False  # True for a `SampleSearch` that reads them
+    outlier = 0.0  # the size of one that it has found, for the engine to note when it stops
 
     # Whoever makes the search may set these before the engine gets it.
     pause_after = math.inf  # evaluations, after which the engine stops it with `PAUSED`
@@ -158,7 +167,7 @@ class AsynchronousSearch(Search):
 class FixedPoints(Search):
     """Has some given points evaluated once."""
 
-    relies_on_every_value = True
+    reliance = Reliance.ALL
 
     def __init__(self, points: Array, in_caller_variables: bool = False) -> None:
         self.points, self.in_caller_variables = points, in_caller_variables

@@ -67,8 +67,9 @@ class OptimalityCheck:
         self._after_search: Callable[[Outcome], Search | CheckResult]
 
     def first_search(self) -> Search:
+        self._knows_outliers = self._problem.outliers.are_present
         may_be_random = self._is_interruption and self._problem.has_only_bounds
-        if not (may_be_random or self._problem.outliers.are_present):
+        if not (may_be_random or self._knows_outliers):
             return self._first_test()
         self.space, self._after_search = self._problem.space, partial(self._after_repeat, self._best.value)
         return FixedPoints(self._best.point[np.newaxis].copy(), in_caller_variables=True)
@@ -144,10 +145,8 @@ class OptimalityCheck:
         return Geometry(space.start, sizes, space.step_size, reach, space.interior)
 
     def _after_noise_probe(self, probe: NoiseProbe, geometry: Geometry, outcome: Outcome) -> Search:
-        if probe.outlier and not self._problem.outliers.are_present:
-            self._problem.outliers.add(probe.outlier)
-            if self._problem.outliers.are_present:
-                return self.first_search()
+        if self._problem.outliers.are_present and not self._knows_outliers:
+            return self.first_search()
         kind = NewtonTest if geometry.point.size <= _MAX_FULL_DIMENSION else AxisNewtonTest
         test = kind(geometry, probe.estimate, self._best.decrease, _TOL_FUN_SLACK * self._tol_fun)
         self._noise = probe.estimate.deviation

@@ -52,8 +52,6 @@ class EstimateNoise(Stage[NoiseProbe]):
         iterate, noise = self.iterate, self.measured.noise
         assumed, was_coarse = noise.at(iterate.value), noise.is_coarse_at(iterate.value)
         noise.add(search.estimate)
-        if search.outlier:
-            self.starts.problem.outliers.add(search.outlier)
         iterate.has_noise_estimate = True
         matters = was_coarse or noise.is_coarse_at(iterate.value)
         is_as_assumed = assumed / _SURPRISE <= noise.at(iterate.value) <= assumed * _SURPRISE

@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from ...numerics.arrays import Array
 from ...numerics.noise import Resolution
+from ...problem.outliers import twin_points
 from ..base import Search, Start, Stop
 from .batch_trials import BatchTrials
 from .bfgs_kernels import place_differences, place_trial, read_slopes, steepest_descent, update_basis
@@ -41,6 +42,7 @@ _NEARLY_LEVEL = 1e-4  # near any bottom, the last d gains are below this share o
 _CUTOFF_MARGIN = 10.0  # a run is assumed to gain at most this many times its recent gain
 _SINGULAR = 1e-6  # the basis is singular if its widths differ by more than this ratio
 _THINNEST = 1e-5  # the least ratio of widths in `curvature`, whose square must survive in a covariance
+_WILD = 1e4  # slopes this many times steeper than expected may come from an outlier
 _DIVERGED = 1e20  # times the longest first move
 
 
@@ -62,7 +64,7 @@ class BFGS(Search):
     With a batch size above 1, each line search tries several steps at once.
     """
 
-    _can_batch_trials = True
+    _can_batch_trials = _may_test = True
 
     def __init__(
         self,
@@ -101,6 +103,7 @@ class BFGS(Search):
         # A function that rounds its values often rounds x as much, which matters more near f = 0.
         self._least_relative_move = min(_ROUNDING_OF_X * resolution.noise.relative, _COARSEST_X)
         self._has_curvature = self._is_central = False
+        self._doubtful = np.empty(0)  # the values of differences that wait for twins
         # The square root of the noise balances a difference's noise error against its truncation error.
         self._first_offset = min(
             max(_FIRST_DIFFERENCE, _FIRST_NOISE * math.sqrt(resolution.noise.relative)), _LONGEST_DIFFERENCE
@@ -188,7 +191,25 @@ class BFGS(Search):
         )
         return points
 
+    def _offer_twins(self, values: Array) -> int:
+        """Once in a run, wild differences are tested for an outlier, at the centre or at the wildest."""
+        self._may_test, self._doubtful = False, values
+        wildest = self.points[int(np.abs(values - self.value).argmax()) - len(values)]
+        self.points = twin_points(np.array([self.point, wildest]), self._longest_move)
+        return 0
+
+    def _on_twins(self, twins: Array) -> int:
+        values, self._doubtful = self._doubtful, self._doubtful[:0]
+        wildest = float(values[np.abs(values - self.value).argmax()])
+        centre_change, change = abs(twins.item(0) - self.value), abs(twins.item(1) - wildest)
+        if abs(wildest - self.value) / 2 < max(centre_change, change) < math.inf:
+            self.outlier = max(centre_change, change)
+            return Stop.STALLED
+        return self._on_differences(values)
+
     def _on_differences(self, values: Array) -> int:
+        if self._doubtful.size:
+            return self._on_twins(values)
         if len(values) > self.point.size and not self._is_central:
             self.value, values = float(values[0]), values[1:]
         if not self.gains:
@@ -198,11 +219,22 @@ class BFGS(Search):
                 self._first_offset = min(_WIDENING * self._first_offset, _LONGEST_DIFFERENCE)
                 self.points = self._differences_at(self.point)
                 return 0
+            if self._may_test and _WILD * self._first_offset * abs(self.value) < largest < math.inf:
+                return self._offer_twins(values)
             # Scale the basis by about 1/√f, as later updates will. The gradient's square then can't overflow.
             unit = math.ldexp(1.0, math.frexp(largest / self._first_offset)[1] // 2)
             self.basis, self._offsets = self.basis / unit, self._offsets * unit
             self._first_offset *= unit
-        return self._on_gradient(self._slopes(values, self.value))
+        slopes = self._slopes(values, self.value)
+        if (
+            self._may_test
+            and self.gains
+            and _WILD * math.sqrt(self.gains[-1] + self._least_gain())
+            < math.hypot(*slopes.tolist())
+            < math.inf
+        ):
+            return self._offer_twins(values)
+        return self._on_gradient(slopes)
 
     def _slopes(self, values: Array, value: float) -> Array:
         slopes = np.empty(self.point.size)

@@ -7,7 +7,7 @@ import numpy as np
 from ...numerics.arrays import EPSILON, Array
 from ...numerics.jit import kernel
 from ...numerics.noise import Resolution
-from ..base import Search, Start, Stop
+from ..base import Reliance, Search, Start, Stop
 from ..patience import Patience
 
 _POINTS_PER_AXIS, _MOST_POINTS = 400, 5_000_000
@@ -28,6 +28,8 @@ class BrentSTEP(Search):
     A batch moves along several axes at once. Their gains add up, so the next batch also evaluates the sum of
     the moves.
     """
+
+    reliance = Reliance.GAINS  # all values are taken relative to the best
 
     def __init__(self, start: Start, value: float, resolution: Resolution) -> None:
         dimension = start.point.size

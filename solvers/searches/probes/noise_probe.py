@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics.arrays import EPSILON, Array
 from ...numerics.noise import NoiseEstimate
-from ...problem.outliers import TWIN_DISTANCE
+from ...problem.outliers import twin_points
 from ..base import Search, Stop
 
 # The points are spaced unevenly along the line. With even spacing, a rounded function could look straight.
@@ -50,7 +50,7 @@ class NoiseProbe(Search):
         effort: Effort,
         negligible: float = 0.0,
     ) -> None:
-        self.outlier, self._negligible = 0.0, negligible
+        self._negligible = negligible
         self._suspect: float | None = None  # the wild value whose twin is being evaluated
         self.estimate = NoiseEstimate(value, 0.0)
         self._point, self._value, self._direction = point, value, direction
@@ -96,9 +96,7 @@ class NoiseProbe(Search):
         elif deviations[wildest] > limit:
             self._suspect = self._values[wildest]
             point = self._point + self._spacing * _POSITIONS[wildest] * self._direction
-            self.points = (point + TWIN_DISTANCE * np.maximum(np.abs(point), np.abs(self._direction)))[
-                np.newaxis
-            ]
+            self.points = twin_points(point[np.newaxis], np.abs(self._direction))
             return 0
         if is_valid.sum() < 3:
             return Stop.FINISHED

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.sampling import random_direction
-from ..base import Search, Start, Stop
+from ..base import Reliance, Search, Start, Stop
 
 _DIFFERENCE = 3e-5  # of the step size. This is about the cube root of float64's precision
 _APART = 0.15  # of the step size, on each axis: the distance between the Hessians, and of the test points
@@ -24,7 +24,7 @@ class RidgeProbe(Search):
     If they do, `directions` holds them as unit rows.
     """
 
-    relies_on_every_value = True
+    reliance = Reliance.ALL
 
     def __init__(self, start: Start) -> None:
         self.directions: Array | None = None

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.noise import NoiseModel
-from ..base import Search, Start, Stop
+from ..base import Reliance, Search, Start, Stop
 
 _ROUNDS = 2
 _ADDITIVE = 1e-9  # two effects add up if their sum is right to within this share of them
@@ -15,7 +15,7 @@ _MAX_TOLERANCE = 1e-3  # of the effects. With more noise than this, a weak coupl
 class SeparabilityProbe(Search):
     """Moves two random halves of the variables far, alone and together, to see if the effects add up."""
 
-    relies_on_every_value = True
+    reliance = Reliance.ALL
 
     def __init__(self, start: Start, value: float, noise: NoiseModel) -> None:
         self._start, self._value, self._noise = start, value, noise
