@@ -39,5 +39,5 @@ class Outliers:
 
 
 def twin_points(points: Array, sizes: Array | float) -> Array:
-    """Points that differ in their last digits only. `sizes` are the least that a variable is taken to have."""
+    """Points that differ in their last digits only. No variable is taken to be smaller than `sizes`."""
     return np.asarray(points + TWIN_DISTANCE * np.maximum(np.abs(points), sizes))

@@ -7,11 +7,12 @@ import numpy as np
 from ...engine.restarts.base import Outcome
 from ...engine.restarts.populations import largest_popsize
 from ...numerics.sampling import random_direction
-from ...searches.base import FixedPoints, Stop
+from ...searches.base import Stop
 from ...searches.cma.noisy_cma import NoisyCMA
 from ...searches.cma.parameters import default_popsize
 from ...searches.cma.surrogate_cma import SurrogateCMA
 from ...searches.probes.noise_probe import NEGLIGIBLE_OUTLIER, Effort, NoiseProbe
+from ...searches.probes.repeat_probe import RepeatProbe
 from ..measurements import IterateState, Measurements, NoisyRun
 from ..stage import Stage
 
@@ -20,6 +21,7 @@ _FIRST_SPACING, _WIDEST_SPACING = 1e-7, 0.1  # of the step size
 _SPACING_AFTER_DESCENT = 1e-4  # of its last steps. With a much wider spacing, a kink would pass for noise
 _SURPRISE = 10.0  # a descent is repeated if the noise is this many times more or less than it assumed
 _MAX_DESCENTS = 4
+_REPEATS = 3  # of a value that seemed precise. If it differs only once, that was an outlier
 
 _GROWTH, _WIDENING = 1.7, 15.0  # of the population and of the step size, from one noisy run to the next
 _UNCERTAIN = 0.4  # a run that stagnates at a lower uncertainty was not stopped by the noise
@@ -59,7 +61,7 @@ class EstimateNoise(Stage[NoiseProbe]):
             iterate.state = IterateState.DESCENDING
 
 
-class RepeatBestPoint(Stage[FixedPoints]):
+class RepeatBestPoint(Stage[RepeatProbe]):
     """Tells random noise from rounding. It runs when noise is first seen, and after a run has gained."""
 
     _repeated_value = math.inf
@@ -77,13 +79,15 @@ class RepeatBestPoint(Stage[FixedPoints]):
             return True
         return not self.iterate_is(IterateState.NEW, IterateState.DESCENDING)
 
-    def make_search(self) -> FixedPoints:
-        assert self.measured.best_point is not None
-        self._repeated_value = self.measured.best_value
-        return FixedPoints(self.measured.best_point[np.newaxis].copy())
+    def make_search(self) -> RepeatProbe:
+        measured = self.measured
+        assert measured.best_point is not None
+        self._repeated_value = measured.best_value
+        most = 1 if measured.noise.is_coarse_at(measured.best_value) else _REPEATS
+        return RepeatProbe(measured.best_point, measured.best_value, most)
 
-    def record(self, search: FixedPoints, outcome: Outcome) -> None:
-        self.measured.is_stochastic = outcome.best_value != self._repeated_value
+    def record(self, search: RepeatProbe, outcome: Outcome) -> None:
+        self.measured.is_stochastic = search.is_random
 
     def run_stop(self, outcome: Outcome, previous_stop: Stop | None) -> Stop | None:
         """A repeated call doesn't change why the run has stopped."""

@@ -42,7 +42,8 @@ _NEARLY_LEVEL = 1e-4  # near any bottom, the last d gains are below this share o
 _CUTOFF_MARGIN = 10.0  # a run is assumed to gain at most this many times its recent gain
 _SINGULAR = 1e-6  # the basis is singular if its widths differ by more than this ratio
 _THINNEST = 1e-5  # the least ratio of widths in `curvature`, whose square must survive in a covariance
-_WILD = 1e4  # slopes this many times steeper than expected may come from an outlier
+# An outlier is suspected in slopes of this many times |f| per step size, or what the last gain suggests.
+_FIRST_WILD, _WILD = 30.0, 1e3
 _DIVERGED = 1e20  # times the longest first move
 
 
@@ -104,6 +105,7 @@ class BFGS(Search):
         self._least_relative_move = min(_ROUNDING_OF_X * resolution.noise.relative, _COARSEST_X)
         self._has_curvature = self._is_central = False
         self._doubtful = np.empty(0)  # the values of differences that wait for twins
+        self._may_test = self._may_test and not resolution.noise.is_rough_at(self.value)
         # The square root of the noise balances a difference's noise error against its truncation error.
         self._first_offset = min(
             max(_FIRST_DIFFERENCE, _FIRST_NOISE * math.sqrt(resolution.noise.relative)), _LONGEST_DIFFERENCE
@@ -219,7 +221,7 @@ class BFGS(Search):
                 self._first_offset = min(_WIDENING * self._first_offset, _LONGEST_DIFFERENCE)
                 self.points = self._differences_at(self.point)
                 return 0
-            if self._may_test and _WILD * self._first_offset * abs(self.value) < largest < math.inf:
+            if self._may_test and _FIRST_WILD * self._first_offset * abs(self.value) < largest < math.inf:
                 return self._offer_twins(values)
             # Scale the basis by about 1/√f, as later updates will. The gradient's square then can't overflow.
             unit = math.ldexp(1.0, math.frexp(largest / self._first_offset)[1] // 2)
