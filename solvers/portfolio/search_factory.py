@@ -65,9 +65,9 @@ class SearchFactory:
     def bfgs_from(self, iterate: Iterate, shape: Array | None = None) -> BFGS:
         return self._bfgs(self.starts.at(iterate.point), iterate.value, self.resolution, shape=shape)
 
-    def bfgs_restart(self) -> BFGS:
-        """It starts at a random point, and leaves the rest of a batch to other runs."""
-        return self._bfgs(self.starts.draw()._replace(batch_size=1), None, self.resolution, self.cutoff)
+    def bfgs_restart(self, start: Start, value: float) -> BFGS:
+        """It leaves the rest of a batch to other runs."""
+        return self._bfgs(start._replace(batch_size=1), value, self.resolution, self.cutoff)
 
     def cma(self, start: Start, popsize: int, cutoff: float, factor: Array | None = None) -> SurrogateCMA:
         """`factor` is the first shape of the distribution. With a single column, it stands for a diagonal."""

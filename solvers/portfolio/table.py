@@ -28,7 +28,7 @@ from .stages.descents import AsynchronousDescent, BFGSDescent, TrustRegionDescen
 from .stages.evolution import DifferentialEvolution
 from .stages.least_squares import GaussNewtonDescent, GaussNewtonRestarts
 from .stages.noise import EstimateNoise, ImmediateLargerPopulation, LargerPopulation, RepeatBestPoint
-from .stages.restarts import BFGSRestarts, GlobalCMA
+from .stages.restarts import BFGSRestarts, GlobalCMA, ShortStepCMA
 from .stages.separability import AxisSearch, RidgeSearch, RidgeTest, SeparabilityTest
 
 
@@ -60,6 +60,7 @@ WITH_ONLY_BOUNDS = (
     Row(GlobalCMA, Category.GLOBAL),
     Row(GaussNewtonRestarts, Category.LOCAL_RESTART, "local_restarts"),
     Row(LargerPopulation, Category.LOCAL_RESTART),
+    Row(ShortStepCMA, Category.LOCAL_RESTART, "local_restarts"),
     Row(BFGSRestarts, Category.LOCAL_RESTART, "local_restarts"),
     Row(DifferentialEvolution, Category.EVOLUTION, "evolution"),
 )

@@ -78,4 +78,3 @@ class RuggednessTest(Stage[FixedPoints]):
         measured.is_rugged = (
             is_precise and abs(outcome.best_value - trial.value) < _HOLDS * trial.predicted_gain
         )
-        self.iterate.shares_budget = measured.is_rugged

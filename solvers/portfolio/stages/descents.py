@@ -104,7 +104,7 @@ class TrustRegionDescent(_Descent[TrustRegion]):
         is_converging = self._last_gain < _CONVERGING * gain_before and not search.is_ill_conditioned
         goes_on = is_converging or self.measured.noise.is_coarse_at(search.value)
         iterate.paused_search = search if goes_on else self.factory.bfgs_from(iterate, search.curvature())
-        iterate.shares_budget = before.shares_budget
+        iterate.shares_budget = before.shares_budget or self.measured.is_rugged
 
 
 class BFGSDescent(_Descent[BFGS]):

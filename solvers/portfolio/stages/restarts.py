@@ -6,14 +6,18 @@ import numpy as np
 
 from ...engine.restarts.base import Outcome
 from ...engine.restarts.populations import largest_popsize
+from ...searches.base import Search, Start
 from ...searches.cma.parameters import default_popsize
 from ...searches.cma.surrogate_cma import SurrogateCMA
-from ...searches.local.bfgs import BFGS
+from ...searches.local.sampled_start import SampledStart
 from ..stage import Stage
 from .noise import record_noisy_run
 
 # The floor of a valley can look level long before its end. So every fourth local run is hardly ever cut off.
 _PATIENT_EVERY, _PATIENT_CUTOFF_MARGIN = 4, 1e4
+
+_LOCAL_POPULATION = 2  # times the default of CMA-ES
+_SHORT_STEPS = -2.75, -1.5  # the range of their logarithm, in step sizes
 
 _FIRST_POPULATION = 2.5  # times the default of CMA-ES
 _FIRST_GROWTH, _GROWTH = 3, 2  # of the population, after the first run and after each later one
@@ -24,17 +28,32 @@ _STEP_SIZE = 0.6  # of sigma0
 _SPREAD = 0.6  # later runs start this share of the way from the first one's start to a random point
 
 
-class BFGSRestarts(Stage[BFGS]):
+class BFGSRestarts(Stage[SampledStart]):
     reports_stop = True
 
     def is_due(self) -> bool:
         return not self.measured.is_stochastic
 
-    def make_search(self) -> BFGS:
-        search = self.factory.bfgs_restart()
+    def make_search(self) -> SampledStart:
+        return SampledStart(self.starts.draw(), self._local_search)
+
+    def _local_search(self, start: Start, value: float) -> Search:
+        search = self.factory.bfgs_restart(start, value)
         if self.ended_searches % _PATIENT_EVERY == 1:
             search.cutoff_margin = _PATIENT_CUTOFF_MARGIN
         return search
+
+
+class ShortStepCMA(BFGSRestarts):
+    """On a rugged function slopes say nothing, so local runs are by CMA-ES with short steps, as in BIPOP."""
+
+    def is_due(self) -> bool:
+        return super().is_due() and self.measured.is_rugged
+
+    def _local_search(self, start: Start, value: float) -> Search:
+        step_size = start.step_size * 10 ** start.rng.uniform(*_SHORT_STEPS)
+        popsize = _LOCAL_POPULATION * default_popsize(self.measured.dimension)
+        return self.factory.cma(start._replace(step_size=step_size), popsize, self.factory.cutoff)
 
 
 class GlobalCMA(Stage[SurrogateCMA]):

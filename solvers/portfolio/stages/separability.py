@@ -13,6 +13,7 @@ from ..stage import Stage
 from .descents import MAX_TRUST_REGION_DIMENSION
 
 _LATEST_TEST = 10  # evaluations per variable, after which the separability test waits no longer
+_BADLY_SCALED = 300.0  # the ratio of the largest slope at x0 to the smallest
 
 _MAX_RIDGE_DIMENSION = 50  # the ridge test costs d² evaluations
 # The test can fail at a poor point, so it is repeated whenever the evaluations have grown by this factor.
@@ -33,7 +34,8 @@ class SeparabilityTest(Stage[SeparabilityProbe]):
     def _can_wait(self) -> bool:
         """The test costs as much as several steps of the trust region, so an easy descent may finish first.
 
-        A descent that has met a bound isn't easy, because no polynomial fits the reflection there.
+        A descent that has met a bound isn't easy, because no polynomial fits the reflection there. Nor is
+        one whose variables are badly scaled.
         """
         measured = self.measured
         iterate = self.iterate
@@ -41,6 +43,10 @@ class SeparabilityTest(Stage[SeparabilityProbe]):
         if measured.dimension > MAX_TRUST_REGION_DIMENSION or not self.factory.options.opening:
             return False
         if self.factory.descends_by_cma:
+            return False
+        if (trial := measured.first_trial) and np.abs(trial.step).max() > _BADLY_SCALED * np.abs(
+            trial.step
+        ).min():
             return False
         is_early = measured.evaluations < _LATEST_TEST * measured.dimension
         is_inside = all(((low <= point) & (point <= high)).all() for point, _ in iterate.neighbours)

@@ -1,0 +1,35 @@
+"""Begins a local search at the best of some random points, as the multistart methods of Rinnooy Kan do."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ..base import Search, Start
+
+_POINTS_PER_VARIABLE, _MOST_POINTS, _MOST_FLOATS = 6, 150, 1_000_000
+
+
+class SampledStart(Search):
+    """The points are the start and uniform ones of its region. `make_search` gets the best, and its value."""
+
+    def __init__(self, start: Start, make_search: Callable[[Start, float], Search]) -> None:
+        self._start, self._make_search, dimension = start, make_search, start.point.size
+        self._search: Search | None = None
+        count = min(_POINTS_PER_VARIABLE * dimension, _MOST_POINTS, _MOST_FLOATS // dimension)
+        self.points = start.low + (start.high - start.low) * start.rng.random((count, dimension))
+        self.points[0] = start.point
+
+    def tell(self, values: Array) -> int:
+        return self.tell_list(values.tolist())
+
+    def tell_list(self, values: list[float]) -> int:
+        if self._search is None:
+            best, stop = int(np.argmin(values)), 0
+            self._search = self._make_search(
+                self._start._replace(point=self.points[best].copy()), values[best]
+            )
+        elif stop := self._search.tell_list(values):
+            self.outlier = self._search.outlier
+        self.points = self._search.points
+        return stop
