@@ -27,7 +27,10 @@ def medians(solver: str, options: dict, name: str, seeds: range) -> Array:
     """One for each budget."""
     if solver in PEERS:
         return np.median([peer_values(solver, name, seed) for seed in seeds], axis=0)
-    return np.median([best_values(partial(ours, solver, options), name, s, BUDGETS) for s in seeds], axis=0)
+    solve = partial(ours, solver, options)  # it plans by its budget, so each gets a run of its own
+    return np.median(
+        [[best_values(solve, name, s, (budget,))[0] for budget in BUDGETS] for s in seeds], axis=0
+    )
 
 
 def main() -> None:

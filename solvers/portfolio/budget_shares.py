@@ -84,8 +84,8 @@ class BudgetShares:
         global_runs = self._accounts[Category.GLOBAL]
         global_best = global_runs.best_value + measured.tie_tolerance(global_runs.best_value)
         if category is Category.EVOLUTION:
-            weight = _AHEAD if account.best_value <= global_best else 1.0
-            return weight * _EVOLUTION_IF_RUGGED if measured.is_rugged else weight
+            behind = _EVOLUTION_IF_RUGGED if measured.is_rugged else 1.0
+            return _AHEAD if account.best_value <= global_best else behind
         if category is not Category.LOCAL_RESTART:
             return _SLOW if account.is_slow else 1.0
         if measured.is_stochastic:

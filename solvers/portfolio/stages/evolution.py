@@ -11,9 +11,10 @@ from ..measurements import Iterate, IterateState
 from ..stage import Stage
 
 _MAX_DIMENSION = 100
-_FIRST_POPULATION, _POPULATION = 3.0, 2.5  # per variable
+_FIRST_POPULATION, _POPULATION = 4.0, 2.5  # per variable
 _LEAST_POPULATION = 12
-_HORIZON = 200.0  # evaluations per variable
+_HORIZON = 0.3  # of the budget, if that is stated
+_SHORTEST_HORIZON, _LONGEST_HORIZON = 200, 1000  # evaluations per variable
 # Each later run draws one number from each of these ranges:
 _FREE_SHARE = 0.15, 0.6  # the share of the variables that it searches from bound to bound
 _NEAR = 0.01, 0.15  # how far from the best point it searches the others, as a share of their ranges
@@ -46,7 +47,9 @@ class DifferentialEvolution(Stage[SHADE]):
         start = start._replace(point=rng.uniform(low, high), low=low, high=high)
         popsize = max(_LEAST_POPULATION, round(population * low.size))
         cutoff = self.factory.cutoff if self.ended_searches else math.inf
-        return SHADE(start, popsize, _HORIZON * low.size, _TOLERANCE * measured.spread, cutoff)
+        planned = _HORIZON * (self.starts.workload.budget or 0) / low.size
+        horizon = min(max(planned, _SHORTEST_HORIZON), _LONGEST_HORIZON) * low.size
+        return SHADE(start, popsize, horizon, _TOLERANCE * measured.spread, cutoff, is_thorough=True)
 
     def record(self, search: SHADE, outcome: Outcome) -> None:
         """A new best point is handed to the descents."""

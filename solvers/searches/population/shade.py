@@ -1,6 +1,8 @@
 """Success-history differential evolution whose population shrinks: L-SHADE (Tanabe and Fukunaga 2014).
 
 The paper shrinks it over the whole budget, which ask/tell doesn't know. Here a run has a horizon of its own.
+A thorough run also keeps one memory slot at high values, as jSO does (Brest et al. 2017), and shrinks
+quadratically, as ARRDE does.
 """
 
 import math
@@ -18,6 +20,7 @@ _LEAST_POPSIZE = 6
 _ELITE = 0.15  # p, the best share of the population, towards which mutants move
 _SPREAD = 0.1  # of F and CR around their remembered means
 _FIRST_FACTOR, _FIRST_CROSSOVER = 0.4, 0.8  # the first means of F and CR
+_THOROUGH_SLOT = 0.9, 0.9  # long steps in all variables at once, which the adaptation soon abandons
 _FLOAT64_NOISE = 1e3 * EPSILON  # values that agree this closely differ only by rounding
 _DRAWS = 6  # a trial takes this many uniform numbers, and one more per variable
 _CUTOFF_MARGIN = 5.0  # a run is assumed to gain at most this many times the spread of its better half
@@ -34,8 +37,15 @@ class SHADE(Search):
     """
 
     def __init__(
-        self, start: Start, popsize: int, horizon: float, tolerance: float, cutoff: float = math.inf
+        self,
+        start: Start,
+        popsize: int,
+        horizon: float,
+        tolerance: float,
+        cutoff: float = math.inf,
+        is_thorough: bool = False,
     ) -> None:
+        self._is_thorough = is_thorough
         dimension, self._rng, self._batch_size = start.point.size, start.rng, start.batch_size
         self._first_popsize = popsize = whole_batches(popsize, start.batch_size)
         self._horizon, self._tolerance, self._cutoff = horizon, tolerance, cutoff
@@ -58,6 +68,8 @@ class SHADE(Search):
         self._generation += 1
         self.evaluations += len(values)
         left = max(0.0, 1 - self.evaluations / self._horizon)
+        if self._is_thorough:
+            self._memory[-1], left = _THOROUGH_SLOT, left**2
         popsize = whole_batches(
             round(_LEAST_POPSIZE + left * (self._first_popsize - _LEAST_POPSIZE)), self._batch_size
         )
