@@ -15,7 +15,7 @@ _POINTS_PER_COEFFICIENT = 1.1
 _SHARE_FITTED = 0.75  # the worst quarter of the points is left out
 _BEST_WEIGHT = 5.0  # the weight of the best point. The worst one that is fitted has 1
 _RIDGE = 1e-11  # regularises a fit to too few points
-_FIRST_FITS = 75  # per variable: the budget of fits at the start
+_FIRST_FITS = 25  # per variable: the budget of fits at the start
 _CHEAP_SIZE, _COST_POWER = 45, 1.2  # a model with more coefficients than this counts as several fits
 _REFILL = 2.0  # fits that are added for as many evaluations as the model has coefficients
 
@@ -26,7 +26,7 @@ def _model_sizes(dimension: int) -> list[int]:
 
 
 class FitBudget:
-    """Limits the number of fits, which are costly. It allows many at first, when they help most.
+    """Limits the number of fits, which are costly. Only runs that lower the best value earn more.
 
     It counts fits and not seconds, so that a run never depends on the clock.
     """
@@ -41,6 +41,7 @@ class Surrogate:
 
     def __init__(self, dimension: int, popsize: int, fit_budget: FitBudget) -> None:
         self.fit_budget = fit_budget
+        self.earns_fits = True  # whether its evaluations refill that budget
         self._is_current = False
         self._sizes = _model_sizes(dimension)
         capacity = max(popsize, 2 * self._sizes[-1])
@@ -51,7 +52,7 @@ class Surrogate:
 
     def add(self, points: Array, values: Array) -> None:
         self._added = _add(points, values, self._points, self._values, self._added)
-        self.fit_budget.fits += len(values) * self.fit_budget.fits_per_evaluation
+        self.fit_budget.fits += self.earns_fits * len(values) * self.fit_budget.fits_per_evaluation
         self._is_current = False
 
     def fit(self, mean: Array, step_size: float, factor: Array) -> bool:

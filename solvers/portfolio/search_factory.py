@@ -69,7 +69,9 @@ class SearchFactory:
         """It leaves the rest of a batch to other runs."""
         return self._bfgs(start._replace(batch_size=1), value, self.resolution, self.cutoff)
 
-    def cma(self, start: Start, popsize: int, cutoff: float, factor: Array | None = None) -> SurrogateCMA:
+    def cma(
+        self, start: Start, popsize: int, cutoff: float, factor: Array | None = None, has_model: bool = True
+    ) -> SurrogateCMA:
         """`factor` is the first shape of the distribution. With a single column, it stands for a diagonal."""
         options, dimension, resolution = self.options, self.measured.dimension, self.resolution
         is_diagonal = dimension > (_MOST_FOR_MATRICES if factor is None else factor.shape[1])
@@ -82,7 +84,7 @@ class SearchFactory:
         strategy = (DiagonalCMA if is_diagonal else CMAES)(
             start, parameters, resolution.tol_fun, factor=factor
         )
-        has_model = options.surrogate and dimension <= MAX_MODEL_DIMENSION
+        has_model &= options.surrogate and dimension <= MAX_MODEL_DIMENSION
         if is_asynchronous:  # calls that are worth this are far slower than a fit
             self._fit_budget.fits = math.inf
         model = Surrogate(dimension, popsize, self._fit_budget) if has_model else None

@@ -53,7 +53,9 @@ class ShortStepCMA(BFGSRestarts):
     def _local_search(self, start: Start, value: float) -> Search:
         step_size = start.step_size * 10 ** start.rng.uniform(*_SHORT_STEPS)
         popsize = _LOCAL_POPULATION * default_popsize(self.measured.dimension)
-        return self.factory.cma(start._replace(step_size=step_size), popsize, self.factory.cutoff)
+        return self.factory.cma(
+            start._replace(step_size=step_size), popsize, self.factory.cutoff, has_model=False
+        )
 
 
 class GlobalCMA(Stage[SurrogateCMA]):

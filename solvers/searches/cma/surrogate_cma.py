@@ -75,6 +75,8 @@ class SurrogateCMA(Search):
     def _end_generation(self, values: Array) -> int:
         if stop := self.strategy.tell(self._penalised(values)) or self._stop_reason(values):
             return stop
+        if self._model:
+            self._model.earns_fits = bool(values[values.argmin()] < self.cutoff)
         self._begin_generation()
         return 0
 
