@@ -18,6 +18,8 @@ _TIE = 1e5 * EPSILON  # two runs in one basin agree to within this share of the 
 _RESULTS_KEPT = 15
 # Two runs have found different basins if their values differ by this share of the decrease so far.
 _OTHER_BASIN = 1e-5
+# A slope holds if a step changes f by this share of what it predicts. Uphill, a convex function achieves all.
+SLOPE_HOLDS = 0.6
 
 
 class IterateState(Enum):
@@ -91,7 +93,7 @@ class Measurements:
 
     # The shape of the function:
     first_trial: Trial | None = None
-    is_rugged: bool = False  # the slope at x0 belongs to a ripple, and says nothing of the trend
+    slope_share: float = 1.0  # how much a long step from x0 changed f, over what the slope predicted
     has_smooth_basins: bool = False  # a descent has reached the bottom of one
     has_several_basins: bool = False
     separability: SeparabilityProbe | None = None
@@ -102,6 +104,11 @@ class Measurements:
     multipliers: Array = field(default_factory=lambda: np.empty(0))  # at the best sample, if they are known
     local_solution: LocalSolution | None = None
     refits: dict[bytes, Refit] = field(default_factory=dict)  # see `IntegerSearch`
+
+    @property
+    def is_rugged(self) -> bool:
+        """Whether the slope at x0 belongs to a ripple, and says little of the trend."""
+        return self.slope_share < SLOPE_HOLDS
 
     @property
     def decrease(self) -> float:

@@ -7,12 +7,9 @@ import numpy as np
 from ...engine.restarts.base import Outcome
 from ...searches.base import FixedPoints, Stop
 from ...searches.local.bfgs import BFGS
-from ..measurements import Iterate, IterateState
+from ..measurements import SLOPE_HOLDS, Iterate, IterateState
 from ..stage import Stage
 from .descents import MAX_TRUST_REGION_DIMENSION
-
-# A slope holds if a step changes f by this share of what it predicts. Uphill, a convex function achieves all.
-_HOLDS = 0.6
 
 
 class EvaluateStart(Stage[FixedPoints]):
@@ -63,7 +60,7 @@ class RuggednessTest(Stage[FixedPoints]):
         return (
             not self.ended_searches
             and trial is not None
-            and abs(trial.change) < _HOLDS * trial.predicted_gain
+            and abs(trial.change) < SLOPE_HOLDS * trial.predicted_gain
         )
 
     def make_search(self) -> FixedPoints:
@@ -74,7 +71,6 @@ class RuggednessTest(Stage[FixedPoints]):
     def record(self, search: FixedPoints, outcome: Outcome) -> None:
         measured, trial = self.measured, self.measured.first_trial
         assert trial
-        is_precise = not measured.noise.is_rough_at(trial.value)
-        measured.is_rugged = (
-            is_precise and abs(outcome.best_value - trial.value) < _HOLDS * trial.predicted_gain
-        )
+        if not measured.noise.is_rough_at(trial.value):
+            change = max(abs(trial.change), abs(outcome.best_value - trial.value))
+            measured.slope_share = change / trial.predicted_gain

@@ -16,6 +16,7 @@ from .noise import record_noisy_run
 # The floor of a valley can look level long before its end. So every fourth local run is hardly ever cut off.
 _PATIENT_EVERY, _PATIENT_CUTOFF_MARGIN = 4, 1e4
 
+_MEANINGLESS_SLOPE = 0.05  # see `Measurements.slope_share`
 _LOCAL_POPULATION = 2  # times the default of CMA-ES
 _SHORT_STEPS = -2.75, -1.5  # the range of their logarithm, in step sizes
 
@@ -45,10 +46,10 @@ class BFGSRestarts(Stage[SampledStart]):
 
 
 class ShortStepCMA(BFGSRestarts):
-    """On a rugged function slopes say nothing, so local runs are by CMA-ES with short steps, as in BIPOP."""
+    """If slopes say next to nothing, local runs are by CMA-ES with short steps, as in BIPOP."""
 
     def is_due(self) -> bool:
-        return super().is_due() and self.measured.is_rugged
+        return super().is_due() and self.measured.slope_share < _MEANINGLESS_SLOPE
 
     def _local_search(self, start: Start, value: float) -> Search:
         step_size = start.step_size * 10 ** start.rng.uniform(*_SHORT_STEPS)

@@ -49,9 +49,9 @@ class LineScans(Search):
 def _vertices(positions: Array, values: Array) -> Array:
     """The vertices of the parabolas through the local minima of a graph, lowest first."""
     with np.errstate(all="ignore"):
-        gaps = np.diff(positions)
-        slopes = np.diff(values) / gaps
-        curvatures = np.diff(slopes) / (gaps[:-1] + gaps[1:])
+        gaps = positions[1:] - positions[:-1]
+        slopes = (values[1:] - values[:-1]) / gaps
+        curvatures = (slopes[1:] - slopes[:-1]) / (gaps[:-1] + gaps[1:])
         offsets = -(slopes[:-1] + curvatures * gaps[:-1]) / (2 * curvatures)
         dips = np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] > 0) & np.isfinite(offsets))
         depths = values[1:-1] - curvatures * offsets**2

@@ -7,7 +7,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from ..base import Search, Start
 
-_POINTS_PER_VARIABLE, _MOST_POINTS, _MOST_FLOATS = 6, 150, 1_000_000
+_POINTS_PER_VARIABLE, _MOST_POINTS, _MOST_FLOATS = 12, 150, 1_000_000
 
 
 class SampledStart(Search):
