@@ -11,7 +11,7 @@ from ..searches.cma.asynchronous_cma import AsynchronousCMA
 from ..searches.cma.cmaes import CMAES
 from ..searches.cma.diagonal_cma import DiagonalCMA
 from ..searches.cma.noisy_cma import NoisyCMA
-from ..searches.cma.parameters import tutorial_parameters
+from ..searches.cma.parameters import for_noise, tutorial_parameters
 from ..searches.cma.surrogate_cma import SurrogateCMA
 from ..searches.local.bfgs import BFGS
 from ..searches.local.limited_memory_bfgs import LimitedMemoryBFGS
@@ -81,6 +81,8 @@ class SearchFactory:
         else:
             popsize = whole_batches(popsize, start.batch_size)
         parameters = tutorial_parameters(dimension, popsize, active=True)
+        if self.measured.is_stochastic and not is_diagonal:
+            parameters = for_noise(parameters)
         strategy = (DiagonalCMA if is_diagonal else CMAES)(
             start, parameters, resolution.tol_fun, factor=factor
         )

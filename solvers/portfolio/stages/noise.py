@@ -21,6 +21,7 @@ _FIRST_SPACING, _WIDEST_SPACING = 1e-7, 0.1  # of the step size
 _SPACING_AFTER_DESCENT = 1e-4  # of its last steps. With a much wider spacing, a kink would pass for noise
 _SURPRISE = 10.0  # a descent is repeated if the noise is this many times more or less than it assumed
 _MAX_DESCENTS = 4
+
 _REPEATS = 3  # of a value that seemed precise. If it differs only once, that was an outlier
 
 _GROWTH, _WIDENING = 1.7, 15.0  # of the population and of the step size, from one noisy run to the next

@@ -32,6 +32,8 @@ class CMAES(Search):
     ) -> None:
         dimension, popsize = parameters.dimension, parameters.popsize
         self.parameters = parameters
+        given = parameters.mean_weights
+        self._mean_weights = parameters.weights[: popsize // 2] if given is None else given
         self.mean = start.point
         self.step_size = self._first_step_size = start.step_size
         self.factor = np.eye(dimension) if factor is None else factor
@@ -97,6 +99,7 @@ class CMAES(Search):
             self.normals,
             self._steps,
             self.parameters.weights,
+            self._mean_weights,
             self._constants,
             self.generation,
             self.mean,
@@ -160,9 +163,9 @@ def _refactor(covariance: Array, factor: Array) -> float:
 
 @subroutine
 def _recombine(rows: Array, order: Indices, weights: Array) -> Array:
-    """The weighted mean of the better half."""
+    """The weighted sum of the best rows, one for each weight."""
     mean = np.zeros(rows.shape[1])
-    for rank in range(weights.size // 2):
+    for rank in range(weights.size):
         for i in range(mean.size):
             mean[i] += weights[rank] * rows[order[rank], i]
     return mean
@@ -181,6 +184,7 @@ def _generation(
     normals: Array,
     steps: Array,
     weights: Array,
+    mean_weights: Array,
     constants: Array,
     generation: int,
     mean: Array,
@@ -207,11 +211,11 @@ def _generation(
     if values_settled(values, order, value_log, generation, window, tolerance):
         return Stop.TOL_FUN.value, step_size
 
-    mean_step = _recombine(steps, order, weights)
+    mean_step = _recombine(steps, order, mean_weights)
     for i in range(dimension):
         mean[i] += step_size * mean_step[i]
 
-    _cumulate(step_path, step_path_rate, mu_eff, _recombine(normals, order, weights))
+    _cumulate(step_path, step_path_rate, mu_eff, _recombine(normals, order, mean_weights))
     path_length = math.sqrt(dot(step_path, step_path, dimension)) / chi
     step_size *= math.exp(min(1.0, step_path_rate / damping * (path_length - 1)))
 

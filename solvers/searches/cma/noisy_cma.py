@@ -18,7 +18,6 @@ _STEP_GROWTH = 3.0  # over d + 10: the rate at which too much uncertainty length
 _SPAN, _SPAN_PER_VARIABLE = 20, 30
 _SPAN_SHARE = 0.25  # or within this share of the run, if that is longer
 _CUTOFF_MARGIN = 3.0  # a run is assumed to gain at most this many times its spread or its recent gain
-_MAX_FOR_MIRRORING = 0.3  # mirrored samples don't pay at a higher uncertainty
 
 
 class NoisyCMA(SurrogateCMA):
@@ -46,7 +45,7 @@ class NoisyCMA(SurrogateCMA):
 
     def _arrange_samples(self) -> None:
         normals, duplicates = self.strategy.normals, self._duplicates
-        if self._mirrored and self.uncertainty < _MAX_FOR_MIRRORING:
+        if self._mirrored:
             mirror_orthogonally(normals[:-duplicates])
         normals[-duplicates:] = normals[-2 * duplicates : -duplicates]
 

@@ -1,13 +1,16 @@
 """The constants of CMA-ES, apart from its state."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from ...numerics.arrays import Array
 from ..options import PopulationOptions, checked_popsize
+
+_NOISY_SELECTION = 1.5  # a power on the weights. The extreme ranks are the most reliable under noise
+_REPULSION = 0.4  # the weight of the worst offspring, over that of the best
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class CMAParameters:
     rank_one_rate: float  # c_1
     rank_mu_rate: float  # c_µ
     stalls_path: bool = True  # h_σ: hold the evolution path while the step size is growing fast
+    mean_weights: Array | None = None  # for the mean, if they aren't the positive `weights`
 
     @property
     def popsize(self) -> int:
@@ -76,6 +80,16 @@ def tutorial_parameters(dimension: int, popsize: int, active: bool) -> CMAParame
         rank_one_rate=rank_one_rate,
         rank_mu_rate=rank_mu_rate,
     )
+
+
+def for_noise(parameters: CMAParameters) -> CMAParameters:
+    """The mean also moves away from the worse half (Arnold 2006), which averages out more noise.
+
+    With mirrored samples, each pair then acts like a central difference.
+    """
+    better = parameters.weights.clip(0) ** _NOISY_SELECTION
+    weights = (better - _REPULSION * better[::-1]) / ((1 + _REPULSION) * better.sum())
+    return replace(parameters, mean_weights=weights, mu_eff=1 / float(weights @ weights))
 
 
 def kern_parameters(dimension: int, popsize: int, learns_covariance: bool) -> CMAParameters:
