@@ -20,7 +20,7 @@ _FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.8, 0.08, 2.0
 _GROW = 2.0  # times the length of a step that has gained
 _SHRINK = 0.865  # after d failures
 
-_POINTS_PER_VARIABLE, _LEAST_POINTS, _MOST_POINTS = 12, 20, 150  # nearest ones, that the model is fitted to
+_POINTS_PER_VARIABLE, _LEAST_POINTS, _MOST_POINTS = 8, 16, 150  # nearest ones, that the model is fitted to
 _ITERATIONS, _FIRST_ITERATIONS = 2, 8  # of the hyperparameters in a fit, and in one to many new points
 _NEAR_CANDIDATES, _UNIFORM_CANDIDATES = 100, 50  # the first lie around the minimum of the model's mean
 _CANDIDATE_DECADES = 2.0  # their distances from it range over so many, from the radius down

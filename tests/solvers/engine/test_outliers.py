@@ -1,0 +1,70 @@
+"""Functions that now and then return a wild value, as cocoex's `Noisifier` makes them."""
+
+import pickle
+
+import numpy as np
+import pytest
+from cocoex.noiser import Noisifier
+from scipy.optimize import rosen
+
+from coco_acid.solvers import create, minimize
+
+
+def ellipsoid(x):
+    return 10 + float(np.square((x - 1) * [1, 10, 30, 3]).sum() + (x.sum() - 4) ** 2)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("shares", [(0.2, 0), (0, 0.05), (0.1, 0.1)], ids=str)
+def test_the_true_minimum_is_found_and_verified(shares, seed):
+    result = minimize(Noisifier(*shares).noisify(ellipsoid), np.full(4, -seed), max_evals=1500, seed=seed)
+    assert result.success
+    assert result.fun == ellipsoid(result.x) < 10 + 1e-8
+
+
+def test_they_cost_less_than_evaluating_each_point_twice():
+    def cost(shares, seed):
+        values = []
+        function = Noisifier(*shares).noisify(lambda x: values.append(rosen(x)) or values[-1])
+        minimize(function, np.full(4, seed / 10), max_evals=800, seed=seed)
+        return np.argmax(np.array([*values, 0]) < 1e-8)
+
+    assert np.median([cost((0.05, 0), seed) / cost((0, 0), seed) for seed in range(7)]) < 2
+
+
+@pytest.mark.parametrize("method", ["portfolio", "acid", "ipop-acma", "1plus1-es"])
+@pytest.mark.parametrize("budget", [30, 100, 300, 1000, 3000])
+def test_an_isolated_low_value_is_no_success(method, budget):
+    start = np.array([3.0, 2.0, 1.0, 0.5])
+    for function in Noisifier(0, 0.05).noisify(ellipsoid), lambda x: ellipsoid(x) * (x != start).any():
+        result = minimize(function, start, method=method, max_evals=budget, seed=1)
+        assert not result.success or result.fun == ellipsoid(result.x) < 10 + 1e-6
+
+
+def test_a_low_start_is_left_behind():
+    start = np.array([3.0, 2.0, 1.0, 0.5])
+    result = minimize(lambda x: ellipsoid(x) * (x != start).any(), start, max_evals=600, seed=1)
+    assert result.success
+    assert result.fun == pytest.approx(10)
+
+
+def test_random_outliers_are_not_taken_for_noise():
+    rng = np.random.default_rng(1)
+    result = minimize(
+        lambda x: ellipsoid(x) + (rng.random() < 0.1) * rng.standard_cauchy(),
+        np.zeros(4),
+        max_evals=1000,
+        seed=1,
+    )
+    assert result.fun == ellipsoid(result.x) < 10 + 1e-8
+
+
+def test_twins_keep_to_the_bounds_and_survive_a_checkpoint():
+    function = Noisifier(0.1, 0.1).noisify(ellipsoid)
+    optimizer = create("portfolio", bounds=[(-2, 0.5)] * 4, seed=1, batch_size=3, options={"bayesian": False})
+    for step in range(500):
+        points = optimizer.ask()
+        assert (points == points.clip(-2, 0.5)).all()
+        optimizer.tell(points, [function(x) for x in points])
+        optimizer = optimizer if step % 50 else pickle.loads(pickle.dumps(optimizer))
+    assert optimizer.result.fun == pytest.approx(ellipsoid(np.full(4, 0.5)))
