@@ -1,7 +1,7 @@
 """Keeps an estimate of a noisy function's minimiser, since the lowest single value is mostly luck.
 
 From time to time the search waits while a few candidates are evaluated repeatedly, in a `Race`. The times
-don't depend on the budget, so a larger budget extends the same run.
+don't depend on the budget, since ask and tell has none.
 """
 
 import math

@@ -4,8 +4,8 @@ A stopping rule only says that a search has stopped gaining. It may sit on a pla
 differences in rounding, or be stuck in a valley that is narrower than its steps. So `success` needs a check.
 
 A point is checked when a run ends there. A run may go on long after it has found its minimum, so it is also
-interrupted for a check once the best value has stopped falling. Neither rule looks at the budget, and so a
-larger budget continues the same run.
+interrupted for a check once the best value has stopped falling. Neither rule looks at the budget, since
+ask and tell has none.
 """
 
 import logging
