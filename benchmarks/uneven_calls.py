@@ -57,7 +57,7 @@ def simulated(workers: int, function: int, instance: int) -> tuple[float, bool]:
     settings = Settings.checked("portfolio", np.zeros(DIMENSION), SIGMA0, None, None, batch_size=batch_size)
     engine = build_engine(settings, np.random.default_rng(instance), has_target=True)
     calls = SimulatedCalls(problem, target)
-    run_asynchronously(engine, calls, workers, Limits(BUDGET, target=target), (), keeps_calls=False)
+    run_asynchronously(engine, calls, workers, Limits(BUDGET, target=target), (), waits_after_error=False)
     return calls.now, calls.has_reached_target
 
 

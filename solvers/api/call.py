@@ -80,7 +80,7 @@ class Call:
                         LoggedCalls(replay, calls, engine.problem, limits.evaluations) if replay else calls
                     )
                     return run_asynchronously(
-                        engine, logged, size, limits, watchers, keeps_calls=bool(replay)
+                        engine, logged, size, limits, watchers, waits_after_error=bool(replay)
                     )
                 if replay:
                     return run_to_limit(engine, replay.around(evaluate, engine), limits, watchers)

@@ -11,6 +11,7 @@ A point is pending from `ask` until its evaluation is told. Evaluations may come
 goes on as soon as its own step is complete, whatever else is pending.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 
@@ -24,12 +25,14 @@ from .cache import EvaluationCache
 from .error_bars.estimator import ErrorBars
 from .incumbent import Incumbent
 from .noisy.estimator import NoisyEstimator
-from .optimality.check_result import EXHAUSTIVE
+from .optimality.check_result import EXHAUSTIVE, CheckResult, Optimality
 from .pending import PendingPoints
 from .restarts.base import RestartStrategy
 from .result import Ending, make_result
 from .runner import Runner
 
+_TOLD_POINTS = 200  # more than can wait for their twins
+_MOST_SHOWN = 100  # variables in a message
 _MOST_RESIDUALS = 5_000_000  # in all the points of one `ask`. A step with more is handed out in parts
 
 
@@ -57,6 +60,8 @@ class Engine:
         self.incumbent = incumbent or Incumbent(self.problem.space.x0)
         self.evaluations = self.skipped = self.failures = self.timeouts = self.steps = 0
         self.pending = PendingPoints(shares_evaluations=cache is not None)
+        self._start = copy.copy(self.incumbent)  # x0 or the best known point, once that has a value
+        self._told_points: dict[bytes, Array] = {}  # for the latest rounded ones, by the point that was asked
         self.main = Runner(strategy, cache)
         self.estimator = NoisyEstimator(self.main, self.incumbent, batch_size) if noisy else None
         self._cache, self._background, self._others = cache, background, strategy.starts.others
@@ -109,6 +114,9 @@ class Engine:
             self.failures += sample.evaluation.value is not None and sample.value == math.inf
             self.timeouts += sample.evaluation.has_timed_out
             answer = sample.evaluation._replace(point=asked[row]) if asked else sample.evaluation
+            if asked and self.main.is_filtering:
+                latest = [*self._told_points.items(), (answer.point.tobytes(), sample.point)]
+                self._told_points = dict(latest[-_TOLD_POINTS:])
             if self._cache is not None:
                 self._cache.add(answer)
             step = self.pending.resolve(answer)
@@ -123,21 +131,23 @@ class Engine:
             self.incumbent.update(searched)
         if self.estimator:
             self.estimator.observe(searched, self.evaluations)
+        if self.evaluations == 1 and self._start.value == math.inf:
+            self._start = copy.copy(self.incumbent)
         self._advance()
 
     def replace_lost_points(self) -> None:
         """For callers whose points may never come back.
 
-        A step that waits for a lost point gets a twin of it, which differs only in its last digit. If that is
+        A step that waits for a lost point gets a copy of it, which differs only in its last digit. If that is
         lost too, or there can be none, the step takes the point for a failed call.
         """
         for step, row in (lost := self.pending.take_overdue()):
-            twin = None if row in step.replaced else self.problem.domain.twin_of(step.points[row])
-            if twin is None:
+            stand_in = None if row in step.replaced else self.problem.domain.next_float(step.points[row])
+            if stand_in is None:
                 step.received[row] = failure_at(step.points[row], len(self.problem.constraints.nonlinear))
                 step.cost += 1
             else:
-                step.replace(row, twin)
+                step.replace(row, stand_in)
         if lost:
             self._advance()
 
@@ -148,7 +158,10 @@ class Engine:
         # Even without outliers a runner may know a better point: a cached one that a grown tolerance admits.
         for runner in runners:
             runner.incumbent.correct(self.problem.outliers)
-            self.incumbent.adopt(runner.incumbent)
+            if self.incumbent.adopt(runner.incumbent):
+                self.incumbent.point = self._told_points.get(
+                    self.incumbent.point.tobytes(), self.incumbent.point
+                )
         self.incumbent.correct(self.problem.outliers)
         if self.estimator:
             self.estimator.advance()
@@ -178,9 +191,14 @@ class Engine:
         check = EXHAUSTIVE if self.is_exhausted else self.main.strategy.check_result.at(self.incumbent.value)
         if self.estimator:
             check = self.estimator.amend(check)
-        result = make_result(self.best, check, ending, target, self.evaluations - self.skipped, self.steps)
+        best = self.best
+        if not self.estimator and self._start.value < best.value:  # the result is never worse than the start
+            point = best.point.tolist() if best.point.size <= _MOST_SHOWN else "another point"
+            others = f"; the best value elsewhere is {best.value!r}, at {point}"
+            best, check = self._start, CheckResult(Optimality.ISOLATED_START, remark=others)
+        result = make_result(best, check, ending, target, self.evaluations - self.skipped, self.steps)
         if self.timeouts:
             result["message"] += f" {self.timeouts} of {result.nfev} calls timed out, by eval_timeout."
         if self._error_bars:
-            self._error_bars.add_to(result, self.best)
+            self._error_bars.add_to(result, best)
         return result

@@ -40,8 +40,8 @@ class Limits(NamedTuple):
         """The default budget says nothing of how costly the calls are, so no solver plans by it."""
         return None if self.has_default_budget else int(self.evaluations)
 
-    def reached_by(self, engine: Engine) -> Ending | None:
-        """A search that has finished early first gets its error bars, if the budget allows."""
+    def ending_for(self, engine: Engine) -> Ending | None:
+        """None to go on. A search that has finished early goes on for its error bars, which this begins."""
         ending = self._first_reached(engine)
         is_early = ending and ending.status in _EARLY_ENDS and engine.evaluations < self.evaluations
         return None if is_early and engine.finish_error_bars() else ending
@@ -86,7 +86,7 @@ def run_to_limit(
     target = -math.inf if limits.target is None else limits.target
 
     def take_steps() -> Ending:
-        ending = limits.reached_by(engine)  # known points may have reached the target already
+        ending = limits.ending_for(engine)  # known points may have reached the target already
         while not ending:
             if serial_fun and can_run_serially(engine, limits.evaluations):
                 try:
@@ -103,16 +103,21 @@ def run_to_limit(
 
 
 def run_asynchronously(
-    engine: Engine, calls: Calls, workers: int, limits: Limits, watchers: Sequence[Watcher], keeps_calls: bool
+    engine: Engine,
+    calls: Calls,
+    workers: int,
+    limits: Limits,
+    watchers: Sequence[Watcher],
+    waits_after_error: bool,
 ) -> OptimizeResult:
     """Give a worker its next point as soon as it is free. At the end, wait for the calls that still run.
 
-    With `keeps_calls`, it also waits for them before it raises a call's exception. The run depends on nothing
-    but the order in which calls end, so a log can replay it.
+    With `waits_after_error`, it also waits for them before it raises a call's exception. The run depends on
+    nothing but the order in which calls end, so a log can replay it.
     """
 
     def keep_workers_busy() -> Ending:
-        ending, submitted, running, errors = limits.reached_by(engine), 0, 0, list[Exception]()
+        ending, submitted, running, errors = limits.ending_for(engine), 0, 0, list[Exception]()
         while running or not (ending or errors):
             if not (ending or errors) and (
                 free := int(min(workers - running, limits.evaluations - submitted))
@@ -129,7 +134,7 @@ def run_asynchronously(
             else:
                 engine.evaluations += 1
                 errors.append(evaluation)
-                if not keeps_calls:
+                if not waits_after_error:
                     break
         if errors:
             raise errors[0]
@@ -140,7 +145,7 @@ def run_asynchronously(
 
 
 def _ending_after_step(engine: Engine, limits: Limits, watchers: Sequence[Watcher]) -> Ending | None:
-    ending = limits.reached_by(engine)
+    ending = limits.ending_for(engine)
     for watch in watchers:
         ending = watch(engine) or ending
     return ending

@@ -22,6 +22,7 @@ _STEEPER = 2.0  # times the steepest recent slope is too steep
 _NEGLIGIBLE = 0.03  # of a typical outlier. Few are smaller, so none is suspected in such a difference
 _ROUNDING = 1e4 * EPSILON
 _EXPLAINED = 1e-3  # a twin needs no second if it leaves only this share of the difference from the neighbour
+_SLOPE_MARGIN = 100.0  # the slope towards a twin may be this many times the steepest that is known
 _MOST_TWINS = 4
 
 
@@ -71,9 +72,11 @@ class OutlierFilter:
             changes, rounding = np.abs(values - self._neighbour_values), _ROUNDING * np.abs(values)
             steepest = self._slopes.max()
             is_steep = ~(changes <= _STEEPER * steepest * self._distances + rounding)
-            is_wide = changes > _NEGLIGIBLE * self._problem.outliers.typical_size
+            is_wide = (changes > _NEGLIGIBLE * self._problem.outliers.typical_size) | (
+                reliance is Reliance.ALL
+            )
             slopes = np.fmax(changes / np.maximum(self._distances, TWIN_DISTANCE), steepest)
-            tolerances = rounding + np.fmin(1e3 * TWIN_DISTANCE * slopes, _EXPLAINED * changes)
+            tolerances = rounding + np.fmin(_SLOPE_MARGIN * TWIN_DISTANCE * slopes, _EXPLAINED * changes)
         is_doubtful = np.isfinite(values) & (is_steep | (is_wide & (values < relied_on_below)))
         self._doubts = [
             _Doubt(row, [samples[row]], self._neighbour_values[row], tolerances[row])
@@ -103,7 +106,7 @@ class OutlierFilter:
         )
         if is_explained or any(abs(twin.value - other.value) <= doubt.tolerance for other in doubt.samples):
             self.samples[doubt.row] = twin
-            outliers.correct(own.value, twin)
+            outliers.add_correction(own.value, twin)
             return True
         doubt.samples.append(twin)
         if len(doubt.samples) <= _MOST_TWINS:

@@ -1,6 +1,7 @@
 """Runs the searches of one restart strategy, one after another."""
 
 import logging
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -122,16 +123,25 @@ class Runner:
         """The samples of the search's step. There are none yet if `step` now holds twins of some."""
         if self._filter and self._filter.is_busy:
             self._filter.vote(samples)
-            self.incumbent.correct(self.problem.outliers)
         elif self.problem.outliers.are_present:
             self._filter = self._filter or OutlierFilter(self.problem, self.strategy.starts.rng)
             self._filter.review(samples, self.search.reliance, self.outcome.best_value)
         else:
             return samples
         if not self._filter.is_busy:
+            self._correct_incumbent(self._filter.samples)
             return self._filter.samples
         self.step = Step(self._filter.twins(), self.search.needs_residuals)
         return []
+
+    def _correct_incumbent(self, confirmed: list[Sample]) -> None:
+        """Its value is also wrong if its point has now given a higher one, as after a random outlier."""
+        best, outliers = self.incumbent, self.problem.outliers
+        for sample in confirmed:
+            is_higher = best.value < sample.value < math.inf and not math.isclose(best.value, sample.value)
+            if is_higher and np.array_equal(sample.point, best.point):
+                outliers.add_correction(best.value, sample)
+        best.correct(outliers)
 
     @property
     def is_filtering(self) -> bool:
@@ -185,8 +195,8 @@ class Runner:
 
     def _next_search(self, stop: int) -> Search:
         outcome = self.outcome
-        if self.search.outlier:
-            self.problem.outliers.add(self.search.outlier)
+        if self.search.outlier_size:
+            self.problem.outliers.add(self.search.outlier_size)
         outcome.stop = Stop(stop or Stop.DIVERGED)
         outcome.last_point = self.step.points[0].copy() if outcome.evaluations else None
         if outcome.stop is not Stop.PAUSED:

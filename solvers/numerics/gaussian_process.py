@@ -4,7 +4,7 @@ The covariance is a Matérn 5/2 kernel plus quadratic terms and noise, on positi
 has stretched. The values are warped by log(1 + value / offset), so that a few large ones don't hide the
 differences between the small ones. All hyperparameters climb the posterior density (Rasmussen and Williams
 2006, equation 5.9) by a few steps in each fit, with a step length of their own that grows while the
-gradient keeps its sign.
+gradient keeps its sign (Rprop, Riedmiller and Braun 1993).
 """
 
 import math
@@ -26,6 +26,7 @@ _PRIORS = {
     "length scale": (1.2, 1.0),
     "offset": (1.0, 3.0),
 }
+_NOISE, _GROWING_NOISE, _LENGTH, _MATRIX = 4, 5, 6, 8  # their places above. The matrix's entries follow them
 _STRETCH, _SHEAR = 0.7, 0.2  # the prior deviations in the matrix's logarithm, on and off its diagonal
 _CONSTANT_VARIANCE = 100.0
 _JITTER = 1e-12  # keeps the covariance positive definite
@@ -57,15 +58,15 @@ class GaussianProcess:
 
     def _condition(self, positions: Array) -> bool:
         count, dimension = positions.shape
-        self._variances = np.exp(2 * self._logs[:6])
-        self._length, self._offset = np.exp(self._logs[6:8]).tolist()
-        exponents, axes, _ = lapack.dsyevd(self._logs[8:].reshape(dimension, dimension))
+        self._variances = np.exp(2 * self._logs[:_LENGTH])
+        self._length, self._offset = np.exp(self._logs[_LENGTH:_MATRIX]).tolist()
+        exponents, axes, _ = lapack.dsyevd(self._logs[_MATRIX:].reshape(dimension, dimension))
         self.stretch = (axes * np.exp(exponents)) @ axes.T
         self._positions = stretched = positions @ self.stretch
         self._squares = np.vecdot(stretched, stretched)
 
         covariance, self._terms, self._distances = self._covariance(stretched)
-        noise = self._variances[4] + self._variances[5] * self._squares**3
+        noise = self._variances[_NOISE] + self._variances[_GROWING_NOISE] * self._squares**3
         covariance.flat[:: count + 1] += _JITTER * covariance.diagonal() + noise
         warped = np.log1p(self._rises / self._offset)
         self._factor, weights, failed = lapack.dposv(covariance, warped[:, np.newaxis], lower=1)
@@ -75,7 +76,7 @@ class GaussianProcess:
             self._logs = self._prior_means
             return False
 
-        linear, full, diagonal, spherical = self._variances[:4]
+        linear, full, diagonal, spherical = self._variances[:_NOISE]
         self._gradient = linear * (weights @ stretched)
         curvatures = diagonal * (weights @ stretched**2) + spherical * (weights @ self._squares)
         self._hessian = 2 * (full * (stretched.T * weights) @ stretched + np.diag(curvatures))
@@ -106,7 +107,7 @@ class GaussianProcess:
         by_overlap = slopes * (variances[0] + 2 * variances[1] * self._terms[0]) + 2 * radial
         by_overlap.flat[:: len(slopes) + 1] += (
             2 * variances[3] * (slopes @ squares)
-            + 3 * variances[5] * own_slopes * squares**2
+            + 3 * variances[_GROWING_NOISE] * own_slopes * squares**2
             - 2 * radial.sum(axis=1)
         )
         by_stretch = (
@@ -122,8 +123,8 @@ class GaussianProcess:
                 variance * np.vdot(slopes, term)
                 for variance, term in zip(variances, self._terms, strict=False)
             ),
-            variances[4] * own_slopes.sum(),
-            variances[5] * own_slopes @ squares**3,
+            variances[_NOISE] * own_slopes.sum(),
+            variances[_GROWING_NOISE] * own_slopes @ squares**3,
             np.vdot(radial, self._distances**2) * self._length**2 / 5,
             self._weights @ shares / self._scale - (1 - shares).sum(),  # with the Jacobian of the warp
         ]
@@ -148,13 +149,16 @@ class GaussianProcess:
         stretched = np.vstack([positions, pending]) @ self.stretch
         cross = self._covariance(stretched)[0]
         whitened = lapack.dtrtrs(self._factor, cross.T, lower=1)[0]
-        squares, (linear, full, diagonal, spherical) = np.vecdot(stretched, stretched), self._variances[:4]
+        squares, (linear, full, diagonal, spherical) = (
+            np.vecdot(stretched, stretched),
+            self._variances[:_NOISE],
+        )
         variances = 1 + _CONSTANT_VARIANCE + squares * (linear + (full + spherical) * squares)
         variances += diagonal * (stretched**4).sum(axis=1) - (whitened**2).sum(axis=0)
         if len(pending):
             rows = slice(len(positions), None)
             shared = self._covariance(stretched[rows], stretched)[0] - whitened[:, rows].T @ whitened
-            noise = (self._variances[4] + _JITTER * _CONSTANT_VARIANCE) * np.eye(len(pending))
+            noise = (self._variances[_NOISE] + _JITTER * _CONSTANT_VARIANCE) * np.eye(len(pending))
             _, solved, failed = lapack.dposv(shared[:, rows] + noise, shared)
             variances -= 0.0 if failed else (shared * solved).sum(axis=0)
         return cross @ self._weights, np.sqrt(self._scale * variances.clip(0))

@@ -39,7 +39,7 @@ class ResidualModel:
 
     Attributes:
         length: The distance at which cubic terms matter as much as quadratic ones.
-        noise: The length of the noise in the first point's residuals.
+        noise: The norm of the noise in the first point's residuals.
         smoothed: The sum of squares at each point, with the noise taken out.
     """
 

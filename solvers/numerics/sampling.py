@@ -35,6 +35,5 @@ def mirror_orthogonally(normals: Array) -> None:
 
 def random_direction(rng: np.random.Generator, dimension: int) -> Array:
     """A unit vector in which every variable takes part."""
-    direction = rng.uniform(-0.5, 0.5, dimension)
-    direction += np.copysign(0.5, direction)
+    direction = rng.uniform(0.5, 1, dimension) * rng.choice([-1.0, 1.0], dimension)
     return np.asarray(direction / math.sqrt(direction @ direction))

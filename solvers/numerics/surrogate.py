@@ -26,7 +26,7 @@ def _model_sizes(dimension: int) -> list[int]:
 
 
 class FitBudget:
-    """Limits the number of fits, which are costly. Only runs that lower the best value earn more.
+    """Limits the costly fits. A run earns more if it leads, or if f is imprecise.
 
     It counts fits and not seconds, so that a run never depends on the clock.
     """

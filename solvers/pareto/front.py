@@ -35,6 +35,10 @@ class Front:
         self.hypervolume, self.evaluations = 0.0, 0
         self._gaps: list[tuple[float, list[float], list[float]]] = []  # a heap, largest area first
 
+    @property
+    def has_whole_history(self) -> bool:
+        return not self.history or len(self.history) < _HISTORY * self.history[0][0].size
+
     def evaluate(self, point: Array) -> Objectives:
         """Both values are infinite if either isn't finite."""
         if self.evaluations == self._budget:
@@ -43,7 +47,7 @@ class Front:
         values = self._function(point)
         if not math.isfinite(values[0] + values[1]):
             return math.inf, math.inf
-        if len(self.history) < _HISTORY * point.size:
+        if self.has_whole_history:
             self.history.append((point.copy(), values))
         if (index := self.values.add(values)) is not None:
             dominated = self.values.discarded if len(self.values) <= len(self.points) else []

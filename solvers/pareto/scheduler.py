@@ -39,10 +39,10 @@ def search_front(front: Front, starts: StartSampler, options: ParetoOptions) -> 
     dimension = starts.space.dimension
     factory = SearchFactory(PortfolioOptions(options.tol_fun), starts, Measurements(dimension))
     methods = [
-        _Method(partial(interpolate, front), 0.03),
-        _Method(partial(mutate, front, starts.rng, starts.space.step_size), 0.03),
-        _Method(LocalRuns(front, factory).take_turn, 0.1),
-        _Method(GlobalRuns(front, factory).take_turn, 0.5),
+        _Method(partial(interpolate, front), least_weight=0.03),
+        _Method(partial(mutate, front, starts.rng, starts.space.step_size), least_weight=0.03),
+        _Method(LocalRuns(front, factory).take_turn, least_weight=0.1),
+        _Method(GlobalRuns(front, factory).take_turn, least_weight=0.5),
     ]
     with suppress(BudgetSpent):
         open_front(front, factory)

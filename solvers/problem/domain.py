@@ -61,13 +61,13 @@ class Domain:
                     self._last_feasible = repaired[row].copy()
         return repaired + 0.0, distances  # adding zero turns -0 into 0
 
-    def twin_of(self, point: Array) -> Array | None:
+    def next_float(self, point: Array) -> Array | None:
         """The next float inwards on the largest continuous variable, or None if there is no such variable."""
         if not self.continuous.any():
             return None
-        twin, axis = point.copy(), np.where(self.continuous, np.abs(point), -1).argmax()
-        twin[axis] = np.nextafter(point[axis], math.inf if point[axis] < self.upper[axis] else -math.inf)
-        return twin
+        moved, axis = point.copy(), np.where(self.continuous, np.abs(point), -1).argmax()
+        moved[axis] = np.nextafter(point[axis], math.inf if point[axis] < self.upper[axis] else -math.inf)
+        return moved
 
     def completed(self, points: Array) -> Array:
         """Those of the points whose integers allow the bounds and linear constraints, projected onto them."""

@@ -5,13 +5,13 @@ import numpy as np
 from ..numerics.arrays import Array
 from .evaluation import Sample
 
-TWIN_DISTANCE = 2e-14  # of each variable's size. So short a move changes f by no more than rounding does
+TWIN_DISTANCE = 2e-13  # of each variable's size. So short a move changes f by little more than rounding does
 _KEPT = 50  # of the latest outliers
-_TOLERATED_DISPUTES = 3
+_DISPUTES, _DISPUTES_PER_OUTLIER = 3, 0.25  # with more than these, the function is noisy at every point
 
 
 class Outliers:
-    """One record is shared by all runs on a problem. A `NoiseProbe` finds the first outlier."""
+    """Shared by all runs. A probe or BFGS finds the first outlier, and `OutlierFilter` the rest."""
 
     def __init__(self) -> None:
         self.are_present = False
@@ -24,18 +24,21 @@ class Outliers:
     def add(self, size: float) -> None:
         self._sizes, self._count = [*self._sizes[1 - _KEPT :], size], self._count + 1
         self.typical_size = sorted(self._sizes)[(len(self._sizes) - 1) // 2]
-        self.are_present = self._disputes <= _TOLERATED_DISPUTES + self._count / 4
+        self._weigh_disputes()
 
-    def correct(self, wrong_value: float, sample: Sample) -> None:
+    def _weigh_disputes(self) -> None:
+        self.are_present = self._disputes <= _DISPUTES + _DISPUTES_PER_OUTLIER * self._count
+
+    def add_correction(self, wrong_value: float, sample: Sample) -> None:
         self.add(abs(sample.value - wrong_value))
         if wrong_value < sample.value:
             self.can_be_low = True
             self.corrections = dict([*self.corrections.items(), (wrong_value, sample)][-_KEPT:])
 
     def add_dispute(self) -> None:
-        """No two twins of a point agreed. If that is common, the function is noisy at every point."""
+        """No two twins of a point agreed."""
         self._disputes += 1
-        self.are_present = self._disputes <= _TOLERATED_DISPUTES + self._count / 4
+        self._weigh_disputes()
 
 
 def twin_points(points: Array, sizes: Array | float) -> Array:

@@ -88,7 +88,7 @@ class Search(ABC):
     in_caller_variables = False  # True if `points` must not be mapped through a `Space`
     reliance = Reliance.SLOPES  # on values that are free of outliers
     needs_residuals = False  # True for a `SampleSearch` that reads them
-    outlier = 0.0  # the size of one that it has found, for the engine to note when it stops
+    outlier_size = 0.0  # of one that it has found, for the engine to note when it stops
 
     # Whoever makes the search may set these before the engine gets it.
     pause_after = math.inf  # evaluations, after which the engine stops it with `PAUSED`

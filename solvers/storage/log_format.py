@@ -17,7 +17,7 @@ NUMBER, VALUE, VIOLATION = "evaluation", "value", "violation"
 TIME, RUN, SEED = "time", "run", "seed"
 FUNCTION = "function"  # its `Fingerprint`. Logs of release 0.2.0 lack this column
 TIMED_OUT = "timed_out"  # 1 if the call did. The column appears with the first such call
-BUDGET = "max_evals"  # as stated in the call that wrote the row. Logs of release 0.2.0 lack this column
+BUDGET = "budget"  # max_evals of the call that wrote the row. Logs of release 0.2.0 lack this column
 VERSION = "coco_acid_log"  # comes last, so a row that has it is whole
 
 _VARIABLE = re.compile(r"x\d+")

@@ -54,7 +54,7 @@ class Replay:
         }
         self.file, self._constraints, self._has_residuals = file, constraints, has_residuals
         self._fingerprint, self._workload = str(fingerprint), Workload()
-        self._budget: int | None = None
+        self._stated_budget: int | None = None
         stored = int(file.last_seed) if file.last_seed.isdigit() else secrets.randbelow(_SEEDS)
         self.seed = stored if seed is None else seed
         self._run, self._earlier_rows = file.last_run, file.rows_before_last_run
@@ -68,12 +68,12 @@ class Replay:
         return self._next is not None
 
     def follow(self, workload: Workload) -> None:
-        """From now on, its budget is that of the row that was last replayed or written."""
-        self._workload, self._budget = (
+        """Show the solver each replayed row's budget, and then this call's."""
+        self._workload, self._stated_budget = (
             workload,
             workload.budget if log_format.BUDGET in self._columns else None,
         )
-        workload.budget = self._logged_budget if self._next else self._budget
+        workload.budget = self._logged_budget if self._next else self._stated_budget
 
     @property
     def _logged_budget(self) -> int | None:
@@ -161,7 +161,7 @@ class Replay:
 
     def record(self, number: int, evaluation: Evaluation, problem: Problem) -> None:
         problem.check_residuals([evaluation])
-        self._workload.budget = self._budget
+        self._workload.budget = self._stated_budget
         self.file.append(self._cells(number, evaluation, problem))
 
     def _cells(self, number: int, evaluation: Evaluation, problem: Problem) -> dict[str, str]:
@@ -183,7 +183,7 @@ class Replay:
             cells |= zip(
                 log_format.residual_names(residuals.size), map(repr, residuals.tolist()), strict=True
             )
-        optional = {log_format.BUDGET: str(self._budget or ""), log_format.FUNCTION: self._fingerprint}
+        optional = {log_format.BUDGET: str(self._stated_budget or ""), log_format.FUNCTION: self._fingerprint}
         return (
             cells
             | {name: cell for name, cell in optional.items() if name in self._columns}

@@ -29,9 +29,9 @@ class Derivative:
     Attributes:
         positions: Where it wants the next evaluations. They are empty once it has finished.
         slopes: Of the residuals and then of the constraints' values. None if every try had a failed call.
-        error: The length of the error in the residuals' slopes.
+        error: The norm of the error in the residuals' slopes.
         step: The step length that gave them.
-        linear_range: The distance over which they would change by their own length.
+        linear_range: The distance over which they would change by their own norm.
     """
 
     def __init__(self, direction: Array, room: tuple[float, float], longest: float) -> None:
@@ -74,11 +74,11 @@ class Derivative:
         # The last two columns of Q are what a parabola and a cubic leave unexplained.
         cubic, quartic = np.linalg.norm(np.linalg.qr(powers).Q[1:, 3:].T @ changes[:, :count], axis=1)
         error = float(np.linalg.norm(weights[1]) * max(quartic, _CUBIC_SHARE * cubic))
-        length, curvature = (float(np.linalg.norm(row[:count])) for row in (slopes, curvatures))
-        relative_error = error / length if length else math.inf
+        norm, curvature = (float(np.linalg.norm(row[:count])) for row in (slopes, curvatures))
+        relative_error = error / norm if norm else math.inf
         is_lost_in_noise = min(relative_error, self._relative_error) > 1 / _FACTOR and not self._has_turned
         if is_best := self.slopes is None or relative_error < self._relative_error:
             self.slopes, self.error, self.step = slopes / self._tried, error / self._tried, self._tried
             self._relative_error = relative_error
-            self.linear_range = self._tried * length / max(2 * curvature - 3 * error, 1e-300)
+            self.linear_range = self._tried * norm / max(2 * curvature - 3 * error, 1e-300)
         return is_best or is_lost_in_noise

@@ -9,7 +9,6 @@ import math
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ...numerics.arrays import Array
 from ..incumbent import Incumbent
 from ..pending import Step
 from ..restarts.safeguards import Safeguards
@@ -18,10 +17,10 @@ from .differences import POINTS
 from .jacobian import Jacobian
 
 _MAX_DIMENSION = 1000
-_SETTLED = 1e-3  # the best point has settled if no variable has moved by more than this share of its size
-_PATIENCE = 3  # for this many evaluations for each of d + 1
-_SHARE = 0.2  # of all evaluations may go to Jacobians
-_RESERVE = 1.5  # times the cost of one is kept at the end of a stated budget, if that is within the share
+_PATIENCE = 3  # the best point has settled if it has made no notable move in 3·(d + 1) evaluations
+_NOTABLE_MOVE, _NOTABLE_GAIN = 1e-3, 1e-6  # it takes both: this share of a variable, and this of the value
+_SHARE = 0.2  # the share of all evaluations that may go to Jacobians
+_RESERVE = 1.5  # the last chance is when a stated budget has this many times a Jacobian's cost left
 _MOST_AT_THE_END = 2  # since its own points may lower the value, and so move the best point
 
 
@@ -38,15 +37,17 @@ class ErrorBars:
         self._reach = np.zeros(0)
         self._spent = self._runs = self._at_the_end = 0
         self._cost = POINTS * self._dimension + 1  # of the last Jacobian, or the least that one can have
-        self._anchor, self._anchored_at = self._problem.space.x0, 0
+        self._anchor, self._anchored_at = Incumbent(self._problem.space.x0), 0
+        self._value = math.inf  # at the point of the last Jacobian
 
     def next_row(self, has_free_worker: bool) -> tuple[Step, int] | None:
         return (self.step, self.step.unasked.popleft()) if self.step.unasked else None
 
     def advance(self, best: Incumbent, evaluations: int, runs: int) -> None:
         """Go on with the Jacobian if its step is complete, or begin one if it is time."""
-        if (np.abs(best.point - self._anchor) > _SETTLED * np.abs(self._anchor)).any():
-            self._anchor, self._anchored_at = best.point, evaluations
+        has_moved = (np.abs(best.point - self._anchor.point) > _NOTABLE_MOVE * np.abs(best.point)).any()
+        if has_moved and not _is_as_good(self._anchor.value, best):
+            self._anchor, self._anchored_at = Incumbent(best.point, best.value), evaluations
         if self._unfinished and self.step.is_complete:
             self._go_on(self._unfinished)
         if self._unfinished:
@@ -54,7 +55,8 @@ class ErrorBars:
         has_settled = evaluations - self._anchored_at >= _PATIENCE * (self._dimension + 1)
         is_good_time = (has_settled or runs > self._runs) and self._spent <= _SHARE * evaluations
         budget, reserve = self._strategy.starts.workload.budget or math.inf, _RESERVE * self._cost
-        is_last_chance = self._cost <= budget - evaluations <= reserve <= _SHARE * budget
+        can_afford = self._cost <= budget - evaluations and reserve <= _SHARE * budget
+        is_last_chance = can_afford and budget - evaluations <= reserve
         self._runs = runs
         if is_good_time or is_last_chance:
             self._begin_if_outdated(best)
@@ -66,7 +68,7 @@ class ErrorBars:
         return self._unfinished is not None
 
     def _begin_if_outdated(self, best: Incumbent) -> bool:
-        if self._obstacle(best) or self._holds_at(best.point):
+        if self._why_impossible(best) or self._holds_at(best):
             return False
         space = self._strategy.leading_space
         step_sizes = space.in_caller_units(space.all_step_sizes, best.point)
@@ -81,14 +83,21 @@ class ErrorBars:
         self.step = Step(jacobian.points, keeps_residuals=True)
         if not len(jacobian.points):
             self._unfinished, self._jacobian, self._reach = None, jacobian, jacobian.reach()
+            self._value = (
+                float(np.square(jacobian.residuals).sum()) if jacobian.residuals is not None else math.inf
+            )
             is_whole = jacobian.derivatives and all(one.slopes is not None for one in jacobian.derivatives)
             with np.errstate(all="ignore"):
                 self._covariance = Covariance(self._problem, jacobian) if is_whole else None
 
-    def _holds_at(self, point: Array) -> bool:
-        return bool(self._jacobian and (np.abs(point - self._jacobian.point) <= self._reach).all())
+    def _holds_at(self, best: Incumbent) -> bool:
+        """A variable without any effect may drift, for as long as the value shows that it still has none."""
+        if not self._jacobian:
+            return False
+        is_near = np.abs(best.point - self._jacobian.point) <= self._reach
+        return bool((is_near | (self._jacobian.is_unused & _is_as_good(self._value, best))).all())
 
-    def _obstacle(self, best: Incumbent) -> str:
+    def _why_impossible(self, best: Incumbent) -> str:
         if best.value == math.inf:
             return "no feasible point has had a value"
         if not self._dimension:
@@ -101,18 +110,22 @@ class ErrorBars:
         count, jacobian, residuals = self._problem.residual_count, self._jacobian, best.residuals
         if residuals is None and jacobian and np.array_equal(jacobian.point, best.point):
             residuals = jacobian.residuals  # the point was known only by its sum of squares
-        if self._covariance and self._holds_at(best.point):
+        if self._covariance and self._holds_at(best):
             fields, remark = self._covariance.fields(best.point, best.value)
         else:
             fields, remark = unknown_fields(
-                count, best.point.size, self._obstacle(best) or self._excuse(best)
+                count, best.point.size, self._why_impossible(best) or self._why_missing(best)
             )
         result.update(fields, residuals=np.full(count, math.nan) if residuals is None else residuals.copy())
         result["message"] += remark
 
-    def _excuse(self, best: Incumbent) -> str:
-        if not (self._jacobian and self._holds_at(best.point)):
+    def _why_missing(self, best: Incumbent) -> str:
+        if not (self._jacobian and self._holds_at(best)):
             return f"the Jacobian at x takes at least {POINTS * self._dimension + 1} more evaluations"
         if not self._jacobian.derivatives:
             return "the constraints and bounds hold every parameter"
         return "calls next to x have failed, or keep_feasible prevented them"
+
+
+def _is_as_good(value: float, best: Incumbent) -> bool:
+    return value <= (1 + _NOTABLE_GAIN) * best.value

@@ -103,6 +103,12 @@ class Jacobian:
     def directions(self) -> Array:
         return np.array([one.direction for one in self.derivatives]).reshape(-1, self.point.size)
 
+    @property
+    def is_unused(self) -> Mask:
+        """The variables that changed nothing at all."""
+        is_flat = [one.slopes is not None and not one.slopes.any() for one in self.derivatives]
+        return np.asarray(self.directions[is_flat].any(axis=0))
+
     def by_variable(self, columns: slice) -> Array:
         """These rows of the Jacobian of the residuals and the constraints. All slopes must be known."""
         slopes = np.array([one.slopes[columns] for one in self.derivatives if one.slopes is not None])

@@ -15,11 +15,12 @@ from ...numerics.arrays import EPSILON, Array
 from ...numerics.sampling import random_direction
 from ...problem.problem import Problem
 from ...problem.space import Space
-from ...searches.base import FixedPoints, Search, Stop
+from ...searches.base import Reliance, Search, Stop
 from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.local.sqp.sqp import SQP
 from ...searches.probes.kink_probe import KinkProbe
 from ...searches.probes.noise_probe import NEGLIGIBLE_OUTLIER, Effort, NoiseProbe
+from ...searches.probes.repeat_probe import REPEATS, RepeatProbe
 from ..incumbent import Incumbent
 from ..restarts.base import Outcome
 from .axis_newton_test import AxisNewtonTest
@@ -71,13 +72,18 @@ class OptimalityCheck:
         may_be_random = self._is_interruption and self._problem.has_only_bounds
         if not (may_be_random or self._knows_outliers):
             return self._first_test()
-        self.space, self._after_search = self._problem.space, partial(self._after_repeat, self._best.value)
-        return FixedPoints(self._best.point[np.newaxis].copy(), in_caller_variables=True)
+        best = self._best
+        probe = RepeatProbe(best.point, best.value, 1 if self._knows_outliers else REPEATS)
+        probe.in_caller_variables, probe.reliance = True, Reliance.ALL
+        self.space, self._after_search = self._problem.space, partial(self._after_repeat, probe, best.value)
+        return probe
 
-    def _after_repeat(self, value: float, outcome: Outcome) -> Search | CheckResult:
-        if self._problem.outliers.are_present:
+    def _after_repeat(self, probe: RepeatProbe, value: float, outcome: Outcome) -> Search | CheckResult:
+        if self._knows_outliers:  # the runner has then corrected the best value, if that was one
             return self._first_test() if self._best.value <= value else self._result(Optimality.OUTLIER)
-        return self._first_test() if outcome.best_value == value else CheckResult(Optimality.UNCHECKED)
+        if self._problem.outliers.are_present:
+            return self.first_search()
+        return CheckResult(Optimality.UNCHECKED) if probe.is_random else self._first_test()
 
     def _first_test(self) -> Search:
         if not self._problem.has_integers:
@@ -147,6 +153,8 @@ class OptimalityCheck:
     def _after_noise_probe(self, probe: NoiseProbe, geometry: Geometry, outcome: Outcome) -> Search:
         if self._problem.outliers.are_present and not self._knows_outliers:
             return self.first_search()
+        if probe.outlier_size:  # it has passed the filter, and may be the best value itself
+            return self._result(Optimality.NOT_MINIMUM)
         kind = NewtonTest if geometry.point.size <= _MAX_FULL_DIMENSION else AxisNewtonTest
         test = kind(geometry, probe.estimate, self._best.decrease, _TOL_FUN_SLACK * self._tol_fun)
         self._noise = probe.estimate.deviation

@@ -28,6 +28,10 @@ class Optimality(Enum):
         "State that edge as a bound, or as a constraint that returns a number.",
     )
     OUTLIER = "The lowest value proved an outlier, and x is not verified as a minimum", "{go_on}."
+    ISOLATED_START = (
+        "The start has the lowest value, but that is an outlier, and so no minimum",
+        "Start from another point.",
+    )
     NOISY = (
         "x is the best estimate of the minimiser, but the noise lets no check verify it",
         "A larger budget makes the estimate more precise.",

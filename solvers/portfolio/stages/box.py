@@ -20,7 +20,7 @@ class BayesianOpening(Stage[BayesianSearch]):
         if starts.others is None or self.ended_searches or starts.problem.has_residuals:
             return False
         may_be_costly = (starts.workload.budget or 0) <= _AMPLE_BUDGET * dimension or bool(starts.known)
-        is_early = self.measured.evaluations <= starts.batch_size
+        is_early = self.measured.evaluations <= starts.batch_size and not starts.problem.outliers.are_present
         return is_early and may_be_costly and self.factory.has_useful_box and dimension <= _MAX_DIMENSION
 
     def make_search(self) -> BayesianSearch:

@@ -12,7 +12,7 @@ from ...searches.cma.noisy_cma import NoisyCMA
 from ...searches.cma.parameters import default_popsize
 from ...searches.cma.surrogate_cma import SurrogateCMA
 from ...searches.probes.noise_probe import NEGLIGIBLE_OUTLIER, Effort, NoiseProbe
-from ...searches.probes.repeat_probe import RepeatProbe
+from ...searches.probes.repeat_probe import REPEATS, RepeatProbe
 from ..measurements import IterateState, Measurements, NoisyRun
 from ..stage import Stage
 
@@ -22,7 +22,6 @@ _SPACING_AFTER_DESCENT = 1e-4  # of its last steps. With a much wider spacing, a
 _SURPRISE = 10.0  # a descent is repeated if the noise is this many times more or less than it assumed
 _MAX_DESCENTS = 4
 
-_REPEATS = 3  # of a value that seemed precise. If it differs only once, that was an outlier
 
 _GROWTH, _WIDENING = 1.7, 15.0  # of the population and of the step size, from one noisy run to the next
 _UNCERTAIN = 0.4  # a run that stagnates at a lower uncertainty was not stopped by the noise
@@ -84,7 +83,7 @@ class RepeatBestPoint(Stage[RepeatProbe]):
         measured = self.measured
         assert measured.best_point is not None
         self._repeated_value = measured.best_value
-        most = 1 if measured.noise.is_coarse_at(measured.best_value) else _REPEATS
+        most = 1 if measured.noise.is_coarse_at(measured.best_value) else REPEATS
         return RepeatProbe(measured.best_point, measured.best_value, most)
 
     def record(self, search: RepeatProbe, outcome: Outcome) -> None:

@@ -18,7 +18,7 @@ from ..base import AsynchronousSearch, Start, Stop
 # The half-width of the trust region, in step sizes:
 _FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.8, 0.08, 2.0
 _GROW = 2.0  # times the length of a step that has gained
-_SHRINK = 0.865  # after d failures
+_SHRINK = 0.865  # after d failures. It is slow, since most steps explore and are bound to fail
 
 _POINTS_PER_VARIABLE, _LEAST_POINTS, _MOST_POINTS = 8, 16, 150  # nearest ones, that the model is fitted to
 _ITERATIONS, _FIRST_ITERATIONS = 2, 8  # of the hyperparameters in a fit, and in one to many new points
@@ -90,7 +90,7 @@ class BayesianSearch(AsynchronousSearch):
             return np.asarray(centre + np.eye(centre.size)[axis] * (step if is_inside else -step))
 
         low, high = np.maximum(lower - centre, -self._radius), np.minimum(upper - centre, self._radius)
-        if self._fitted < len(self._values) > centre.size:
+        if len(self._values) > max(self._fitted, centre.size):
             self._fit(centre, low, high)
         if not self._has_model:  # all values are equal, or too many of the first points are pending
             self._radius *= _GROW if self._fitted and self._radius < (upper - lower).max() else 1.0

@@ -42,8 +42,9 @@ _NEARLY_LEVEL = 1e-4  # near any bottom, the last d gains are below this share o
 _CUTOFF_MARGIN = 10.0  # a run is assumed to gain at most this many times its recent gain
 _SINGULAR = 1e-6  # the basis is singular if its widths differ by more than this ratio
 _THINNEST = 1e-5  # the least ratio of widths in `curvature`, whose square must survive in a covariance
-# An outlier is suspected in slopes of this many times |f| per step size, or what the last gain suggests.
-_FIRST_WILD, _WILD = 30.0, 1e3
+# An outlier is suspected if:
+_FIRST_WILD = 30.0  # a first slope exceeds this many times |f| per step size
+_WILD = 1e3  # the norm of later slopes exceeds this many times the root of the last gain
 _DIVERGED = 1e20  # times the longest first move
 
 
@@ -205,7 +206,7 @@ class BFGS(Search):
         wildest = float(values[np.abs(values - self.value).argmax()])
         centre_change, change = abs(twins.item(0) - self.value), abs(twins.item(1) - wildest)
         if abs(wildest - self.value) / 2 < max(centre_change, change) < math.inf:
-            self.outlier = max(centre_change, change)
+            self.outlier_size = max(centre_change, change)
             return Stop.STALLED
         return self._on_differences(values)
 

@@ -36,8 +36,8 @@ class Effort(Enum):
 class NoiseProbe(Search):
     """The points begin `spacing` apart. While their values are equal they spread out, up to `widest`.
 
-    The result is `estimate`. A wild value is left out if its twin doesn't share it, and `outlier` is then its
-    size. Differences below `negligible` are never taken for outliers.
+    The result is `estimate`. A wild value is left out if its twin doesn't share it, and sets
+    `outlier_size`. Differences below `negligible` are never taken for outliers.
     """
 
     def __init__(
@@ -88,7 +88,7 @@ class NoiseProbe(Search):
         wildest = int(deviations.argmax())
         if self._suspect is not None:
             if limit < abs(float(values[0]) - self._suspect) < math.inf:
-                self.outlier, is_valid = (
+                self.outlier_size, is_valid = (
                     float(deviations[wildest]),
                     np.isfinite(rises) & (deviations <= limit),
                 )

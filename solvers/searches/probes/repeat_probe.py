@@ -7,6 +7,8 @@ import numpy as np
 from ...numerics.arrays import Array
 from ..base import Search, Stop
 
+REPEATS = 3  # enough to see two equal values, if only outliers differ
+
 
 class RepeatProbe(Search):
     """Repeats the point until two of its values are equal, or `most` times. The result is `is_random`."""
@@ -18,7 +20,7 @@ class RepeatProbe(Search):
     def tell(self, values: Array) -> int:
         if (value := values.item()) in self._values:
             differences = [abs(other - value) for other in self._values if other < math.inf]
-            self.outlier = max(differences) if value < math.inf else 0.0
+            self.outlier_size = max(differences) if value < math.inf else 0.0
             return Stop.FINISHED
         self._values.append(value)
         self.is_random = len(self._values) > self._most

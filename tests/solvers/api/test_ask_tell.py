@@ -55,7 +55,7 @@ def test_a_queue_that_loses_jobs_and_is_restarted(method, is_constrained):
     rng, limit = np.random.default_rng(0), {"type": "ineq", "fun": None}
     optimizer = create(method, [3, 3], 1.0, constraints=[limit] * is_constrained, seed=0)
     queue, least = list(optimizer.ask(4)), 0.5 * is_constrained
-    for turn in range(6000):
+    for turn in range(30_000):
         x = queue.pop(rng.integers(len(queue)))
         if turn % 25 != 3:
             optimizer.tell([x], [sphere(x)], [x.sum() - 1] if is_constrained else None)

@@ -59,6 +59,8 @@ def test_an_evaluation_that_nobody_asked_for_counts_for_the_result():
 class SecantMethod(SampleSearch):
     """Finds the root of a single residual, which the sum of squares alone would not show."""
 
+    needs_residuals = True
+
     def __init__(self, start, options):
         self.points = np.array([start.point, start.point + 1])
 

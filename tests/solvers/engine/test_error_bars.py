@@ -141,3 +141,9 @@ def test_ask_and_tell_gets_them_too():
         points = optimizer.ask()
         optimizer.tell(points, [misfits(x) for x in points])
     assert optimizer.result.stderr == pytest.approx(fit().stderr, rel=1e-2)
+
+
+@pytest.mark.parametrize("budget", [150, 300])
+def test_an_unused_parameter_costs_the_others_nothing(budget):
+    result = fit(lambda p: misfits([*p[:2], 0.5]), max_evals=budget)
+    assert np.isfinite(result.stderr).tolist() == [True, True, False]

@@ -1,5 +1,6 @@
 """Functions that now and then return a wild value, as cocoex's `Noisifier` makes them."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -41,11 +42,23 @@ def test_an_isolated_low_value_is_no_success(method, budget):
         assert not result.success or result.fun == ellipsoid(result.x) < 10 + 1e-6
 
 
-def test_a_low_start_is_left_behind():
+def test_a_low_start_stays_the_result_and_the_message_has_the_minimum():
     start = np.array([3.0, 2.0, 1.0, 0.5])
     result = minimize(lambda x: ellipsoid(x) * (x != start).any(), start, max_evals=600, seed=1)
-    assert result.success
-    assert result.fun == pytest.approx(10)
+    assert (result.fun, result.success) == (0, False)
+    assert "the best value elsewhere is 10.0" in result.message
+
+
+@pytest.mark.parametrize("bounds", [None, [(-5, 5)] * 2])
+@pytest.mark.parametrize("wild_call", [2, 5, 12, 30])
+def test_a_single_wild_call_is_corrected(wild_call, bounds):
+    calls = itertools.count(1)
+
+    def function(x):
+        return -50 if next(calls) == wild_call else 1 + np.square(x - 1).sum()
+
+    result = minimize(function, [4, -4], bounds=bounds, max_evals=200, seed=1)
+    assert result.fun == pytest.approx(1)
 
 
 def test_random_outliers_are_not_taken_for_noise():

@@ -40,10 +40,11 @@ _UNKNOWN_SLOPE = 3.0  # after a poor step, a slope with a larger variance than t
 _GEOMETRY_STEP = 0.15  # radii
 # A batch tries other radii too, and measures the slopes at the end of the step.
 _OTHER_RADII, _SPECULATIVE_STEP = (0.4, 2.5), 0.1  # in lengths of the step
+_POINTS_PER_RADIUS = 3  # so most of a batch goes to the slopes
 
 # Stopping:
 _ROUNDING = 100 * EPSILON  # of a sum of squares, or of a variable
-_VISIBLE = 0.3  # a gain is visible above this share of the noise's length times that of the residuals
+_VISIBLE = 0.3  # a gain is visible above this share of the noise's norm times that of the residuals
 _INSIDE = 0.5  # a step below this share of the radius has ended at the model's own minimum
 _PATIENCE, _MAX_STEPS = 6, 100  # steps for each of d + 1: without a visible gain, and in all
 _CUTOFF_MARGIN = 10.0  # a run is assumed to gain at most this many times what its model predicts
@@ -134,7 +135,7 @@ class GaussNewton(SampleSearch):
         return not lacking.size
 
     def _radius_factor(self, values: Array, noise: float, change: float) -> float:
-        """`change` is the length of the Jacobian, per radius."""
+        """`change` is the norm of the Jacobian, per radius."""
         if not self._trials:
             return _RETREAT if values.min() == math.inf else 1.0
         best = int(values[: len(self._trials)].argmin())
@@ -178,7 +179,7 @@ class GaussNewton(SampleSearch):
 
         if trial.predicted_gain > 0 and (has_slopes or not self._has_failed):
             steps = [step]
-            for factor in _OTHER_RADII[: (self._batch_size - 1) // 3]:
+            for factor in _OTHER_RADII[: (self._batch_size - 1) // _POINTS_PER_RADIUS]:
                 if factor < 1 or trial.length > _INSIDE:
                     steps.append(least_value(model, factor * trial.length, low, high))
             origin, length = step, _SPECULATIVE_STEP * trial.length
