@@ -46,6 +46,7 @@ class Iterate:
     # If False, descents from here go ahead of new runs. If True, they take turns with those, and are given up
     # as soon as one finds a lower value.
     shares_budget: bool = False
+    is_among_ripples: bool = False  # at the start of a rugged function. It shares the budget after one turn
 
 
 @dataclass

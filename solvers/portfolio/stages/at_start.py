@@ -74,3 +74,4 @@ class RuggednessTest(Stage[FixedPoints]):
         if not measured.noise.is_rough_at(trial.value):
             change = max(abs(trial.change), abs(outcome.best_value - trial.value))
             measured.slope_share = change / trial.predicted_gain
+        self.iterate.is_among_ripples = measured.is_rugged

@@ -23,6 +23,7 @@ _ASYNCHRONOUS_STEP, _ASYNCHRONOUS_POPULATION = 0.6, 2.5  # times sigma0, and tim
 _MAX_RELATIVE_NOISE = 0.03  # with more random noise than this, descents are useless
 # The lengths of turns, in evaluations per variable:
 _FIRST_TURN, _TURN = 250, 50  # of any descent in a box
+_RUGGED_TURN = 10  # of the first descent among ripples, which is worth a short try
 _CMA_TURN = 300  # of CMA-ES, even without a box, since it may be crossing a plateau
 _SHORT_CMA_TURN = 100  # if BFGS was still gaining when it stalled, which suggests a long valley
 
@@ -33,6 +34,8 @@ class _IterateStage(Stage[SomeSearch]):
     _paused_at: Iterate | None = None
 
     def turn_length(self) -> float:
+        if self.iterate.is_among_ripples and not self.iterate.shares_budget:
+            return _RUGGED_TURN * self.measured.dimension * math.sqrt(self.starts.batch_size)
         length = (_TURN if self.iterate.shares_budget else _FIRST_TURN) * self.measured.dimension
         return length * math.sqrt(self.starts.batch_size) if self.factory.has_useful_box else math.inf
 
@@ -104,7 +107,7 @@ class TrustRegionDescent(_Descent[TrustRegion]):
         is_converging = self._last_gain < _CONVERGING * gain_before and not search.is_ill_conditioned
         goes_on = is_converging or self.measured.noise.is_coarse_at(search.value)
         iterate.paused_search = search if goes_on else self.factory.bfgs_from(iterate, search.curvature())
-        iterate.shares_budget = before.shares_budget or self.measured.is_rugged
+        iterate.shares_budget = before.shares_budget or before.is_among_ripples
 
 
 class BFGSDescent(_Descent[BFGS]):
