@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..numerics.arrays import EPSILON, Array
 from ..problem.evaluation import Sample
@@ -88,7 +89,7 @@ class OutlierFilter:
         """The distance to the nearest recent point, and its value."""
         if not self._values.size:
             return np.full(len(points), math.inf), np.full(len(points), math.nan)
-        distances = np.array([np.linalg.norm((points - one) / self._steps, axis=1) for one in self._points])
+        distances = cdist(self._points / self._steps, points / self._steps)
         return distances.min(axis=0), self._values[distances.argmin(axis=0)]
 
     def vote(self, twins: list[Sample]) -> None:
