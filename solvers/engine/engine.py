@@ -19,20 +19,19 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..numerics.arrays import Array
-from ..problem.evaluation import Evaluation, failure_at
+from ..problem.evaluation import Evaluation, Sample, failure_at
 from .background import BackgroundRuns
 from .cache import EvaluationCache
 from .error_bars.estimator import ErrorBars
 from .incumbent import Incumbent
 from .noisy.estimator import NoisyEstimator
-from .optimality.check_result import EXHAUSTIVE, CheckResult, Optimality
-from .pending import PendingPoints
+from .optimality.check_result import EXHAUSTIVE, isolated_start
+from .pending import PendingPoints, Step
 from .restarts.base import RestartStrategy
 from .result import Ending, make_result
 from .runner import Runner
 
 _TOLD_POINTS = 200  # more than can wait for their twins
-_MOST_SHOWN = 100  # variables in a message
 _MOST_RESIDUALS = 5_000_000  # in all the points of one `ask`. A step with more is handed out in parts
 
 
@@ -110,20 +109,7 @@ class Engine:
         self.evaluations += len(evaluations)
         searched = []
         for row, sample in enumerate(samples):
-            self.skipped += sample.evaluation.value is None
-            self.failures += sample.evaluation.value is not None and sample.value == math.inf
-            self.timeouts += sample.evaluation.has_timed_out
-            answer = sample.evaluation._replace(point=asked[row]) if asked else sample.evaluation
-            if asked and self.main.is_filtering:
-                latest = [*self._told_points.items(), (answer.point.tobytes(), sample.point)]
-                self._told_points = dict(latest[-_TOLD_POINTS:])
-            if self._cache is not None:
-                self._cache.add(answer)
-            step = self.pending.resolve(answer)
-            if self._others is not None and not self.main.has_asked_for(step):
-                self._others.add(sample.point, sample.value)
-            if step is None:  # a point of the caller's own
-                self.incumbent.update([sample])
+            step = self._receive(sample, asked[row] if asked else None)
             if not (self.estimator and step is self.estimator.step):
                 searched.append(sample)
         self.steps += not self.pending or self._workload.is_asynchronous
@@ -134,6 +120,26 @@ class Engine:
         if self.evaluations == 1 and self._start.value == math.inf:
             self._start = copy.copy(self.incumbent)
         self._advance()
+
+    def _receive(self, sample: Sample, asked: Array | None) -> Step | None:
+        """Count an evaluation, and give it to the step that waits for it, which is returned."""
+        evaluation = sample.evaluation
+        self.skipped += evaluation.value is None
+        self.failures += evaluation.value is not None and sample.value == math.inf
+        self.timeouts += evaluation.has_timed_out
+        if asked is not None:
+            evaluation = evaluation._replace(point=asked)
+            if self.main.is_filtering:  # the incumbent then comes from a runner, which knows only `asked`
+                latest = [*self._told_points.items(), (asked.tobytes(), sample.point)]
+                self._told_points = dict(latest[-_TOLD_POINTS:])
+        if self._cache is not None:
+            self._cache.add(evaluation)
+        step = self.pending.resolve(evaluation)
+        if self._others is not None and not self.main.has_asked_for(step):
+            self._others.add(sample.point, sample.value)
+        if step is None:  # a point of the caller's own, which no runner will confirm
+            self.incumbent.update([sample])
+        return step
 
     def replace_lost_points(self) -> None:
         """For callers whose points may never come back.
@@ -193,9 +199,7 @@ class Engine:
             check = self.estimator.amend(check)
         best = self.best
         if not self.estimator and self._start.value < best.value:  # the result is never worse than the start
-            point = best.point.tolist() if best.point.size <= _MOST_SHOWN else "another point"
-            others = f"; the best value elsewhere is {best.value!r}, at {point}"
-            best, check = self._start, CheckResult(Optimality.ISOLATED_START, remark=others)
+            best, check = self._start, isolated_start(best.point.tolist(), best.value)
         result = make_result(best, check, ending, target, self.evaluations - self.skipped, self.steps)
         if self.timeouts:
             result["message"] += f" {self.timeouts} of {result.nfev} calls timed out, by eval_timeout."

@@ -23,6 +23,7 @@ class Incumbent:
     first_value: float = math.inf  # the first finite `value`
     margin: float = 0.0  # if `value` is a mean of noisy calls: how far above it the true value may lie
     residuals: Array | None = None  # at `point`, if they are known
+    _before: tuple[Array, float, float, Array | None] | None = None  # where it was before its last move
     # The lowest and highest finite value of all samples. They are followed only for as long as they agree.
     _extremes: tuple[float, float] = math.inf, -math.inf
 
@@ -61,10 +62,14 @@ class Incumbent:
             self.fallback_value = math.nan if returned is None else returned
 
     def correct(self, outliers: Outliers) -> None:
-        """If the value has proved an outlier, move to the twin that showed it."""
+        """If the value has proved an outlier, move to its twin or to the point before, whichever is lower."""
         if twin := outliers.corrections.get(self.value):
-            self.move_to(twin.point, twin.value, twin.maxcv, twin.evaluation.residuals)
-            self.first_value = max(self.first_value, twin.value)
+            before = self._before
+            if before and before[1] < twin.value and before[1] not in outliers.corrections:
+                self.move_to(*before)
+            else:
+                self.move_to(twin.point, twin.value, twin.maxcv, twin.evaluation.residuals)
+            self.first_value, self._before = max(self.first_value, self.value), None
 
     def adopt(self, other: "Incumbent") -> bool:
         """Move to the other's point if its value is lower. Returns whether it was."""
@@ -75,6 +80,7 @@ class Incumbent:
 
     def move_to(self, point: Array, value: float, maxcv: float = 0.0, residuals: Array | None = None) -> None:
         """The point must be feasible."""
+        self._before = self.point, self.value, self.maxcv, self.residuals
         self.point, self.value, self.maxcv, self.is_feasible = point.copy(), value, maxcv, True
         self.residuals = residuals
         if self.first_value == math.inf:

@@ -53,9 +53,20 @@ class CheckResult(NamedTuple):
         return self.optimality in _SUCCESSES
 
     def at(self, value: float) -> "CheckResult":
-        """The result as it stands now that the best value is this one."""
-        return CheckResult(Optimality.UNCHECKED) if self.value - value > self.tolerance else self
+        """The result now that the best value is this one. It can rise only after an outlier."""
+        is_outdated = self.value - value > self.tolerance or value > self.value
+        return CheckResult(Optimality.UNCHECKED) if is_outdated else self
 
 
 _SUCCESSES = {Optimality.MINIMUM, Optimality.EXHAUSTIVE, Optimality.CONSTANT, Optimality.ALL_FIXED}
 EXHAUSTIVE = CheckResult(Optimality.EXHAUSTIVE)
+
+_MOST_SHOWN = 100  # variables in a message
+
+
+def isolated_start(point: list[float], value: float) -> CheckResult:
+    """For a start whose value is an outlier. The arguments are those of the best other point."""
+    place = point if len(point) <= _MOST_SHOWN else "another point"
+    return CheckResult(
+        Optimality.ISOLATED_START, remark=f"; the best value elsewhere is {value!r}, at {place}"
+    )

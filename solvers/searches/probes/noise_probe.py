@@ -88,10 +88,8 @@ class NoiseProbe(Search):
         wildest = int(deviations.argmax())
         if self._suspect is not None:
             if limit < abs(float(values[0]) - self._suspect) < math.inf:
-                self.outlier_size, is_valid = (
-                    float(deviations[wildest]),
-                    np.isfinite(rises) & (deviations <= limit),
-                )
+                self.outlier_size = float(deviations[wildest])
+                is_valid = np.isfinite(rises) & (deviations <= limit)
             self._suspect = None
         elif deviations[wildest] > limit:
             self._suspect = self._values[wildest]

@@ -81,3 +81,17 @@ def test_twins_keep_to_the_bounds_and_survive_a_checkpoint():
         optimizer.tell(points, [function(x) for x in points])
         optimizer = optimizer if step % 50 else pickle.loads(pickle.dumps(optimizer))
     assert optimizer.result.fun == pytest.approx(ellipsoid(np.full(4, 0.5)))
+
+
+@pytest.mark.parametrize("wild_call", [150, 200, 260, 400])
+def test_a_late_outlier_never_inherits_an_earlier_success(wild_call):
+    calls, seen = itertools.count(1), []
+
+    def function(x):
+        return -50 if next(calls) == wild_call else 1 + np.square(x - 1).sum()
+
+    def watch(intermediate_result):
+        seen.append(intermediate_result.fun if intermediate_result.success else 1)
+
+    assert minimize(function, [4, -4], max_evals=1500, seed=1, callback=watch).success
+    assert seen == pytest.approx([1] * len(seen))
