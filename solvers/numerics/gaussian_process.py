@@ -69,8 +69,8 @@ class GaussianProcess:
         noise = self._variances[_NOISE] + self._variances[_GROWING_NOISE] * self._squares**3
         covariance.flat[:: count + 1] += _JITTER * covariance.diagonal() + noise
         warped = np.log1p(self._rises / self._offset)
-        self._factor, weights, failed = lapack.dposv(covariance, warped[:, np.newaxis], lower=1)
-        self._weights = weights = weights.ravel()
+        self._factor, solution, failed = lapack.dposv(covariance, warped[:, np.newaxis], lower=1)
+        self._weights = weights = solution.ravel()
         self._scale = float(warped @ weights) / count  # the most likely variance of the Matérn kernel
         if failed or not 0 < self._scale < math.inf:
             self._logs = self._prior_means

@@ -150,7 +150,9 @@ class OptimalityCheck:
         reach = max(2 * space.step_size, float((np.maximum(np.abs(x - x0), np.abs(x)) * to_search).max()))
         return Geometry(space.start, sizes, space.step_size, reach, space.interior)
 
-    def _after_noise_probe(self, probe: NoiseProbe, geometry: Geometry, outcome: Outcome) -> Search:
+    def _after_noise_probe(
+        self, probe: NoiseProbe, geometry: Geometry, outcome: Outcome
+    ) -> Search | CheckResult:
         if self._problem.outliers.are_present and not self._knows_outliers:
             return self.first_search()
         if probe.outlier_size:  # it has passed the filter, and may be the best value itself
