@@ -28,6 +28,7 @@ _CONJUGATE = 0.1
 _FLAT_BOTTOM = 0.15
 _MAX_STRETCH = 100.0  # the most that a direction is lengthened in one round
 _TRIALS = 1.0, 0.25, 3.0  # multiples of the Newton step. The last suits a quartic
+_NUDGE = 1e-3  # of the directions. It replaces a Newton step that is lost in rounding, so that trials differ
 _FAR_SHARES = 1.0, 0.97, 0.5, 0.1  # of `Geometry.reach`. There are several, because a bound reflects its axis
 _MAX_SHRINKS = 4
 _QUIET_ROUNDS = 4  # rounds without a gain that are needed under noise, or if the directions aren't conjugate
@@ -247,6 +248,8 @@ class NewtonTest(Search):
             return self._end(Optimality.EDGE)
         self._predicted_gain = self._wanted_rise * float(np.square(slopes * lengths).sum()) / 2
         newton /= max(1.0, float(np.abs(newton / self._step_size).max()))
+        if np.array_equal(self._point + min(_TRIALS) * newton, self._point + newton):
+            newton = self._combined(np.full(len(steps), _NUDGE), self._next_directions)
         halves = np.vstack([self._directions, -self._directions]) / 2
         checks_shape = self._is_rough and self._is_last_if_quiet
         return self._offer(

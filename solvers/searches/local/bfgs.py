@@ -45,6 +45,7 @@ _THINNEST = 1e-5  # the least ratio of widths in `curvature`, whose square must 
 # An outlier is suspected if:
 _FIRST_WILD = 30.0  # a first slope exceeds this many times |f| per step size
 _WILD = 1e3  # the norm of later slopes exceeds this many times the root of the last gain
+_FAR_FROM_TWIN = 100.0  # a difference must be this many times longer than a twin's move, or both change f
 _DIVERGED = 1e20  # times the longest first move
 
 
@@ -198,7 +199,11 @@ class BFGS(Search):
         """Once in a run, wild differences are tested for an outlier, at the centre or at the wildest."""
         self._may_test, self._doubtful = False, values
         wildest = self.points[int(np.abs(values - self.value).argmax()) - len(values)]
-        self.points = twin_points(np.array([self.point, wildest]), self._longest_move)
+        twins = twin_points(np.array([self.point, wildest]), self._longest_move)
+        if math.dist(wildest, self.point) < _FAR_FROM_TWIN * math.dist(twins[0], self.point):
+            self._doubtful = values[:0]
+            return self._on_differences(values)
+        self.points = twins
         return 0
 
     def _on_twins(self, twins: Array) -> int:
