@@ -20,8 +20,9 @@ FUNCTIONS = range(1, 25)
 
 
 def trial(
-    options: dict, number: int, dimension: int, instance: int, seed: int, budget: int, blur: stopwatch.Blur
+    options: dict, number: int, dimension: int, instance: int, seed: int, budget: int, noise: float
 ) -> tuple[np.ndarray, int]:
+    """`noise` is the standard deviation of the values, as a share of f − f_opt."""
     problem = cocoex.BareProblem("bbob", number, dimension, instance)
     best, rng = problem.best_value(), np.random.default_rng([number, instance, seed])
 
@@ -29,8 +30,8 @@ def trial(
         x0, bounds = rng.uniform(-4, 4, dimension), [(-5, 5)] * dimension
         minimize(function, x0, bounds=bounds, max_evals=budget, seed=rng, options=options)
 
-    def seen(value: float, x: np.ndarray, noise: np.random.Generator) -> float:
-        return value if blur is stopwatch.exact else best + blur(value - best, x, noise)
+    def seen(value: float, x: np.ndarray, noise_rng: np.random.Generator) -> float:
+        return value + noise * (value - best) * noise_rng.standard_normal()
 
     return stopwatch.running_times(solve, problem, best + TARGETS, budget, seen, seed)
 
@@ -42,9 +43,9 @@ def measure(
     dimension: int,
     budget: int,
     instances: list[int],
-    blur: stopwatch.Blur = stopwatch.exact,
+    noise: float = 0.0,
 ) -> float:
-    trials = [trial(options, number, dimension, i, seed, budget * dimension, blur) for i in instances]
+    trials = [trial(options, number, dimension, i, seed, budget * dimension, noise) for i in instances]
     return stopwatch.bbob_score(trials, dimension)
 
 

@@ -14,7 +14,6 @@ from unittest import mock
 import bounded_bbob
 import multimodal
 import numpy as np
-import stopwatch
 from joblib import Parallel, delayed
 from multimodal_trials import SUITES, best_values
 from scipy import stats
@@ -33,11 +32,11 @@ OPTIONS = [
     "evolution",
 ]
 STAGES = ["RuggednessTest", "WarmStartCMA", "ShortStepCMA", "LargerPopulation"]
-INSTANCES = [1, 2, 3, 4, 5]
+DIMENSION, BUDGET, INSTANCES = 5, 1000, [1, 2, 3, 4, 5]  # of bbob. The budget is per variable
 
 
-def bbob(dimension: int, blur: stopwatch.Blur, options: dict, number: int, seed: int) -> float:
-    return bounded_bbob.measure(options, number, seed, dimension, 1000, INSTANCES, blur)
+def bbob(noise: float, options: dict, number: int, seed: int) -> float:
+    return bounded_bbob.measure(options, number, seed, DIMENSION, BUDGET, INSTANCES, noise)
 
 
 def gtop(options: dict, name: str, seed: int) -> float:
@@ -45,8 +44,8 @@ def gtop(options: dict, name: str, seed: int) -> float:
 
 
 MEASURES = {
-    "bbob, 5-D": (partial(bbob, 5, stopwatch.exact), bounded_bbob.FUNCTIONS),
-    "noisy, 5-D": (partial(bbob, 5, stopwatch.noisy(0.3)), bounded_bbob.FUNCTIONS),
+    "bbob, 5-D": (partial(bbob, 0.0), bounded_bbob.FUNCTIONS),
+    "noisy, 5-D": (partial(bbob, 0.3), bounded_bbob.FUNCTIONS),
     "GTOP": (gtop, SUITES["GTOP"]),
 }
 

@@ -43,7 +43,7 @@ def build_engine(
         incumbent.update(samples)
         if cache is not None:
             for sample in samples:
-                cache.add(sample.evaluation)
+                cache.add(sample.point, sample.evaluation)
 
     has_known_start = resumed is None and (incumbent.value < math.inf or not incumbent.is_feasible)
     workload = workload or Workload(settings.batch_size or 1)

@@ -32,8 +32,9 @@ class EvaluationCache:
         """Whether it holds every point that the problem allows."""
         return len(self._entries) >= self._grid_size
 
-    def add(self, evaluation: Evaluation) -> None:
-        key = evaluation.point.tobytes()
+    def add(self, asked: Array, evaluation: Evaluation) -> None:
+        """`asked` is the point as it was handed out, before any rounding."""
+        key = asked.tobytes()
         self._entries[key] = evaluation.without_residuals()
         size = (
             _ENTRY_BYTES + 2 * len(key) + sum(_ARRAY_BYTES + part.nbytes for part in evaluation.constraints)

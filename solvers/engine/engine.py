@@ -110,7 +110,7 @@ class Engine:
         self.evaluations += len(evaluations)
         searched = []
         for row, sample in enumerate(samples):
-            step = self._receive(sample, asked[row] if asked else None)
+            step = self._receive(sample, asked[row] if asked else sample.evaluation.point)
             if not (self.estimator and step is self.estimator.step):
                 searched.append(sample)
         self.steps += not self.pending or self._workload.is_asynchronous
@@ -122,7 +122,7 @@ class Engine:
             self._start = copy.copy(self.incumbent)
         self._advance()
 
-    def _receive(self, sample: Sample, asked: Array | None) -> Step | None:
+    def _receive(self, sample: Sample, asked: Array) -> Step | None:
         """Count an evaluation, and give it to the step that waits for it, which is returned."""
         evaluation = sample.evaluation
         self.skipped += evaluation.value is None
@@ -130,11 +130,11 @@ class Engine:
         self.timeouts += evaluation.has_timed_out
         # Searches see their points as they asked for them. But with outliers the result comes from a runner,
         # and must be the point that was evaluated.
-        if asked is not None and not self.main.is_filtering:
+        if asked is not evaluation.point and not self.main.is_filtering:
             evaluation = evaluation._replace(point=asked)
         if self._cache is not None:
-            self._cache.add(evaluation)
-        step = self.pending.resolve(evaluation.point if asked is None else asked, evaluation)
+            self._cache.add(asked, evaluation)
+        step = self.pending.resolve(asked, evaluation)
         if self._others is not None and not self.main.has_asked_for(step):
             self._others.add(sample.point, sample.value)
         if step is None:  # a point of the caller's own, which no runner will confirm

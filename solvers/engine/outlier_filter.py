@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..numerics.arrays import EPSILON, Array
+from ..numerics.arrays import EPSILON, Array, inward
 from ..problem.evaluation import Sample
 from ..problem.outliers import TWIN_DISTANCE, twin_points
 from ..problem.problem import Problem
@@ -64,7 +64,7 @@ class OutlierFilter:
         points = np.array([doubt.samples[0].point for doubt in self._doubts])
         domain = self._problem.domain
         shifts = (twin_points(points, self._steps) - points) * self._rng.uniform(-1, 1, points.shape)
-        shifts *= np.where((domain.lower <= points + shifts) & (points + shifts <= domain.upper), 1, -1)
+        shifts = inward(points, shifts, domain.lower, domain.upper)
         return np.asarray((points + shifts * domain.continuous).clip(domain.lower, domain.upper))
 
     def take(

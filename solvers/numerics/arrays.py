@@ -1,4 +1,4 @@
-"""The array types and floating-point limits that all the solvers share."""
+"""The array types and floating-point limits that all the solvers share, and two small array functions."""
 
 from functools import lru_cache
 
@@ -18,3 +18,8 @@ MAX_COORDINATE = 1e150  # the square of a coordinate must stay finite
 def index_pairs(count: int) -> tuple[Indices, ...]:
     """The first and the second index of all pairs i < j. The arrays are shared, and must not be changed."""
     return np.triu_indices(count, 1)
+
+
+def inward(points: Array, shifts: Array, lower: Array, upper: Array) -> Array:
+    """The shifts, each reversed if it would cross a bound."""
+    return np.where((lower <= points + shifts) & (points + shifts <= upper), shifts, -shifts)

@@ -124,16 +124,15 @@ class Measurements:
         """Two values near this one count as equal if they differ by less than this."""
         return _TIE * abs(value) + self.noise.at(value)
 
-    def recover_from_outlier(self) -> bool:
-        """The first outlier has been found. Returns whether the descent that is under way can go on.
+    @property
+    def survives_outliers(self) -> bool:
+        """Whether the descent that is under way can go on, now that f is known to have outliers.
 
-        If it can, only the separability test is repeated, which one outlier is enough to fail. It can't if
-        outliers may have passed for noise, or have misled the search along the axes.
+        It can't if they may have passed for noise, or have misled the search along the axes.
         """
         is_separable = bool(self.separability and self.separability.is_separable)
         if is_separable or self.noise.is_coarse_at(self.best_value):
             return False
-        self.separability = None
         return bool(self.iterate and self.iterate.next_search)
 
     def add_search(self, evaluations: int, value: float, point: Array | None) -> None:

@@ -54,24 +54,29 @@ class Portfolio(RestartStrategy):
 
     def continue_run(self, outcome: Outcome) -> Search | Outcome:
         self._record(outcome)
-        if self._was_misled():
+        if self._was_misled:
             self._forget()
             self._measured.best_point = self.starts.space.to_search(self.starts.incumbent.point)
             return self._begin(self._stage)
+        if self._has_found_first_outlier:  # one is enough to fail the separability test, so that is repeated
+            self._knows_outliers, self._measured.separability = True, None
         following = self._next_stage(outcome)
         if not isinstance(following, Stop):
             return self._begin(following)
         self._run.stop, self.last_run = following, self._run
         return self._run
 
+    @property
+    def _has_found_first_outlier(self) -> bool:
+        return self.starts.problem.outliers.are_present and not self._knows_outliers
+
+    @property
     def _was_misled(self) -> bool:
         """Whether outliers may have entered the measurements. The run then begins again at the best point."""
-        if not self.starts.problem.outliers.are_present:
-            return False
-        is_first, self._knows_outliers = not self._knows_outliers, True
-        if is_first and not self._measured.recover_from_outlier():
+        if self._has_found_first_outlier and not self._measured.survives_outliers:
             return True
-        return self._measured.best_value < self.starts.incumbent.value
+        was_corrected = self._measured.best_value < self.starts.incumbent.value
+        return self.starts.problem.outliers.are_present and was_corrected
 
     def _next_stage(self, outcome: Outcome) -> AnyStage | Stop:
         """The stage that continues the run, or else the reason why the run is over."""

@@ -118,7 +118,7 @@ class Jacobian:
         is_flat = [one.slopes is not None and not one.slopes.any() for one in self.derivatives]
         return np.asarray(self.directions[is_flat].any(axis=0))
 
-    @cached_property
+    @property
     def is_precise(self) -> bool:
         """If it is, no outlier has entered it."""
         return all(one.is_precise for one in self.derivatives)

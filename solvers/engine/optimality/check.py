@@ -43,7 +43,7 @@ _BACK_AGAIN = 1e-6  # of the decrease so far: how close SQP must come to the bes
 _FIRST_SPACING = 1e-12  # of each variable's size, between the points that estimate the noise
 _HIDES_KINKS = 1e-9  # of the decrease so far. Under more noise than this, no kink would show
 _KINK_SPACING = 1e-4  # of each variable's size, between the points that look for a kink
-_LEAST_OUTLIER, _ABOVE_TOLERANCE = 1e-9, 10.0  # of the decrease so far, and times the result's tolerance
+_NOTABLE_GAIN, _ABOVE_TOLERANCE = 1e-9, 10.0  # of the decrease so far, and times the result's tolerance
 _WIDEST_SPACING = 0.1  # of its step size
 
 
@@ -105,9 +105,9 @@ class OptimalityCheck:
         if isinstance(result, Search) or not (result.is_minimum and self._problem.has_only_bounds):
             return result
         best = self._best
-        tolerance = max(_ABOVE_TOLERANCE * result.tolerance, _LEAST_OUTLIER * best.decrease)
+        tolerance = max(_ABOVE_TOLERANCE * result.tolerance, _NOTABLE_GAIN * best.decrease)
         if self._may_be_outliers:
-            tolerance, self._may_be_outliers = _LEAST_OUTLIER * best.decrease, False
+            tolerance, self._may_be_outliers = _NOTABLE_GAIN * best.decrease, False
         elif self._confirmed_value - best.value <= tolerance:
             return result
         self.space, self._confirmed_value = self._space_at_best(), best.value

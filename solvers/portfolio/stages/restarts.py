@@ -91,7 +91,8 @@ class GlobalCMA(Stage[SurrogateCMA]):
         return self.factory.cma(start, popsize, self.factory.cutoff)
 
     def turn_length(self) -> float:
-        if self.measured.is_stochastic and not self.measured.best_noisy_run:  # the others need its result
+        # Under noise, the first run's result sets the cut-off and starts `LargerPopulation`.
+        if self.measured.is_stochastic and not self.measured.best_noisy_run:
             return math.inf
         if not (self.ended_searches or self.is_paused):
             return _FIRST_TURN * self.measured.dimension

@@ -38,10 +38,8 @@ _SELF_SCALING_ITERATIONS = 2  # per variable
 # The line search:
 _WORTHWHILE = 0.05  # a further trial must be predicted to add this share of the gain, divided by d
 _MAX_TRIALS = 10
-_MOVE_GROWTH, _GAIN_GROWTH = (
-    10.0,
-    20.0,
-)  # the first trial aims at most at so many times the last move and gain
+_MOVE_GROWTH = 10.0  # the first trial is at most this many times as long as the last move,
+_GAIN_GROWTH = 20.0  # and aims at no more than this many times the last gain
 
 # Stopping, and what is handed on:
 _ITERATIONS, _ITERATIONS_PER_VARIABLE = 60, 10  # a run makes at most the sum of these

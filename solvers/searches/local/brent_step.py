@@ -7,6 +7,7 @@ import numpy as np
 from ...numerics.arrays import EPSILON, Array
 from ...numerics.jit import kernel
 from ...numerics.noise import Resolution
+from ...numerics.parabola import parabola_at
 from ..base import Reliance, Search, Start, Stop
 from ..patience import Patience
 
@@ -139,14 +140,11 @@ def _best_vertex(positions: Array, excesses: Array) -> tuple[float, float]:
     is_safeguarded = positions.size > 5 and positions.size % 2 == 0
     for k in range(1, positions.size - 1):
         if excesses[k] <= min(excesses[k - 1], excesses[k + 1]):
-            before, after = positions[k] - positions[k - 1], positions[k + 1] - positions[k]
-            left = (excesses[k] - excesses[k - 1]) / before
-            right = (excesses[k + 1] - excesses[k]) / after
-            curvature = (right - left) / (before + after)
-            offset = -(left + curvature * before) / (2 * curvature)
-            gain = curvature * offset * offset - excesses[k]
+            offset, depth = parabola_at(positions, excesses, k)
+            gain = depth - excesses[k]
             if gain > best_gain and abs(offset) > 10 * EPSILON * abs(positions[k]):
                 # Vertices converge slowly in a lopsided bracket, so every other step cuts its long side.
+                before, after = positions[k] - positions[k - 1], positions[k + 1] - positions[k]
                 if is_safeguarded and max(before, after) > 3 * min(before, after):
                     offset = math.copysign(math.sqrt(before * after), after - before)
                 best_vertex, best_gain = positions[k] + offset, gain

@@ -7,6 +7,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.jit import kernel
 from ...numerics.linalg import ranking
+from ...numerics.parabola import parabola_at
 from ..base import Search, Start, Stop, whole_batches
 
 _DIPS = 3, 2, 1  # how many of a line's lowest local minima are refined, in each round
@@ -68,16 +69,13 @@ def _merged(positions: Array, values: Array, new_positions: Array, new_values: A
 @kernel
 def _vertices(positions: Array, values: Array, most: int) -> Array:
     """The vertices of the parabolas through the lowest local minima of a graph, lowest first."""
-    vertices, depths, count = np.empty(positions.size), np.empty(positions.size), 0
+    vertices, predicted, count = np.empty(positions.size), np.empty(positions.size), 0
     for k in range(1, positions.size - 1):
-        before, after = positions[k] - positions[k - 1], positions[k + 1] - positions[k]
-        left, right = (values[k] - values[k - 1]) / before, (values[k + 1] - values[k]) / after
-        curvature = (right - left) / (before + after)
-        offset = -(left + curvature * before) / (2 * curvature)
-        if left < 0 < right and math.isfinite(offset):
-            vertices[count], depths[count] = positions[k] + offset, values[k] - curvature * (offset * offset)
+        offset, depth = parabola_at(positions, values, k)
+        if values[k] < min(values[k - 1], values[k + 1]) and math.isfinite(offset):
+            vertices[count], predicted[count] = positions[k] + offset, values[k] - depth
             count += 1
-    order, lowest = ranking(depths[:count]), np.empty(min(most, count))
+    order, lowest = ranking(predicted[:count]), np.empty(min(most, count))
     for rank in range(lowest.size):
         lowest[rank] = vertices[order[rank]]
     return lowest

@@ -1,6 +1,7 @@
 """Success-history differential evolution whose population shrinks: L-SHADE (Tanabe and Fukunaga 2014).
 
 The paper shrinks it over the whole budget, which ask/tell doesn't know. Here a run has a horizon of its own.
+The memory slot that can be fixed is that of jSO (Brest et al. 2017).
 """
 
 import math

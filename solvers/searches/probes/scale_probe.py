@@ -6,7 +6,7 @@ doesn't. Only the function can say which it is.
 
 import numpy as np
 
-from ...numerics.arrays import EPSILON, Array, Mask
+from ...numerics.arrays import EPSILON, Array, Mask, inward
 from ...problem.space import Space, unbounded_steps
 from ..axis_points import AxisPoints
 from ..base import Search, Stop
@@ -72,8 +72,7 @@ class ScaleProbe(Search):
         self.points = self._axis_points.points
 
     def _inward(self, steps: Array) -> Array:
-        fits = (self._lower <= self._start + steps) & (self._start + steps <= self._upper)
-        return np.where(fits, steps, -steps)
+        return inward(self._start, steps, self._lower, self._upper)
 
     def _offer_small_steps(self, leading: Array | None = None) -> None:
         first = self._inward(2 * self._steps) / 2

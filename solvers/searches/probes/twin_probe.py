@@ -1,4 +1,8 @@
-"""Tests whether a point's value is a low outlier, where none has been found yet."""
+"""Tests whether a point's value is a low outlier.
+
+`TwinTest` takes one twin, and suits a value that is plainly wild. Three also show a small outlier on a steep
+slope or under noise.
+"""
 
 import math
 

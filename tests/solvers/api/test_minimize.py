@@ -136,6 +136,7 @@ def test_progress_goes_to_standard_error(capsys):
 @pytest.mark.parametrize("method", ["acid", "kl-restart"])
 def test_memory_stays_level(method):
     optimizer = create(method, [1, 2], seed=0)
+    drive(optimizer, lambda x: sphere(x - 1), 300)  # compiling is very slow while allocations are traced
     tracemalloc.start()
     sizes = []
     for _ in range(2):

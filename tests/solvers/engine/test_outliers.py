@@ -101,12 +101,14 @@ def test_a_late_outlier_never_inherits_an_earlier_success(wild_call):
 def test_the_result_is_a_point_as_it_was_told():
     function = Noisifier(0.1, 0.1).noisify(ellipsoid)
     optimizer, told = create("portfolio", np.zeros(4), seed=1), {}
-    while len(told) < 2000 and not optimizer.result.success:
+    for _ in range(2000):
         points = np.nextafter(optimizer.ask(), np.inf)
         values = [function(x) for x in points]
         told |= zip(map(tuple, points), values, strict=True)
         optimizer.tell(points, values)
         assert told[tuple(optimizer.result.x)] == optimizer.result.fun
+        if optimizer.result.success:
+            break
     assert optimizer.result.success
     assert optimizer.result.fun == pytest.approx(10)
 

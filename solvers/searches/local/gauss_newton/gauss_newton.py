@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....numerics.arrays import EPSILON, Array, Indices
+from ....numerics.arrays import EPSILON, Array, Indices, inward
 from ....numerics.residual_model import ResidualModel
 from ....problem.evaluation import Sample
 from ....problem.space import Space
@@ -87,9 +87,8 @@ class GaussNewton(SampleSearch):
         self.points = np.array([self._space.unfolded(point) for point in self._offered])
 
     def _offer_differences(self) -> None:
-        centre, (lower, upper) = self._points[0], self._space.limits
-        shifts = _FIRST_DIFFERENCE * self._scales * self._signs
-        shifts = np.where((lower <= centre + shifts) & (centre + shifts <= upper), shifts, -shifts)
+        centre = self._points[0]
+        shifts = inward(centre, _FIRST_DIFFERENCE * self._scales * self._signs, *self._space.limits)
         points = centre + np.diag(shifts)[self._lacking]
         self._offer(points if self._residuals else np.vstack([centre, points]))
 
