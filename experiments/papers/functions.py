@@ -8,6 +8,7 @@ import numpy as np
 
 from ...solvers.engine.engine import Engine
 from ...solvers.engine.restarts.base import StartSampler, StrategyFactory
+from ...solvers.engine.serial import can_run_serially, run_serially
 from ...solvers.numerics.arrays import Array
 from ...solvers.numerics.jit import kernel
 from ...solvers.problem.evaluation import Evaluation
@@ -15,6 +16,8 @@ from ...solvers.problem.problem import Problem
 from ...solvers.problem.space import Space
 
 Batch = Callable[[Array], Array]
+
+_TRACE_SPACING = 1.02  # the least ratio between the evaluations of two entries
 
 
 @kernel
@@ -66,7 +69,7 @@ class Trace(NamedTuple):
         return self.evaluations[-1] if self.reached else math.inf
 
     def note(self, evaluations: int, value: float) -> None:
-        if not self.evaluations or evaluations > 1.02 * self.evaluations[-1]:
+        if not self.evaluations or evaluations > _TRACE_SPACING * self.evaluations[-1]:
             self.evaluations.append(evaluations)
             self.values.append(value)
 
@@ -90,7 +93,11 @@ def single_run(engine: Engine, function: Batch, target: float, cap: int) -> Trac
     """Until the target, the cap or the first restart."""
     trace, best = Trace([], [], False), engine.incumbent
     while best.value >= target and engine.evaluations < cap and not engine.runs:
-        evaluate_step(engine, function)
+        next_entry = min(_TRACE_SPACING * engine.evaluations, cap)
+        if can_run_serially(engine, next_entry):  # which is several times faster than ask and tell
+            run_serially(engine, lambda x: function(x[np.newaxis]).item(), next_entry, target)
+        else:
+            evaluate_step(engine, function)
         trace.note(engine.evaluations, best.value)
     return trace.ended(engine.evaluations, best.value, target)
 
