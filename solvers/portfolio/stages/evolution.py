@@ -79,8 +79,7 @@ class DifferentialEvolution(Stage[SHADE]):
         return np.maximum(low, centre - reach), np.minimum(high, centre + reach)
 
     def record(self, search: SHADE, outcome: Outcome) -> None:
-        """A new best point is handed to the descents."""
+        """A new best point goes to the descents at once, since evolution often stops far up a valley."""
         if outcome.best_value <= self.measured.best_value < math.inf:
             point, step_size = search.population[0], self.starts.space.step_size
             self.measured.iterate = Iterate(point, outcome.best_value, IterateState.DESCENDING, step_size)
-            self.iterate.shares_budget = True
