@@ -1,7 +1,7 @@
-"""What each part of `portfolio` contributes: how three measures change when it is left out.
+"""What each part of `portfolio` contributes: how four measures change when it is left out.
 
-The measures are a user's call on bbob in 5-D, the same with 30% of Gaussian noise, and GTOP. The stages for
-small budgets, residuals and uneven workers don't run here, and have their own benchmarks.
+The measures are bbob in 5-D with bounds, in 20-D without them and in 5-D under noise, and GTOP. The stages
+for small budgets, residuals and uneven workers don't run here, and have their own benchmarks.
 Run with the `benchmarks` extra: python benchmarks/stages.py
 """
 
@@ -32,11 +32,12 @@ OPTIONS = [
     "evolution",
 ]
 STAGES = ["RuggednessTest", "WarmStartCMA", "ShortStepCMA", "LargerPopulation"]
-DIMENSION, BUDGET, INSTANCES = 5, 1000, [1, 2, 3, 4, 5]  # of bbob. The budget is per variable
-
-
-def bbob(noise: float, options: dict, number: int, seed: int) -> float:
-    return bounded_bbob.measure(options, number, seed, DIMENSION, BUDGET, INSTANCES, noise)
+INSTANCES = [1, 2, 3, 4, 5]
+SETTINGS = {
+    "5-D": bounded_bbob.Setting(5, 1000, INSTANCES),
+    "20-D": bounded_bbob.Setting(20, 1000, INSTANCES[:3], has_bounds=False),
+    "noise": bounded_bbob.Setting(5, 1000, INSTANCES, noise=1.0),
+}
 
 
 def gtop(options: dict, name: str, seed: int) -> float:
@@ -44,8 +45,7 @@ def gtop(options: dict, name: str, seed: int) -> float:
 
 
 MEASURES = {
-    "bbob, 5-D": (partial(bbob, 0.0), bounded_bbob.FUNCTIONS),
-    "noisy, 5-D": (partial(bbob, 0.3), bounded_bbob.FUNCTIONS),
+    **{name: (partial(bounded_bbob.measure, one), bounded_bbob.FUNCTIONS) for name, one in SETTINGS.items()},
     "GTOP": (gtop, SUITES["GTOP"]),
 }
 
