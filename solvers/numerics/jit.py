@@ -21,8 +21,7 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}  # that wrapper is never used
-# The option `_nrt` is private to Numba. Without it, a light kernel gives the same results a little more
-# slowly.
+# The option `_nrt` is private to Numba. Without it, a light kernel is only a little slower.
 _HAS_NRT_OPTION = hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt")
 
 

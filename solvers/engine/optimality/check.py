@@ -288,8 +288,7 @@ class OptimalityCheck:
             model.seen_noise_level and model.has_slope and model.noise > FLOAT64_ERROR * abs(best.value) > 0
         )
         remark = " (rounding limited the accuracy)" if is_rounded else ""
-        # After a stall SQP assumes noise that it hasn't seen. That may be a kink, and its tolerance is too
-        # wide.
+        # After a stall SQP assumes noise that it hasn't seen. If that is a kink, its tolerance is too wide.
         if optimality is Optimality.MINIMUM and model.noise_level > max(1, model.seen_noise_level):
             optimality = Optimality.NOT_MINIMUM
         result = partial(self._result, optimality, tolerance, remark)

@@ -76,9 +76,8 @@ class SurrogateCMA(Search):
         if stop := self.strategy.tell(self._penalised(values)) or self._stop_reason(values):
             return stop
         if self._model:
-            lowest = values.item(
-                values.argmin()
-            )  # under noise no other search has a cheap way to the Hessian
+            lowest = values.item(values.argmin())
+            # Under noise fits always pay, since no other search has a cheap way to the Hessian.
             self._model.earns_fits = lowest < self.cutoff or self._resolution.noise.is_coarse_at(lowest)
         self._begin_generation()
         return 0
