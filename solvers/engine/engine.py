@@ -157,8 +157,11 @@ class Engine:
         if lost:
             self._advance()
 
+    def _runners(self) -> list[Runner]:
+        return [self.main, *(self._background.active if self._background else ())]
+
     def _advance(self) -> None:
-        runners = [self.main, *(self._background.active if self._background else ())]
+        runners = self._runners()
         for runner in runners:
             runner.advance()
         # Even without outliers a runner may know a better point: a cached one that a grown tolerance admits.
@@ -190,11 +193,22 @@ class Engine:
         """Whether every point that the problem allows has been evaluated."""
         return self._cache is not None and self._cache.is_complete
 
+    def _lowest(self) -> Incumbent:
+        """A gain that still waits for its twins counts too, unless it looks like a low outlier."""
+        outliers = self.problem.outliers
+        if not outliers.are_present or self.estimator:
+            return self.incumbent
+        lowest = copy.copy(self.incumbent)
+        limit = lowest.value - outliers.unsuspicious_gain
+        lowest.update([s for runner in self._runners() for s in runner.unconfirmed() if s.value >= limit])
+        return lowest
+
     def result(self, ending: Ending, target: float | None = None) -> OptimizeResult:
-        check = EXHAUSTIVE if self.is_exhausted else self.main.strategy.check_result.at(self.incumbent.value)
+        lowest = self._lowest()
+        check = EXHAUSTIVE if self.is_exhausted else self.main.strategy.check_result.at(lowest.value)
         if self.estimator:
             check = self.estimator.amend(check)
-        best = self.best
+        best = self.estimator.best if self.estimator else lowest
         # The result is never worse than the start, even if that was dropped as an outlier.
         if not self.estimator and self._start.value < best.value:
             best, check = self._start, isolated_start(best.point.tolist(), best.value)

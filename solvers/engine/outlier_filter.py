@@ -8,6 +8,10 @@ would rely on it.
 A doubtful value gets twins until two values agree, or one twin agrees with the neighbour. If none do, their
 median stands. Two outliers may be of one size, so it takes more twins to confirm a value that could become
 the result.
+
+Twins also disagree at a jump of the function, where some of them lie on the other side. So the first low
+outlier, and any that is as good as the best value, is given up only after all its twins. Those seek out the
+side that it lies on: each that disagrees is mirrored, and each that agrees is followed further.
 """
 
 import math
@@ -21,6 +25,7 @@ from ..problem.evaluation import Sample
 from ..problem.outliers import TWIN_DISTANCE, twin_points
 from ..problem.problem import Problem
 from ..searches.base import Reliance
+from .incumbent import Incumbent
 
 _RECENT, _RECENT_PER_VARIABLE, _MOST_FLOATS = 14, 2, 20_000  # the points that it compares with
 _STEEPER = 2.0  # times the steepest recent slope is too steep
@@ -31,6 +36,7 @@ _EXPLAINED = 1e-3  # a twin needs no second if it leaves only this share of the 
 _SLOPE_MARGIN = 100.0  # the slope towards a twin may be this many times the steepest that is known
 _STRICT_TWINS = 3  # must agree with a value that is doubted strictly
 _LARGE_OUTLIER = 3.0  # times a typical one. Few are larger
+_FURTHER = 1.3  # times as far as a twin that agreed, the next one lies in the same direction
 _MOST_TWINS = 8  # if a fifth of all values are outliers, two of so many fail to agree once in 50,000 times
 
 
@@ -41,13 +47,15 @@ class _Doubt:
     neighbour_value: float
     tolerance: float  # within which two values agree
     lacking: int  # the twins that must still agree with the point's own value
+    may_be_at_jump: bool = False
+    next_shift: Array | None = None  # to the next twin, if that isn't to be a random one
 
 
 class OutlierFilter:
     """`take` gets a step's samples, and then those of `twins`, until it returns the step's own."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self._problem, self._rng, space = problem, rng, problem.space
+    def __init__(self, problem: Problem, best: Incumbent, rng: np.random.Generator) -> None:
+        self._problem, self._best, self._rng, space = problem, best, rng, problem.space
         self._steps = space.in_caller_units(space.all_step_sizes, space.x0)
         self._capacity = max(
             2, min(_RECENT + _RECENT_PER_VARIABLE * space.dimension, _MOST_FLOATS // space.x0.size)
@@ -55,40 +63,49 @@ class OutlierFilter:
         self._points, self._values, self._slopes = np.empty((0, space.x0.size)), np.empty(0), np.zeros(1)
         self._doubts: list[_Doubt] = []
         self._samples: list[Sample] = []  # of the step, with outliers replaced
+        self._twins: list[tuple[_Doubt, Sample]] = []  # all that the step has had
 
     @property
     def is_busy(self) -> bool:
         return bool(self._doubts)
 
+    @property
+    def all_samples(self) -> list[Sample]:
+        """Those of the step, and the twins that have their values. A twin may be the best point of all."""
+        return self._samples + [
+            twin
+            for doubt, twin in self._twins
+            if abs(twin.value - self._samples[doubt.row].value) <= doubt.tolerance
+        ]
+
     def twins(self) -> Array:
         points = np.array([doubt.samples[0].point for doubt in self._doubts])
         domain = self._problem.domain
         shifts = (twin_points(points, self._steps) - points) * self._rng.uniform(-1, 1, points.shape)
+        for row, doubt in enumerate(self._doubts):
+            if doubt.next_shift is not None:
+                shifts[row] = doubt.next_shift
         shifts = inward(points, shifts, domain.lower, domain.upper)
         return np.asarray((points + shifts * domain.continuous).clip(domain.lower, domain.upper))
 
-    def take(
-        self,
-        samples: list[Sample],
-        reliance: Reliance,
-        best_value: float = -math.inf,
-        record: float = -math.inf,
-    ) -> list[Sample]:
+    def take(self, samples: list[Sample], reliance: Reliance, best_value: float) -> list[Sample]:
         """Returns the step's samples with outliers replaced, or none while it needs twins.
 
-        `best_value` is the search's, and `record` the incumbent's.
+        `best_value` is the search's.
         """
         if self._doubts:
-            pairs = zip(self._doubts, samples, strict=True)
+            pairs = list(zip(self._doubts, samples, strict=True))
+            self._twins += pairs
             self._doubts = [doubt for doubt, twin in pairs if not self._settles(doubt, twin)]
         else:
-            self._review(samples, reliance, best_value, record)
+            self._twins = []
+            self._review(samples, reliance, best_value)
         if self._doubts:
             return []
         self._remember()
         return self._samples
 
-    def _review(self, samples: list[Sample], reliance: Reliance, best_value: float, record: float) -> None:
+    def _review(self, samples: list[Sample], reliance: Reliance, best_value: float) -> None:
         """Where outliers can be low, each gain is a doubt for any search."""
         outliers, confirms_all = self._problem.outliers, reliance >= Reliance.ALL
         confirms_gains = reliance is Reliance.GAINS or outliers.can_be_low
@@ -102,12 +119,14 @@ class OutlierFilter:
             steepest = self._slopes.max()
             is_steep = ~(changes <= _STEEPER * steepest * self._distances + rounding)
             is_wide = confirms_all | (changes > _NEGLIGIBLE * outliers.typical_size)
-            drops = (record - values) / outliers.typical_size
-            is_at_minimum = outliers.verified_value - record < _TINY * outliers.typical_size
+            drops = (self._best.value - values) / outliers.typical_size
+            is_at_minimum = outliers.verified_value - self._best.value < _TINY * outliers.typical_size
             least_drop = _TINY if is_at_minimum else _NEGLIGIBLE
             may_be_false_record = outliers.can_be_low & (drops > least_drop) & (drops < _LARGE_OUTLIER)
             slopes = np.fmax(changes / np.maximum(self._distances, TWIN_DISTANCE), steepest)
-            tolerances = rounding + np.fmin(_SLOPE_MARGIN * TWIN_DISTANCE * slopes, _EXPLAINED * changes)
+            by_slope = np.fmin(_SLOPE_MARGIN * TWIN_DISTANCE * slopes, _EXPLAINED * changes)
+            # At a kink where f is 0, there is no rounding, and a twin may differ as much as the neighbour.
+            tolerances = rounding + np.fmax(by_slope, outliers.negligible_size(self._best.decrease))
         is_doubtful = np.isfinite(values) & (
             is_steep | may_be_false_record | (is_wide & (values < relied_on_below))
         )
@@ -126,12 +145,19 @@ class OutlierFilter:
 
     def _settles(self, doubt: _Doubt, twin: Sample) -> bool:
         own, outliers = doubt.samples[0], self._problem.outliers
+        shift = twin.point - own.point
         if abs(twin.value - own.value) <= doubt.tolerance:
             doubt.lacking -= 1
+            doubt.next_shift = _FURTHER * shift if doubt.may_be_at_jump else None
             return not doubt.lacking
         difference = abs(own.value - doubt.neighbour_value)
         is_explained = abs(twin.value - doubt.neighbour_value) <= _EXPLAINED * difference
-        if is_explained or any(abs(twin.value - other.value) <= doubt.tolerance for other in doubt.samples):
+        is_refuted = is_explained or any(abs(twin.value - s.value) <= doubt.tolerance for s in doubt.samples)
+        if is_refuted and not doubt.may_be_at_jump and self._needs_all_twins(own.value, twin.value):
+            doubt.may_be_at_jump, doubt.lacking = True, _STRICT_TWINS
+        if doubt.may_be_at_jump and len(doubt.samples) < _MOST_TWINS:
+            doubt.next_shift = -shift if doubt.next_shift is None else None
+        elif is_refuted:
             self._samples[doubt.row] = twin
             outliers.add_correction(own.value, twin)
             return True
@@ -141,6 +167,11 @@ class OutlierFilter:
         self._samples[doubt.row] = sorted(doubt.samples, key=lambda sample: sample.value)[_MOST_TWINS // 2]
         outliers.add_dispute()
         return True
+
+    def _needs_all_twins(self, value: float, twin_value: float) -> bool:
+        """Whether this would be the first low outlier, or one that is as good as the best value."""
+        is_like_best = abs(value - self._best.value) < _EXPLAINED * (twin_value - value)
+        return value < twin_value and (is_like_best or not self._problem.outliers.can_be_low)
 
     def _remember(self) -> None:
         values = np.array([sample.value for sample in self._samples])

@@ -113,17 +113,17 @@ class Runner:
                 self.incumbent.update(samples)
                 self.step, self._postponed = self._postponed, None
             elif samples := self._without_outliers(samples):
-                self.incumbent.update(samples)
                 self.go_on(self._tell(samples))
 
     def _without_outliers(self, samples: list[Sample]) -> list[Sample]:
-        """The samples of the search's step. There are none yet if `step` now holds twins of some."""
+        """The step's samples, which the incumbent takes too. None yet if `step` now holds twins of some."""
         if not self.is_filtering:
+            self.incumbent.update(samples)
             return samples
-        self._filter = self._filter or OutlierFilter(self.problem, self.strategy.starts.rng)
-        best_value, record = self.outcome.best_value, self.incumbent.value
-        if samples := self._filter.take(samples, self.search.reliance, best_value, record):
+        self._filter = self._filter or OutlierFilter(self.problem, self.incumbent, self.strategy.starts.rng)
+        if samples := self._filter.take(samples, self.search.reliance, self.outcome.best_value):
             self._correct_incumbent(samples)
+            self.incumbent.update(self._filter.all_samples)
         else:
             self.step = Step(self._filter.twins(), self.search.needs_residuals)
         return samples
@@ -140,6 +140,11 @@ class Runner:
     @property
     def is_filtering(self) -> bool:
         return self.problem.outliers.are_present or bool(self._filter and self._filter.is_busy)
+
+    def unconfirmed(self) -> list[Sample]:
+        """What has been evaluated for the search, but hasn't yet passed the filter."""
+        samples = self.problem.assess(list(self.step.received.values())) if self.step.received else []
+        return samples + (self._filter.all_samples if self._filter and self._filter.is_busy else [])
 
     def _tell(self, samples: list[Sample]) -> int:
         search = self.search

@@ -9,6 +9,8 @@ from .evaluation import Sample
 
 TWIN_DISTANCE = 2e-13  # of each variable's size. So short a move changes f by little more than rounding does
 _KEPT = 50  # of the latest outliers
+_NEGLIGIBLE = 1e-9  # of a typical outlier, of which only about this share are so small
+_SMALL = 1e-3  # likewise
 _DISPUTES, _DISPUTES_PER_OUTLIER = 3, 0.25  # with more than these, the function is noisy at every point
 
 
@@ -26,6 +28,15 @@ class Outliers:
     @property
     def can_be_low(self) -> bool:
         return bool(self.corrections)
+
+    @property
+    def unsuspicious_gain(self) -> float:
+        """Up to this size, a gain is far more likely true than an outlier."""
+        return _SMALL * self.typical_size if self.can_be_low else math.inf
+
+    def negligible_size(self, decrease: float) -> float:
+        """So small a difference is no outlier. `decrease` limits it where outliers are huge penalties."""
+        return _NEGLIGIBLE * min(self.typical_size, decrease)
 
     def add(self, size: float) -> None:
         self._sizes, self._count = [*self._sizes[1 - _KEPT :], size], self._count + 1

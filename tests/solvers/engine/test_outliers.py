@@ -16,12 +16,48 @@ def ellipsoid(x):
     return 10 + float(np.square((x - 1) * [1, 10, 30, 3]).sum() + (x.sum() - 4) ** 2)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("shares", [(0.2, 0), (0, 0.05), (0.1, 0.1)], ids=str)
-def test_the_true_minimum_is_found_and_verified(shares, seed):
-    result = minimize(Noisifier(*shares).noisify(ellipsoid), np.full(4, -seed), max_evals=1500, seed=seed)
-    assert result.success
-    assert result.fun == ellipsoid(result.x) < 10 + 1e-8
+def test_the_true_minimum_is_found_and_verified(shares):
+    """Rounding decides which runs fail. With outliers of both signs, about 4 of 100 do."""
+    function, runs = Noisifier(*shares).noisify(ellipsoid), 30
+    results = [minimize(function, np.full(4, -1 - s / 7), max_evals=1500, seed=s) for s in range(runs)]
+    assert sum(result.success for result in results) >= runs - (6 if all(shares) else 2)
+    assert all(result.fun == ellipsoid(result.x) < 10 + 1e-8 for result in results if result.success)
+
+
+def with_a_kink_at_zero(x):
+    return rosen(x[:2]) + abs(x[2] - 1)
+
+
+def with_a_jump_at_the_minimum(x):
+    return np.square(x - 1).sum() + 5 * (x[0] + x[1] > 1.5)
+
+
+@pytest.mark.parametrize("function", [with_a_kink_at_zero, with_a_jump_at_the_minimum])
+@pytest.mark.parametrize("seed", range(4))
+def test_on_exact_values_the_result_is_always_the_best_point_seen(function, seed):
+    """Two wild values at the start have set off the search for outliers, whose twins then differ too."""
+    optimizer, seen = create("portfolio", [-1, 2, seed], seed=seed), []
+    while len(seen) < 700:
+        points = optimizer.ask()
+        for x in points:
+            seen.append(function(x) + 200 * (len(seen) in {1, 2}))
+        optimizer.tell(points, seen[-len(points) :])
+        assert optimizer.result.fun == min(seen)
+
+
+def test_two_equal_outliers_don_t_retract_the_true_minimum():
+    """After each call that repeats the best point, the next two new points are 3 too high."""
+    optimizer, values, wild_points = create("portfolio", [3, -2], seed=1), {}, 0
+    while optimizer.result.nfev < 600:
+        (x,) = optimizer.ask(1)
+        if (key := tuple(x)) in values:
+            wild_points = 2 * (values[key] == min(values.values()) < 10.1)
+        else:
+            values[key] = 10 + np.square(x - 1).sum() + 3 * (wild_points > 0 or len(values) == 1)
+            wild_points -= 1
+        optimizer.tell([x], [values[key]])
+        assert optimizer.result.fun == min(values.values())
 
 
 def test_they_cost_less_than_evaluating_each_point_twice():
@@ -111,13 +147,6 @@ def test_the_result_is_a_point_as_it_was_told():
             break
     assert optimizer.result.success
     assert optimizer.result.fun == pytest.approx(10)
-
-
-def test_low_outliers_seldom_cost_the_success():
-    function = Noisifier(0.1, 0.1).noisify(ellipsoid)
-    results = [minimize(function, np.full(4, -1 - seed / 7), max_evals=1500, seed=seed) for seed in range(50)]
-    assert sum(result.success for result in results) >= 45
-    assert all(result.fun == ellipsoid(result.x) for result in results if result.success)
 
 
 def with_outliers_of_one_size(x):
