@@ -3,10 +3,12 @@
 import math
 import re
 import warnings
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from itertools import compress
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,6 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 ProblemKey = tuple[int, int]  # function, dimension
-Code = dict[str, str]  # a version by package, or a hash by file
 
 TARGET_NAMES = ("1e1", "1e0", "1e-1", "1e-2", "1e-3", "1e-5", "1e-7")
 TARGETS = np.array([float(name) for name in TARGET_NAMES])
@@ -47,6 +48,7 @@ class Trial:
     errors: Array
     timed_errors: Array | None = None  # the `.tdat` file's rows: calls of f, and the error then
     reference_hypervolume: float | None = None
+    has_late_hits: bool = False  # the `.tdat` file shows a target reached before `times` does
 
     def time_to(self, targets: Array) -> Array:
         """The evaluations until each target was reached, infinite if it never was."""
@@ -85,15 +87,41 @@ class Entry:
         return replace(self, trials=trials, listing=listing, blocks=list(compress(self.blocks, wanted)))
 
 
+class Version(NamedTuple):
+    """The version of a package, a file or a function."""
+
+    label: str  # a version number, a file's SHA-256, or a function's fingerprint
+    syntax: str = ""  # a hash of Python code without its comments and layout
+    folder: str | None = None  # from which it was imported
+
+    @property
+    def is_of_file(self) -> bool:
+        return bool(re.fullmatch("[0-9a-f]{64}", self.label))
+
+    def is_like(self, other: "Version") -> bool:
+        return self.label == other.label or self.syntax == other.syntax != ""
+
+
+Code = dict[str, Version]  # by a package's name, a file's path within its folder, or a function's name
+
+
+class Fault(StrEnum):
+    """What the drivers up to 0.3.0 got wrong on the mixed-integer suites, named by what has changed."""
+
+    COARSE_LOG = "the observer's precision"
+    OUTLIER_SHARE = "the draw of outliers"
+
+
 class Stint(NamedTuple):
     """Trials that were run together. A task has several if instances were added later."""
 
     instances: list[int]
     code: Code
-    code_folder: str | None  # where the files were
     cpu_seconds: float = 0.0
     evaluations: int = 0
     uncounted_calls: int = 0  # at points with a NaN or an infinity, which COCO doesn't count
+    faults: tuple[Fault, ...] = ()
+    harmless_changes: Mapping[str, str] = MappingProxyType({})  # the labels that `code` had at first
 
 
 @dataclass
@@ -113,6 +141,9 @@ class Algorithm:
     def on(self, tasks: Container[ProblemKey]) -> "Algorithm":
         """The same algorithm, with only these functions and dimensions."""
         return replace(self, entries=[e for e in self.entries if (e.function, e.dimension) in tasks])
+
+    def all_stints(self) -> list[Stint]:
+        return [stint for stints in self.stints.values() for stint in stints]
 
     def trials(self) -> dict[ProblemKey, list[Trial]]:
         merged: dict[ProblemKey, list[Trial]] = {}

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+
+from .data import ProblemKey
 
 
 def folder_name(name: str) -> str:
@@ -44,3 +46,12 @@ def ranges(numbers: Iterable[int], prefix: str = "") -> str:
 
 def dimension_names(dimensions: Iterable[int]) -> str:
     return ", ".join(f"{dimension}-D" for dimension in sorted(dimensions))
+
+
+def task_names(tasks: Collection[ProblemKey]) -> str:
+    """Like `f1-f4 in 2-D, 3-D and f1 in 5-D`."""
+    dimensions: dict[str, list[int]] = {}
+    for dimension in sorted({dimension for _, dimension in tasks}):
+        functions = ranges((function for function, own in tasks if own == dimension), "f")
+        dimensions.setdefault(functions, []).append(dimension)
+    return " and ".join(f"{functions} in {dimension_names(own)}" for functions, own in dimensions.items())

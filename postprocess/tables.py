@@ -1,24 +1,14 @@
-"""A table of text cells, written as plain text, Markdown, LaTeX or HTML. No cell is ever taken for markup."""
+"""A table of text cells, written as plain text, Markdown or HTML. No cell is ever taken for markup."""
 
 import html
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
 from .names import printable
 
-_LATEX_COMMANDS = {
-    "\\": "textbackslash",
-    "~": "textasciitilde",
-    "^": "textasciicircum",
-    "<": "textless",
-    ">": "textgreater",
-    "|": "textbar",
-    "·": "textperiodcentered",
-}
-_LATEX_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"  # the letters that have a command of their name
+_BOLD_NOTE = "Bold marks the best of a column, where the data tell it from every other."
 
 
 class Table(NamedTuple):
@@ -29,51 +19,55 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
     remarks: Sequence[str] = ()
+    best: Collection[
+        tuple[int, int]
+    ] = ()  # the row and column of each cell that is bold, except in plain text
+    label: str = ""  # words by which a paper can refer to it
 
-    def _footnotes(self) -> list[str]:
+    def footnotes(self) -> list[str]:
         """The remarks, each once and after the names of its rows, and then the notes."""
         names: dict[str, list[str]] = {}
         for row, remark in zip(self.rows, self.remarks, strict=False):
             names.setdefault(remark, []).append(row[0])
-        return [*(f"{', '.join(rows)}: {remark}" for remark, rows in names.items() if remark), *self.notes]
+        remarks = [f"{', '.join(rows)}: {remark}" for remark, rows in names.items() if remark]
+        return [*remarks, *self.notes, *[_BOLD_NOTE] * bool(self.best)]
 
     def as_text(self) -> str:
         header, *rows = aligned([self.header, *self.rows]).splitlines()
         rows = [f"{row}  ({remark})" if remark else row for row, remark in zip_longest(rows, self.remarks)]
         return "\n".join(map(printable, [self.title, header, *rows, *self.notes]))
 
-    def as_markdown(self) -> str:
-        header, *rows = ([_markdown(cell) for cell in row] for row in (self.header, *self.rows))
-        rule = [":--", *["--:"] * (len(header) - 1)]
-        table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
-        return "\n\n".join([f"**{_markdown(self.title)}**", table, *map(_markdown, self._footnotes())])
-
-    def as_latex(self) -> str:
-        """It needs no package."""
-        header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
-        lines = [
-            r"\begin{table}",
-            rf"\caption{{{_latex(self.title)}}}",
-            r"\smallskip\footnotesize\setlength{\tabcolsep}{3pt}",
-            rf"\centerline{{\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}",
-            *(r"\hline", header, r"\hline", *rows, r"\hline"),
-            r"\end{tabular}}",
-            *(rf"\par\smallskip\noindent {_latex(note)}" for note in self._footnotes()),
-            r"\end{table}",
+    def marked_up(self, escape: Callable[[str], str], bold: str) -> list[list[str]]:
+        """The rows in a markup language, in which `bold` is the format of a bold text."""
+        return [
+            [bold.format(escape(cell)) if (i, j) in self.best else escape(cell) for j, cell in enumerate(row)]
+            for i, row in enumerate(self.rows)
         ]
-        return "\n".join(lines)
+
+    def as_markdown(self) -> str:
+        header, rule = list(map(_markdown, self.header)), [":--", *["--:"] * (len(self.header) - 1)]
+        table = "\n".join(
+            f"| {' | '.join(row)} |" for row in (header, rule, *self.marked_up(_markdown, "**{}**"))
+        )
+        return "\n\n".join(
+            [f"**{_markdown(self.title)}**", table, *map(_markdown_paragraph, self.footnotes())]
+        )
 
     def as_html(self) -> str:
-        def cells(tag: str, row: Sequence[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in row) + "</tr>"
+        def line(tag: str, cells: Iterable[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in cells) + "</tr>"
 
         # These classes keep MathJax, which Jupyter runs, away from a name with dollar signs.
         lines = [
             '<div class="scores tex2jax_ignore mathjax_ignore"><table>',
             f"<caption>{_html(self.title)}</caption>",
-            f"<thead>{cells('th', self.header)}</thead>",
-            *("<tbody>", *(cells("td", row) for row in self.rows), "</tbody></table>"),
-            *(f"<div><small>{_html(note)}</small></div>" for note in self._footnotes()),
+            f"<thead>{line('th', map(_html, self.header))}</thead>",
+            *(
+                "<tbody>",
+                *(line("td", row) for row in self.marked_up(_html, "<b>{}</b>")),
+                "</tbody></table>",
+            ),
+            *(f"<div><small>{_html(note)}</small></div>" for note in self.footnotes()),
             "</div>",
         ]
         return "\n".join(lines)
@@ -92,21 +86,9 @@ def _html(text: str) -> str:
 
 
 def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", printable(text))
+    return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", printable(text).strip())
 
 
-def _latex(text: str) -> str:
-    letters = unicodedata.normalize("NFKC", printable(text))
-    # A pair of hyphens would become one dash.
-    return re.sub(r"-(?=-)", "-{}", "".join(map(_latex_letter, letters)))
-
-
-def _latex_letter(letter: str) -> str:
-    if letter in "#$%&_{}":
-        return f"\\{letter}"
-    if letter in "[*`":  # at the start of a row or after another sign, these would be part of a command
-        return f"{{{letter}}}"
-    if letter in _LATEX_GREEK:
-        name = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
-        return f"$\\{name.capitalize() if letter.isupper() else name}$"
-    return f"\\{_LATEX_COMMANDS[letter]}{{}}" if letter in _LATEX_COMMANDS else letter
+def _markdown_paragraph(text: str) -> str:
+    """Its first signs must not begin a heading, a list or a rule."""
+    return re.sub(r"^(\d+(?=[.)](?: |$))|(?=[-+#=:]))", r"\1\\", _markdown(text))

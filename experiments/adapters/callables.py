@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from ...postprocess.data import Code
+from ...postprocess.data import Code, Version
 from ...postprocess.readers.staleness import FUNCTION_SUFFIX
 from ..errors import UsageError
 
@@ -39,7 +39,7 @@ class PackedCallable:
 
     @property
     def code(self) -> Code:
-        return {self.name + FUNCTION_SUFFIX: self.fingerprint}
+        return {self.name + FUNCTION_SUFFIX: Version(self.fingerprint)}
 
     def unpack(self) -> Any:
         sys.path += [folder for folder in self.search_path if folder not in sys.path]

@@ -1,4 +1,4 @@
-"""Imports a user's solver in a worker process, and tells which of the user's files it is made of."""
+"""Imports a user's solver in a worker process, and checks how it can be called."""
 
 import importlib
 import importlib.util
@@ -11,9 +11,6 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
-
-from ...postprocess.data import Code
-from ...postprocess.readers.versions import file_hash
 
 HOME_VARIABLE = "COCO_ACID_WORKER_HOME"  # a folder that lasts as long as the worker
 IMPORTING_VARIABLE = "COCO_ACID_IMPORTING"  # set while a solver's module runs
@@ -86,29 +83,3 @@ def check_signature(solve: Callable[..., Any], options: Mapping[str, Any]) -> li
         if re.fullmatch("|".join([*others, _OTHER_NAMES]), name.lower()):
             return [f"the solver's parameter {name!r} will get the {role}: it is called as {_FORM}"]
     return []
-
-
-_hash_when_first_seen = cache(file_hash)  # a file may be edited while its old code is still running
-
-
-def code_folder(module: ModuleType) -> Path | None:
-    """The folder from which the module, or its outermost package, was imported."""
-    if not (file := getattr(module, "__file__", None)):
-        return None
-    depth = module.__name__.count(".") + (Path(file).stem == "__init__")
-    return Path(file).absolute().parents[depth]
-
-
-def imported_files(folder: Path, package: str = "") -> Code:
-    """The hashes of the files that were imported from `folder`. Of libraries, only `package` counts."""
-    libraries = {"site-packages", "dist-packages"}
-    code = {}
-    for name, other in list(sys.modules.items()):
-        file = getattr(other, "__dict__", {}).get("__file__")
-        if not isinstance(file, str) or not file.startswith(os.path.join(folder, "")):
-            continue
-        top, path = name.partition(".")[0], Path(file)
-        is_foreign = libraries & set(path.parts) or top in {*sys.stdlib_module_names, "coco_acid", "__main__"}
-        if (top == package or not is_foreign) and path.is_file():
-            code[path.relative_to(folder).as_posix()] = _hash_when_first_seen(path)
-    return dict(sorted(code.items()))

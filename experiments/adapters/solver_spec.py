@@ -4,34 +4,25 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
+from importlib import metadata
 from pathlib import Path
-from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
-from ...postprocess.data import Code
-from ...postprocess.readers.versions import file_hash, package_version
+from ...postprocess.data import Code, Version
+from ...postprocess.readers.versions import OWN_PACKAGE, file_hash, own_version
 from ...postprocess.suites import SUITES
 from ..errors import UsageError
 from . import own_solvers
 from .callables import PackedCallable
+from .imports import start_recording
 
 Solve = Callable[[Any, int, int], object]
 
 
 class LoadedSolver(NamedTuple):
     solve: Solve
-    origin: str | ModuleType | PackedCallable  # a package's name, or the user's code
+    code: Callable[[], Code]  # what it is made of, which grows if it imports more as it runs
     warnings: tuple[str, ...] = ()
-
-    def code(self) -> tuple[Code, str | None]:
-        """What it is made of, and the folder of those files."""
-        origin = self.origin
-        if isinstance(origin, str):
-            return {origin: package_version(origin)}, None
-        if isinstance(origin, PackedCallable):
-            return origin.code | own_solvers.imported_files(Path.cwd()), os.getcwd()
-        folder, package = own_solvers.code_folder(origin), origin.__name__.partition(".")[0]
-        return (own_solvers.imported_files(folder, package), str(folder)) if folder else ({}, None)
 
 
 @dataclass(frozen=True)
@@ -85,6 +76,11 @@ class SolverSpec:
         return self.function if self.packed else str(self).replace(":", "-")
 
     @property
+    def functions(self) -> Code:
+        """The code that has no file."""
+        return self.packed.code if self.packed else {}
+
+    @property
     def runs_user_code(self) -> bool:
         return self.kind not in {"builtin", "scipy"}
 
@@ -95,18 +91,24 @@ class SolverSpec:
             from ...solvers.registry import find_coco_solver
 
             self._check_objectives(find_coco_solver(self.source).objectives, suite)
-            return LoadedSolver(coco_solver(self.source, options), "coco-acid")
+            return LoadedSolver(coco_solver(self.source, options), lambda: {OWN_PACKAGE: own_version()})
         if self.kind == "scipy":
             from .scipy_solvers import scipy_solver
 
             self._check_objectives(1, suite)
-            return LoadedSolver(scipy_solver(self.source, options, SUITES[suite]), "scipy")
-        origin = self.packed or own_solvers.import_solver(self.source, is_file=self.kind == "file")
-        solve: Any = (
-            self.packed.unpack() if self.packed else reduce(getattr, self.function.split("."), origin)
-        )
+            method = scipy_solver(self.source, options, SUITES[suite])
+            return LoadedSolver(method, lambda: {"scipy": Version(metadata.version("scipy"))})
+        return self._load_user_code(options)
+
+    def _load_user_code(self, options: dict[str, Any]) -> LoadedSolver:
+        imports = start_recording(self.source if self.kind == "module" else "")
+        if self.packed:
+            solve = self.packed.unpack()
+        else:
+            module = own_solvers.import_solver(self.source, is_file=self.kind == "file")
+            solve = reduce(getattr, self.function.split("."), module)
         warnings = own_solvers.check_signature(solve, options)
-        return LoadedSolver(partial(solve, **options), origin, tuple(warnings))
+        return LoadedSolver(partial(solve, **options), lambda: self.functions | imports.code, tuple(warnings))
 
     def _check_objectives(self, objectives: int, suite: str) -> None:
         from ...solvers.registry import wrong_objectives

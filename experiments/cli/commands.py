@@ -33,7 +33,9 @@ def run(arguments: Namespace) -> None:
         for summary in results.summaries:
             print(f"{score_table(summary).as_text()}\n")
         print(f"For the full report: coco-acid report {folders}")
-        print(f"Or with cocopp alone: python -m cocopp {folders}")
+        # In any other order, cocopp's captions would give its markers to the wrong algorithms.
+        by_label = sorted(results.folders, key=lambda folder: folder.name.replace("_", " "))
+        print(f"Or with cocopp alone: python -m cocopp {shlex.join(map(str, by_label))}")
         if arguments.sweep or len(results.summaries) > 1:
             print(f"\n{side_by_side(results.summaries, results.without_data).as_text()}")
     if results.failures:

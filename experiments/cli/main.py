@@ -54,6 +54,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--outliers", metavar="P_ADD[,P_SUBTRACT]", help=outliers_help)
     add("--timeout", type=float, metavar="SECONDS", help="fail a task that runs longer")
     add("--rerun-stale", action="store_true", help="run tasks again whose code has changed")
+    add(
+        "--declare-harmless",
+        action="store_true",
+        help="keep such tasks: the change can't affect their results",
+    )
     add("--name", help="the folder and the label in reports (default: the solver's name)")
     add("--output", default="exdata", metavar="DIR", help="(default: exdata)")
 
@@ -70,7 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--output", default="ppdata", metavar="DIR", help="gets a new subfolder (default: ppdata)")
     add("--against", **many, metavar="DATA", help="add other data, or a name in COCO's online archive")
     add("--expensive", action="store_true", help="cocopp's targets and axes for small budgets")
-    add("--pdf", action="store_true", help="add the PDF figures for cocopp's LaTeX files")
+    add("--pdf", action="store_true", help="also write every figure as a PDF, for LaTeX")
     add("--open", action="store_true", help="open the report in a browser")
 
     add = command("pack", "check that an experiment is complete, and write it as one archive")

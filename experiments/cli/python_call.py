@@ -36,6 +36,7 @@ def run(
     outliers: float | tuple[float, float] | None = None,
     timeout: float | None = None,
     rerun_stale: bool = False,
+    declare_harmless: bool = False,
     name: str | None = None,
     output: str | os.PathLike[str] = "exdata",
     jobs: int | None = None,
@@ -73,6 +74,7 @@ def run(
         None if jobs is None else _whole_number("jobs", jobs),
         scheduler,
         rerun_stale,
+        declare_harmless,
     )
     with warnings.catch_warnings():  # or Python would show a warning of stale tasks only in the first call
         results = request.run()

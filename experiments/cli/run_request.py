@@ -44,9 +44,14 @@ class RunRequest:
     jobs: int | None
     scheduler: str | None
     rerun_stale: bool
+    declare_harmless: bool
 
     def run(self) -> RunResults:
         refuse_while_importing()
+        if self.rerun_stale and self.declare_harmless:
+            raise UsageError(
+                "--rerun-stale replaces stale tasks and --declare-harmless keeps them; choose one"
+            )
         suite = find_suite(self.suite)
         functions = self._selected("function", self.functions, suite.functions, suite.functions)
         dimensions = self._selected("dimension", self.dimensions, suite.dimensions, suite.dimensions)
@@ -54,7 +59,14 @@ class RunRequest:
         jobs, output = checked_jobs(self.jobs), Path(os.path.expanduser(self.output))
         experiments = self._experiments(suite.name, instances)
         stores, failures = run_experiments(
-            experiments, functions, dimensions, output, jobs, self.scheduler, rerun_stale=self.rerun_stale
+            experiments,
+            functions,
+            dimensions,
+            output,
+            jobs,
+            self.scheduler,
+            rerun_stale=self.rerun_stale,
+            declare_harmless=self.declare_harmless,
         )
         filled = [store for store in stores if store.folder.exists()]
         return RunResults(

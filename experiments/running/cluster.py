@@ -15,6 +15,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from ...postprocess.data import Stint
 from ...postprocess.readers.task_records import read_stints, write_stints
 from ..errors import RunError, UsageError, notify
 from ..store.tasks import OUTPUT_LOG, Failure, Task
@@ -88,15 +89,26 @@ def _run_on_node(task: Task, sources: tuple[str, bytes] | None) -> tuple[Reply, 
                 write_files(folder, pickle.loads(zlib.decompress(sources[1])))
             solver = dataclasses.replace(task.experiment.solver, source=str(folder / original.name))
             task = dataclasses.replace(task, experiment=dataclasses.replace(task.experiment, solver=solver))
-    with tempfile.TemporaryDirectory(dir=home) as name:
+    # A process that the solver has started may still have the output file open.
+    with tempfile.TemporaryDirectory(dir=home, ignore_cleanup_errors=True) as name:
         scratch = Path(name)
         reply, data = pool.run(task, scratch), scratch / task.name
         if sources and not reply.failure:
             write_stints(
-                data, [stint._replace(code_folder=str(original.parent)) for stint in read_stints(data, {})]
+                data, [_as_if_from(original.parent, folder, stint) for stint in read_stints(data, {})]
             )
         paths = [path for path in (scratch / OUTPUT_LOG, *data.rglob("*")) if path.is_file()]
         return reply, {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
+
+
+def _as_if_from(original: Path, copy: Path, stint: Stint) -> Stint:
+    """The record names the driver's folder for the files that were sent from there."""
+    moved = {
+        name: version._replace(folder=str(original / Path(version.folder).relative_to(copy)))
+        for name, version in stint.code.items()
+        if version.folder and Path(version.folder).is_relative_to(copy)
+    }
+    return stint._replace(code=stint.code | moved)
 
 
 class Cluster:

@@ -35,6 +35,7 @@ def run_experiments(
     scheduler: str | None = None,
     title: str = "Running",
     rerun_stale: bool = False,
+    declare_harmless: bool = False,
 ) -> tuple[list[Store], list[str]]:
     """Returns each experiment's store, and a line for each task that failed."""
     stores = {experiment.name: Store(output, experiment) for experiment in experiments}
@@ -50,6 +51,8 @@ def run_experiments(
         cluster = stack.enter_context(closing(Cluster(scheduler))) if scheduler else None
         for store in sorted(stores.values(), key=lambda store: store.folder):  # one order, so no deadlock
             stack.enter_context(store.claimed())
+            if declare_harmless:
+                store.declare_harmless(problems)
 
         missing = [task for store in stores.values() for task in store.missing_tasks(problems, rerun_stale)]
         missing.sort(key=lambda task: -task.expected_cost)
@@ -80,9 +83,7 @@ def _check_solver(task: Task, pool: WorkerPool) -> CurrentCode:
             raise UsageError(f"can't load the solver {experiment.solver}: {reply.failure.cause}")
         for _, warning in reply.warnings:
             notify(f"warning: {warning}")
-        return CurrentCode(
-            reply.code_folder, experiment.solver.packed.code if experiment.solver.packed else {}
-        )
+        return CurrentCode(reply.search_path, experiment.solver.functions)
     try:
         experiment.solver.load(experiment.options, experiment.suite)
     except (ValueError, TypeError, Warning) as error:

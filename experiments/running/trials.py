@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import cocoex
 import numpy as np
-from cocoex.noiser import Noisifier
 
 from ...postprocess.data import DataError, DataWarning, Stint
 from ...postprocess.readers.coco_files import DataFolder
@@ -19,6 +18,7 @@ from ..errors import RunError
 from ..store.tasks import Task
 from .cpu_clock import cpu_seconds
 from .guard import GuardedProblem, TrialOver
+from .outliers import with_outliers
 
 _NOISE_OFFSETS = 1000
 _NEXT_TO_NOTHING = 0.25  # of the evaluations that the solver made when it was first started
@@ -52,7 +52,7 @@ def run_task(task: Task, solver: LoadedSolver, scratch: Path) -> dict[str, str]:
             _skip_noise(suite, task.seed(instance, 0) % _NOISE_OFFSETS)
         with chdir(scratch):
             problem = suite.get_problem(0, observer)
-        evaluator = Noisifier(*outliers).noisify(problem) if outliers else problem
+        evaluator = with_outliers(problem, outliers) if outliers else problem
         guard, began = GuardedProblem(problem, evaluator, task.budget, scratch), cpu_seconds()
         try:
             was_misled |= _was_misled(_run_trial(task, instance, solver.solve, guard))
@@ -72,7 +72,7 @@ def run_task(task: Task, solver: LoadedSolver, scratch: Path) -> dict[str, str]:
             raise RunError(f"the solver evaluated no point of instance {instance}: {cause}")
     _check_files(scratch / task.name, counts)
     evaluations = constraint_calls + sum(count for _, count in counts)
-    stint = Stint(list(task.instances), *solver.code(), seconds, evaluations, uncounted_calls)
+    stint = Stint(list(task.instances), solver.code(), seconds, evaluations, uncounted_calls)
     write_stints(scratch / task.name, [stint])
 
     found = {}
@@ -100,8 +100,9 @@ def _observer(task: Task) -> cocoex.Observer:
         options += f' settings: "p_add={outliers.p_add} p_subtract={outliers.p_subtract}"'
     if SUITES[task.experiment.suite].objectives == 1:
         return cocoex.Observer("bbob", options)
-    # The list of all non-dominated points is large, and cocopp doesn't read it.
-    return cocoex.Observer("bbob-biobj", f"{options} log_nondominated: none")
+    options += " log_nondominated: none"  # that list is large, and cocopp doesn't read it
+    # Where COCO knows no optimum, it logs only at multiples of this precision, whose default is 1e5 in 2.8.2.
+    return cocoex.Observer("bbob-biobj", f"{options} lin_target_precision: 1e-5")
 
 
 def _skip_noise(suite: cocoex.Suite, count: int) -> None:

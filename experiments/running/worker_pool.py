@@ -31,7 +31,7 @@ Request = tuple[Task, str | None, bool]  # a scratch folder, and whether only to
 class Reply(NamedTuple):
     failure: Failure | None
     warnings: tuple[tuple[str, str], ...] = ()  # each with its kind, of which only the first is shown
-    code_folder: str | None = None  # of a user's solver
+    search_path: tuple[str, ...] = ()  # where a user's solver finds its modules
 
 
 def _text(scratch: Path | None, name: str) -> str:

@@ -16,6 +16,7 @@ from typing import IO
 from threadpoolctl import threadpool_limits
 
 from ...postprocess.suites import SUITES
+from ..adapters.imports import search_path
 from ..adapters.own_solvers import UnguardedScript
 from ..errors import RunError
 from ..store.tasks import OUTPUT_LOG, Failure
@@ -34,18 +35,23 @@ def _listen(source: IO[bytes], requests: "queue.SimpleQueue[Request]") -> None:
         os._exit(0)
 
 
-@contextmanager
-def _printing_to(path: Path | str) -> Iterator[None]:
-    """By descriptor, so that compiled code and child processes follow."""
+def _redirect_output(path: Path | str) -> None:
     with open(path, "ab") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
+
+
+@contextmanager
+def _printing_to(path: Path | str) -> Iterator[None]:
+    """By descriptor, so that compiled code and child processes follow."""
+    _redirect_output(path)
     try:
         yield
     finally:
         for stream in sys.stdout, sys.stderr:
             with suppress(OSError, ValueError):
                 stream.flush()
+        _redirect_output(os.devnull)  # this closes the file, or Windows would refuse to delete its folder
 
 
 def _serve(request: Request) -> Reply:
@@ -54,9 +60,8 @@ def _serve(request: Request) -> Reply:
     try:
         with _printing_to(Path(scratch, OUTPUT_LOG) if scratch else os.devnull):
             solver = experiment.solver.load(experiment.options, experiment.suite)
-            code_folder = solver.code()[1]  # this also hashes the files while they are what was imported
             if only_loads or not scratch:
-                return Reply(None, tuple(("loading", text) for text in solver.warnings), code_folder)
+                return Reply(None, tuple(("loading", text) for text in solver.warnings), search_path())
             with Path(scratch, CRASH_LOG).open("w") as crash_log, threadpool_limits(1):
                 faulthandler.enable(crash_log)
                 if hasattr(signal, "SIGUSR1"):
@@ -75,6 +80,8 @@ def _serve(request: Request) -> Reply:
         return Reply(Failure(cause, traceback.format_exc()))
     finally:
         faulthandler.disable()
+        if hasattr(signal, "SIGUSR1"):
+            faulthandler.unregister(signal.SIGUSR1)
 
 
 def main() -> None:

@@ -10,7 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...postprocess.names import ascii_name, folder_name
-from ...postprocess.readers.staleness import CurrentCode, changes, describe_stale, warn_of_stale
+from ...postprocess.readers import task_records
+from ...postprocess.readers.staleness import ChangeFinder, CurrentCode, describe_stale, warn_of_stale
 from ...postprocess.readers.task_records import read_stints, write_stints
 from ..errors import UsageError, notify
 from . import locks
@@ -78,7 +79,24 @@ class Store:
     def _changes_by_task(self) -> dict[str, set[str]]:
         folders = sorted(self.folder.glob("f*_d*/"))
         manifest = read_manifest(self.folder) if folders else {}
-        return {folder.name: changes(read_stints(folder, manifest), self.current_code) for folder in folders}
+        finder = ChangeFinder(self.current_code)
+        return {folder.name: finder.causes(read_stints(folder, manifest)) for folder in folders}
+
+    def declare_harmless(self, problems: Iterable[tuple[int, int]]) -> None:
+        """Put these tasks down to the code as it is now. One that a faulty driver has run stays stale."""
+        finder = ChangeFinder(self.current_code)
+        folders = [self.folder / Task(self.experiment, *problem, ()).name for problem in problems]
+        changed, faults = 0, set[str]()
+        for folder in filter(Path.is_dir, folders):
+            stints = read_stints(folder, read_manifest(self.folder))
+            faults.update(*(stint.faults for stint in stints))
+            if (declared := list(map(finder.declared_harmless, stints))) != stints:
+                write_stints(scratch := self.new_scratch(), declared)
+                _move_into(folder, scratch / task_records.FILE_NAME)
+                changed += 1
+        notify(f"The changes are declared harmless for {changed} task(s) of {self.folder}.")
+        if faults:
+            notify(f"That can't be done for {' or '.join(sorted(faults))}, which affects the results.")
 
     def missing_tasks(self, problems: Iterable[tuple[int, int]], rerun_stale: bool) -> list[Task]:
         """For each function and dimension, the instances that have yet to be run."""
@@ -138,8 +156,7 @@ class Store:
         if not set(task.instances) <= set(manifest["instances"]):
             manifest["instances"] = sorted({*manifest["instances"], *task.instances})
             (scratch / FILE_NAME).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
-            _sync(scratch / FILE_NAME)
-            (scratch / FILE_NAME).replace(self.folder / FILE_NAME)
+            _move_into(self.folder, scratch / FILE_NAME)
 
     def keep_output(self, task: Task, scratch: Path) -> None:
         """What the solver printed, after what it printed for this task before."""
@@ -161,6 +178,11 @@ class Store:
             path.write_text(f"{failure.cause}\n{failure.details}", encoding="utf-8", errors="replace")
             return path
         return None
+
+
+def _move_into(folder: Path, file: Path) -> None:
+    _sync(file)
+    file.replace(folder / file.name)
 
 
 def _sync(path: Path) -> None:

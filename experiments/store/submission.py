@@ -3,15 +3,15 @@
 import io
 import json
 import os
+import shutil
 import tarfile
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import IO, Any
 
 from ...postprocess.data import Algorithm, ProblemKey, warn
-from ...postprocess.measures.shared_tasks import task_names
-from ...postprocess.names import ascii_name, dimension_names, ranges
+from ...postprocess.names import ascii_name, dimension_names, ranges, task_names
 from ...postprocess.readers import task_records
 from ...postprocess.readers.sources import opened
 from ...postprocess.readers.staleness import mixed_versions, stale_tasks
@@ -45,10 +45,22 @@ def pack(folder: Path, output: Path | None) -> Path:
             raise UsageError("\n  ".join([f"{folder} isn't ready for a submission:", *lacking]))
         _warn_if_unusual(algorithms[0])
     output.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=output.parent) as scratch:
-        _write_archive(folder, name, Path(scratch, output.name))
-        os.replace(Path(scratch, output.name), output)
+    with tempfile.TemporaryFile(dir=output.parent) as archive:  # the system deletes it even after a kill
+        _write_archive(folder, name, archive)
+        _save(archive, output)
     return output
+
+
+def _save(archive: IO[bytes], output: Path) -> None:
+    """All or nothing. What a kill in this short moment leaves is removed the next time."""
+    for leftover in output.parent.glob(".partial-*/"):
+        if [path.name for path in leftover.iterdir()] == [output.name]:
+            shutil.rmtree(leftover, ignore_errors=True)
+    archive.seek(0)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=output.parent) as scratch:
+        with Path(scratch, output.name).open("wb") as copy:
+            shutil.copyfileobj(archive, copy)
+        os.replace(Path(scratch, output.name), output)
 
 
 def _lacking(algorithm: Algorithm, folder: Path) -> Iterator[str]:
@@ -94,8 +106,8 @@ def _warn_if_unusual(algorithm: Algorithm) -> None:
         warn(f"{algorithm.name} was run with outliers ({algorithm.outliers}); say so when you submit it")
 
 
-def _write_archive(folder: Path, name: str, path: Path) -> None:
-    with tarfile.open(path, "w:gz") as archive:
+def _write_archive(folder: Path, name: str, file_object: IO[bytes]) -> None:
+    with tarfile.open(fileobj=file_object, mode="w:gz") as archive:
         for file in sorted(folder.rglob("*")):
             relative = file.relative_to(folder)
             if file.name in {FILE_NAME, task_records.FILE_NAME}:
@@ -112,7 +124,8 @@ def _write_archive(folder: Path, name: str, path: Path) -> None:
 def _without_paths(value: Any) -> Any:
     """Of a path, only its last part is kept."""
     if isinstance(value, dict):
-        return {key: None if key == "code_folder" else _without_paths(item) for key, item in value.items()}
+        hidden = task_records.KEYS_WITH_PATHS
+        return {key: None if key in hidden else _without_paths(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_without_paths(item) for item in value]
     is_path = isinstance(value, str) and (

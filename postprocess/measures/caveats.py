@@ -3,16 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from ..data import Algorithm, ProblemKey, Trial
-from ..names import ranges
-from ..readers.staleness import CurrentCode, mixed_versions, stale_tasks
+from ..names import ranges, task_names
+from ..readers.flaws import SAME_HYPERVOLUME, UNKNOWN_HYPERVOLUME, flaws, has_other_reference
+from ..readers.staleness import CurrentCode, harmless_changes, stale_tasks
 from ..suites import SUITES, Suite
-from .scores import FULL_BUDGET
-from .shared_tasks import task_names
+from .scores import FULL_BUDGET, NEARLY_ALL
 from .summary import Summary
-
-_NEARLY_ALL = 0.99  # of a budget; calls of the constraints after the last call of f aren't logged
-_UNKNOWN_HYPERVOLUME = 1.0  # COCO's reference value where it knows none. No front reaches it
-_SAME_HYPERVOLUME = 1e-6  # a tenth of the final target
 
 
 def shortfalls(trials: Mapping[ProblemKey, list[Trial]], suite: Suite) -> list[str]:
@@ -26,15 +22,26 @@ def shortfalls(trials: Mapping[ProblemKey, list[Trial]], suite: Suite) -> list[s
         for trial in group:
             if trial.errors[-1] > suite.final_target:
                 budgets[dimension] = max(budgets.get(dimension, 0), trial.evaluations / dimension)
-    if (budget := min(budgets.values(), default=FULL_BUDGET)) < _NEARLY_ALL * FULL_BUDGET:
+    if (budget := min(budgets.values(), default=FULL_BUDGET)) < NEARLY_ALL * FULL_BUDGET:
         found.append(f"budget only {budget:,.0f}·d")
     return found
 
 
+def why_unranked(trials: Mapping[ProblemKey, list[Trial]], outliers: str) -> str | None:
+    """Why these trials, on a suite with published data, don't measure what those do."""
+    if outliers:
+        return "the published data have no outliers"
+    if any(has_other_reference(key, trial) for key, group in trials.items() for trial in group):
+        return "the published data have other reference hypervolumes"
+    return None
+
+
 def notes_on(algorithm: Algorithm, current_code: CurrentCode | None) -> Iterator[str]:
     """What concerns all dimensions."""
-    yield from filter(None, [stale_tasks(algorithm, current_code), mixed_versions(algorithm)])
-    if calls := sum(stint.uncounted_calls for stints in algorithm.stints.values() for stint in stints):
+    yield from filter(
+        None, [stale_tasks(algorithm, current_code), *flaws(algorithm), harmless_changes(algorithm)]
+    )
+    if calls := sum(stint.uncounted_calls for stint in algorithm.all_stints()):
         yield f"{calls:,} calls had a NaN or inf in their point: they use budget, but COCO counts none"
 
     trials = [(entry.function, trial) for entry in algorithm.entries for trial in entry.trials]
@@ -44,7 +51,7 @@ def notes_on(algorithm: Algorithm, current_code: CurrentCode | None) -> Iterator
             yield f"instances {ranges(algorithm.uncounted_instances)} are left out, since {reason}"
         elif trials[0][1].instance not in counted:
             yield f"these are instances {ranges({trial.instance for _, trial in trials})}, while {reason}"
-    if unknown := {f for f, trial in trials if trial.reference_hypervolume == _UNKNOWN_HYPERVOLUME}:
+    if unknown := {f for f, trial in trials if trial.reference_hypervolume == UNKNOWN_HYPERVOLUME}:
         yield (
             f"COCO knows no reference hypervolume for {ranges(unknown, 'f')} and takes 1, so their harder "
             "targets may be out of any solver's reach"
@@ -57,13 +64,16 @@ def differing_conditions(summaries: Sequence[Summary]) -> list[str]:
     if len({summary.outliers for summary in summaries}) > 1:
         settings = "; ".join(f"{summary.algorithm}: {summary.outliers or 'none'}" for summary in summaries)
         found.append(f"The outliers differ, so this is no ranking of the algorithms ({settings})")
+    for summary in summaries:
+        if any(trial.has_late_hits for group in summary._trials.values() for trial in group):
+            found.append(f"The hits of {summary.algorithm} were logged late, so this is no ranking")
     references: dict[tuple[ProblemKey, int], set[float]] = {}
     for key, group in (item for summary in summaries for item in summary._trials.items()):
         for trial in group:
             if trial.reference_hypervolume is not None:
                 references.setdefault((key, trial.instance), set()).add(trial.reference_hypervolume)
     if tasks := {
-        key for (key, _), values in references.items() if max(values) - min(values) > _SAME_HYPERVOLUME
+        key for (key, _), values in references.items() if max(values) - min(values) > SAME_HYPERVOLUME
     }:
         found.append(f"The versions of COCO differ in their reference hypervolumes for {task_names(tasks)}")
     return found

@@ -1,5 +1,6 @@
 """Compares summaries with other data, a CSV table or COCO's online archive, function by function."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -7,15 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..data import DataError, ErtTable, ProblemKey, warn
-from ..names import plain_words
+from ..names import plain_words, task_names
 from ..readers.download import download
 from ..readers.ert_csv import read_with_targets
 from ..readers.sources import expand, load
 from ..suites import SUITES, Suite
 from .caveats import differing_conditions
 from .scores import running_times
-from .shared_tasks import task_names
-from .significance import Test, rank_sum_tests
+from .significance import Test, rank_sum_tests, trials_needed
 from .summary import Summary
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -40,18 +40,19 @@ def compare(summaries: list[Summary], against: Iterable[str]) -> list[Comparison
     comparisons = []
     for source in against:
         references = _references(source, SUITES[summaries[0].suite])
-        found = [
-            Comparison(
-                ours.algorithm, theirs.algorithm, ratios, _tests(ours, theirs), tuple(_notes(ours, theirs))
-            )
-            for ours in summaries
-            for theirs in references
-            if (ratios := _ratios(ours.running_times, theirs.running_times))
-        ]
+        pairs = itertools.product(summaries, references)
+        found = [comparison for pair in pairs if (comparison := comparison_of(*pair)).ratios]
         if not found:
             warn(f"{source}: has no function and dimension in common with the data")
         comparisons += found
     return comparisons
+
+
+def comparison_of(ours: Summary, theirs: Summary) -> Comparison:
+    ratios = _ratios(ours.running_times, theirs.running_times)
+    tests = _tests(ours, theirs)
+    notes = *_notes(ours, theirs), *_notes_on_few_trials(ours, theirs, tests)
+    return Comparison(ours.algorithm, theirs.algorithm, ratios, tests, notes)
 
 
 def _tests(ours: Summary, theirs: Summary) -> dict[ProblemKey, tuple[Test, ...]]:
@@ -70,6 +71,23 @@ def _notes(ours: Summary, theirs: Summary) -> Iterator[str]:
     yield from differing_conditions([ours, theirs])
     if not theirs._trials:
         yield "No test of significance is possible: it needs single trials, and a table of ERTs has none."
+
+
+def _notes_on_few_trials(
+    ours: Summary, theirs: Summary, tests: dict[ProblemKey, tuple[Test, ...]]
+) -> Iterator[str]:
+    functions = Counter(dimension for _, dimension in tests)
+    tasks: dict[tuple[int, int, int], list[ProblemKey]] = {}
+    for key, row in tests.items():
+        if row[0].outcome == "too few":
+            counts = len(ours._trials[key]), len(theirs._trials[key]), functions[key[1]]
+            tasks.setdefault(counts, []).append(key)
+    for (own, other, count), keys in tasks.items():
+        yield (
+            f"There are too few trials for a test on {task_names(keys)}: with {own} against {other}, no "
+            f"difference can be significant. For {count} function{'s' * (count > 1)} it takes at least "
+            f"{trials_needed(count)} trials on each side."
+        )
 
 
 def _ratios(ours: ErtTable, theirs: ErtTable) -> dict[ProblemKey, tuple[float, ...]]:

@@ -43,6 +43,11 @@ class Rank:
     below: Published | None
     score: float  # the one that was ranked: on the functions that the published table has
     left_out: tuple[int, ...]  # functions that it lacks, in one of the dimensions or more
+    cautious_place: int | None = None  # that of the cautious score, on the bi-objective suites
+
+    def __str__(self) -> str:
+        is_range = self.cautious_place not in (None, self.place)
+        return f"{self.place}{f'-{self.cautious_place}' * is_range} of {self.among}"
 
     def neighbours(self) -> str:
         parts = [f"published leader: {self.leader}"]
@@ -97,6 +102,11 @@ def standings(dimensions: tuple[int, ...], suite: str = "bbob") -> list[Publishe
     return sorted(published, key=lambda entry: -entry.score)
 
 
+def place_of(own_score: float, dimensions: tuple[int, ...], suite: str) -> int:
+    # The published ERTs have four digits, so an algorithm's raw data must tie with its own row.
+    return 1 + sum(entry.score > own_score + 2e-5 for entry in standings(dimensions, suite))
+
+
 def rank(scores: Mapping[ProblemKey, float], dimensions: tuple[int, ...], suite: str) -> Rank | str:
     """The rank of these scores by function and dimension, or why they have none."""
     published, means, left_out = standings(dimensions, suite), [], set[int]()
@@ -112,8 +122,7 @@ def rank(scores: Mapping[ProblemKey, float], dimensions: tuple[int, ...], suite:
             return f"{sum(key[1] == dimension for key in scores)} of {len(functions)} functions"
         means.append(fmean(scores[key] for key in keys))
         left_out.update(lacking)
-    # The published ERTs have four digits, so an algorithm's raw data must tie with its own row.
-    ahead = sum(entry.score > fmean(means) + 2e-5 for entry in published)
+    ahead = place_of(fmean(means), dimensions, suite) - 1
     above = published[ahead - 1] if ahead else None
     below = published[ahead] if ahead < len(published) else None
     return Rank(ahead + 1, len(published), published[0], above, below, fmean(means), tuple(sorted(left_out)))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..data import FINAL_TARGET, TARGETS, Array, RunningTimes, Trial
 
 FULL_BUDGET = 10_000  # evaluations per dimension, at which a target stops counting
+NEARLY_ALL = 0.99  # of a budget; calls of the constraints after the last call of f aren't logged
 _RESAMPLES = 1000
 _MOST_COPIES = 24
 
@@ -46,6 +47,17 @@ def score(ert: ArrayLike, dimension: int) -> Array:
     """The mean over the last axis of clip(1 - log10(ERT/d)/4, 0, 1)."""
     per_dimension = np.clip(np.asarray(ert) / dimension, 1, FULL_BUDGET)
     return np.asarray((1 - np.log10(per_dimension) / np.log10(FULL_BUDGET)).mean(axis=-1))
+
+
+def cautious_score(trials: list[Trial], dimension: int, targets: Array) -> float:
+    """The score of one function, in which a target counts only if every trial reached it.
+
+    An ERT charges a failed trial only its budget. Where instances differ widely in difficulty, a short run
+    therefore gets a smaller ERT than a long run of the same algorithm.
+    """
+    is_always_reached = np.isfinite([trial.time_to(targets) for trial in trials]).all(axis=0)
+    ert = expected_times(trials, targets, instance_weights(trials))
+    return float(score(np.where(is_always_reached, ert, math.inf), dimension))
 
 
 def resampled_scores(trials: list[Trial], function: int, dimension: int, targets: Array) -> Array:

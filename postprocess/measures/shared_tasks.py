@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from ..data import ProblemKey
-from ..names import dimension_names, ranges
+from ..names import task_names
 
 
 class SharedTasks(NamedTuple):
@@ -22,12 +22,3 @@ def shared_tasks(tasks: Mapping[str, Collection[ProblemKey]]) -> SharedTasks:
         (missing.setdefault(lacking, set()) if lacking else shared).add(key)
     parts = [f"{task_names(keys)} (not in {' or '.join(names)})" for names, keys in missing.items()]
     return SharedTasks(shared, f"Left out: {'; '.join(parts)}" if parts else "")
-
-
-def task_names(tasks: Collection[ProblemKey]) -> str:
-    """Like `f1-f4 in 2-D, 3-D and f1 in 5-D`."""
-    dimensions: dict[str, list[int]] = {}
-    for dimension in sorted({dimension for _, dimension in tasks}):
-        functions = ranges((function for function, own in tasks if own == dimension), "f")
-        dimensions.setdefault(functions, []).append(dimension)
-    return " and ".join(f"{functions} in {dimension_names(own)}" for functions, own in dimensions.items())

@@ -3,6 +3,7 @@
 It is Wilcoxon's rank-sum test on the trials, with Bonferroni's correction for the number of functions.
 """
 
+import itertools
 import math
 from typing import Literal, NamedTuple
 
@@ -14,10 +15,12 @@ SIGNIFICANCE_LEVEL = 0.05
 
 
 class Test(NamedTuple):
-    """The result for one target, from our side."""
+    """The result for one target, from our side. With "too few" trials, none could be significant."""
 
-    outcome: Literal["win", "tie", "loss"]
+    outcome: Literal["win", "tie", "loss", "too few"]
     p_value: float  # two-sided, and corrected
+    successes: tuple[int, int]  # our trials that reached the target, and theirs
+    compared_at: int | None  # the evaluations after which errors were compared, if any trial failed
 
 
 class _Side:
@@ -27,7 +30,7 @@ class _Side:
         self.trials = trials
         self.times = np.array([trial.time_to(np.array(target)) for trial in trials])
         budgets, successes = np.array([trial.evaluations for trial in trials]), np.isfinite(self.times)
-        self.shortest_failure = float(budgets[~successes].min(initial=np.iinfo(np.int64).max))
+        self.successes, self.failed_lengths = int(successes.sum()), budgets[~successes].tolist()
         self.mean_effort = float(np.where(successes, self.times, budgets).mean())
         self.ert = self.mean_effort / successes.mean() if successes.any() else math.inf
 
@@ -46,15 +49,31 @@ def rank_sum_tests(
     return tuple(_test(_Side(ours, target), _Side(theirs, target), functions) for target in targets.tolist())
 
 
+def trials_needed(functions: int) -> int:
+    """The fewest on each side with which a difference can be significant."""
+    return next(count for count in itertools.count(1) if _can_be_significant(count, count, functions))
+
+
+def _can_be_significant(own_count: int, other_count: int, functions: int) -> bool:
+    return _p_value(own_count * other_count, own_count, other_count, functions) < SIGNIFICANCE_LEVEL
+
+
+def _p_value(surplus: int, own_count: int, other_count: int, functions: int) -> float:
+    """The rank sum less its mean is half the `surplus` of the pairs in which our trial is the better one."""
+    z = surplus / 2 / math.sqrt(own_count * other_count * (own_count + other_count + 1) / 12)
+    return min(1.0, functions * math.erfc(abs(z) / math.sqrt(2)))
+
+
 def _test(ours: _Side, theirs: _Side, functions: int) -> Test:
-    horizon = min(ours.shortest_failure, theirs.shortest_failure)  # up to here, every trial has data
+    shortest_failure = min(ours.failed_lengths + theirs.failed_lengths, default=None)
+    horizon = math.inf if shortest_failure is None else shortest_failure  # up to here, every trial has data
     own, other = ours.sort_keys(horizon), theirs.sort_keys(horizon)
-    # The rank sum less its mean is half the surplus of the pairs in which our trial is the better one.
     surplus = sum((a < b) - (a > b) for a in own for b in other)
-    z = surplus / 2 / math.sqrt(len(own) * len(other) * (len(own) + len(other) + 1) / 12)
-    better, worse = (ours, theirs) if z > 0 else (theirs, ours)
+    better, worse = (ours, theirs) if surplus > 0 else (theirs, ours)
     # cocopp also demands that the better side has spent less, and has no larger ERT.
-    if better.ert > worse.ert or better.mean_effort >= worse.mean_effort:
-        return Test("tie", 1.0)
-    p_value = min(1.0, functions * math.erfc(abs(z) / math.sqrt(2)))
-    return Test("tie" if p_value >= SIGNIFICANCE_LEVEL else "win" if z > 0 else "loss", p_value)
+    is_consistent = better.ert <= worse.ert and better.mean_effort < worse.mean_effort
+    p_value = _p_value(surplus, len(own), len(other), functions) if is_consistent else 1.0
+    test = Test("tie", p_value, (ours.successes, theirs.successes), shortest_failure)
+    if p_value < SIGNIFICANCE_LEVEL:
+        return test._replace(outcome="win" if surplus > 0 else "loss")
+    return test if _can_be_significant(len(own), len(other), functions) else test._replace(outcome="too few")

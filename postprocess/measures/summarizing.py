@@ -10,9 +10,9 @@ from ..data import Algorithm, Array, ErtTable, ProblemKey, Trial
 from ..readers.sources import Source, load
 from ..readers.staleness import CurrentCode
 from ..suites import SUITES
-from .caveats import notes_on, shortfalls
-from .published import rank
-from .scores import resampled_scores, running_times, score
+from .caveats import notes_on, shortfalls, why_unranked
+from .published import place_of, rank
+from .scores import cautious_score, resampled_scores, running_times, score
 from .summary import Score, Summary
 
 _Trials = dict[ProblemKey, list[Trial]]
@@ -83,8 +83,13 @@ def _score(
     functions = min(sum(key[1] == dimension for key in trials) for dimension in dimensions)
     caveats = shortfalls(trials, suite)
     place = rank(scores, dimensions, suite.name)
-    if summary.outliers and not isinstance(place, str):
-        place = "the published data have no outliers"
+    if not isinstance(place, str):
+        place = why_unranked(trials, summary.outliers) or place
+    cautious = None
+    if suite.objectives > 1:
+        cautious = fmean(cautious_score(group, key[1], suite.targets) for key, group in trials.items())
+        if not isinstance(place, str):
+            place = replace(place, cautious_place=place_of(cautious, dimensions, suite.name))
     if isinstance(place, str):
         caveats.insert(0, f"no rank: {place}")
     elif place.left_out:
@@ -100,4 +105,5 @@ def _score(
         trials=sum(table[key].trials for key in trials),
         rank=None if isinstance(place, str) else place,
         caveats=tuple(caveats),
+        cautious_score=cautious,
     )

@@ -9,6 +9,11 @@ from ..suites import SUITES
 from ..tables import Table
 from .published import Rank
 
+CAUTIOUS_NOTE = (
+    "A short budget raises the score, since a failed trial costs only its budget. So the cautious score "
+    "counts only the targets that every trial reached"
+)
+
 
 @dataclass(frozen=True)
 class Score:
@@ -23,6 +28,7 @@ class Score:
     trials: int
     rank: Rank | None
     caveats: tuple[str, ...]
+    cautious_score: float | None = None  # with two objectives: of the targets that every trial reached
 
     @property
     def scope(self) -> str:
@@ -35,7 +41,8 @@ class Summary:
 
     `running_times[function, dimension]` has `ert`, `successes` and `trials`. `scores[dimension]`, and
     `overall` if the suite's three main dimensions were run, have `score`, `interval`, `groups`, `solved`,
-    `trials`, `rank` and `caveats`. `cpu_times[dimension]` is in seconds per evaluation, where it is known.
+    `trials`, `rank`, `caveats` and, with two objectives, `cautious_score`.
+    `cpu_times[dimension]` is in seconds per evaluation, where it is known.
     `outliers` has the parameters of any outliers that were added to the values. `notes` says what else limits
     the whole summary, such as stale tasks.
     """
@@ -67,6 +74,7 @@ class Summary:
                 "solved": score.solved,
                 "trials": score.trials,
                 "rank": score.rank and score.rank.place,
+                **_cautious_columns(score),
                 "caveats": "; ".join([*score.caveats, *self.notes]),
             }
             for dimension, score in self.scores.items()
@@ -84,21 +92,33 @@ class Summary:
         return score_table(self).as_html()
 
 
+def _cautious_columns(score: Score) -> dict[str, Any]:
+    if score.cautious_score is None:
+        return {}
+    return {"cautious_score": score.cautious_score, "cautious_rank": score.rank and score.rank.cautious_place}
+
+
 def score_table(summary: Summary) -> Table:
     """A row for each dimension. The notes also have the published neighbours and the CPU times."""
     groups, scores = SUITES[summary.suite].groups, summary.all_scores()
+    has_cautious = SUITES[summary.suite].objectives > 1
     rows = [
         [
             score.scope,
             f"{score.score:.3f}",
             f"{score.interval[0]:.3f}-{score.interval[1]:.3f}",
+            *([f"{score.cautious_score:.3f}"] if has_cautious else []),
             *(f"{score.groups[name]:.3f}" if name in score.groups else "-" for name in groups),
             f"{score.solved}/{score.trials}",
-            f"{score.rank.place} of {score.rank.among}" if score.rank else "-",
+            str(score.rank or "-"),
         ]
         for score in scores
     ]
-    notes = [*summary.notes, *(f"{score.scope} {score.rank.neighbours()}" for score in scores if score.rank)]
+    notes = list(summary.notes)
+    if has_cautious:
+        is_ranked = any(score.rank for score in scores)
+        notes.append(CAUTIOUS_NOTE + ", and the rank is the range between the two" * is_ranked + ".")
+    notes += [f"{score.scope} {score.rank.neighbours()}" for score in scores if score.rank]
     if summary.cpu_times:
         times = (f"{d}-D {float(f'{1e6 * seconds:.3g}'):,g}" for d, seconds in summary.cpu_times.items())
         notes.append(f"CPU time per evaluation, in microseconds: {', '.join(times)}")
@@ -106,4 +126,5 @@ def score_table(summary: Summary) -> Table:
         summary.outliers
     )
     remarks = ["; ".join(score.caveats) for score in scores]
-    return Table(title, ["", "score", "95% interval", *groups, "solved", "rank"], rows, notes, remarks)
+    header = ["", "score", "95% interval", *["cautious"] * has_cautious, *groups, "solved", "rank"]
+    return Table(title, header, rows, notes, remarks, label=f"scores {summary.algorithm}")

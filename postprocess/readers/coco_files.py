@@ -12,13 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from ..data import Array, DataError, Entry, Trial, warn
+from ..names import ranges
 from ..suites import FORMER_NAMES, SUITES, Suite
 
 _HEADER_FIELD = re.compile(r"(\w+)\s*=\s*('.*?'(?=\s*(?:,|$))|[^,]*)")
 _TRIAL = re.compile(r"(\d{1,18}):(\d{1,18})\|[-+]?(\d+(\.\d*)?([eE][-+]?\d+)?|inf|nan)", re.IGNORECASE)
 _UNFINISHED = re.compile(r"\d{1,18}")  # the logger lists an instance first, and its counts when it ends
 _PROBLEM = re.compile(r"function\s*=\s*(\d+)\s*,\s*dim\s*=\s*(\d+)\s*,")  # begins a bi-objective listing
-_REFERENCE = re.compile(r"^%.*instance = (\d+), reference value = (\d\.\d+e[-+]\d+)", re.MULTILINE)
+_REFERENCE = re.compile(
+    r"(?im)^%.*instance\s*=\s*(\d+),\s*reference value\s*=\s*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)"
+)
 
 
 def read_text(path: Path, shown: object) -> str:
@@ -56,11 +59,20 @@ def _fields(header_line: str) -> dict[str, str]:
     return {key: value.strip() for key, value in _HEADER_FIELD.findall(header_line)}
 
 
+def _has_late_hits(
+    times: Array, errors: Array, timed_times: Array, timed_errors: Array, targets: Array
+) -> bool:
+    """Whether the `.tdat` file's rows pass a target before those of the `.dat` file, which dates the hits."""
+    hits = np.append(times, 0)[np.searchsorted(-errors, -targets)]  # 0 if there is none
+    return bool(((timed_errors[:, np.newaxis] < targets) & (timed_times[:, np.newaxis] < hits)).any())
+
+
 class DataFolder:
     """A tree of COCO's files. Messages call it `shown`, which differs from `root` for an archive."""
 
     def __init__(self, root: Path, shown: str | None = None) -> None:
         self.root = root
+        self.listed_files: set[Path] = set()  # the `.dat` files of the `.info` files that were read
         self._shown = Path(shown or root)
 
     def name(self, path: Path) -> str:
@@ -79,8 +91,14 @@ class DataFolder:
             pairs = []
         if not pairs:
             raise DataError(f"{self.name(path)}: truncated, an entry lacks its header or its list of trials")
-        entries = [self._entry(path, *pair) for pair in pairs]
+        entries = [self._with_evaluations(self._entry(path, *pair)) for pair in pairs]
         return [entry for entry in entries if entry.trials]
+
+    def _with_evaluations(self, entry: Entry) -> Entry:
+        """The bi-objective logger lists a trial that had none, with an error of 0. Others leave it out."""
+        if empty := {trial.instance for trial in entry.trials if not trial.evaluations}:
+            warn(f"{self.name(entry.data_file)}: instance(s) {ranges(empty)} had no evaluation; left out")
+        return entry.only([trial.evaluations > 0 for trial in entry.trials])
 
     def _bi_objective_pairs(self, path: Path, lines: list[str]) -> list[tuple[dict[str, str], str]]:
         """Here one header serves many listings. Each gets a copy, with the names that other suites use."""
@@ -127,6 +145,7 @@ class DataFolder:
             raise DataError(f"{origin}: truncated in the list of trials of f{function} in {dimension}-D")
 
         data_file = (path.parent / relative).with_suffix(".dat")
+        self.listed_files.add(data_file)
         trials, listing = self._trials(data_file, listing, SUITES[suite], is_strict="data_format" in header)
         blocks = range(len(trials))
         return Entry(
@@ -162,8 +181,10 @@ class DataFolder:
         ):
             instance, evaluations = int(item.partition(":")[0]), int(max(times[-1], totals[-1]))
             best_errors, timed_errors = np.minimum.accumulate(errors), np.column_stack([clock, seen])
+            reference = references[instance].pop(0) if references.get(instance) else None
+            has_late_hits = _has_late_hits(times, best_errors, totals, seen, suite.targets)
             trials.append(
-                Trial(instance, evaluations, times, best_errors, timed_errors, references.get(instance))
+                Trial(instance, evaluations, times, best_errors, timed_errors, reference, has_late_hits)
             )
             if ":" not in item:
                 warn(
@@ -187,9 +208,12 @@ class DataFolder:
                 warn(message)
         return trials, listing
 
-    def _reference_hypervolumes(self, data_file: Path) -> dict[int, float]:
-        found = _REFERENCE.findall(read_text(data_file, self.name(data_file)))
-        return {int(instance): float(value) for instance, value in found}
+    def _reference_hypervolumes(self, data_file: Path) -> dict[int, list[float]]:
+        """By instance, with one for each of its trials."""
+        references: dict[int, list[float]] = {}
+        for instance, value in _REFERENCE.findall(read_text(data_file, self.name(data_file))):
+            references.setdefault(int(instance), []).append(float(value))
+        return references
 
     def _without_empty_trials(self, data_file: Path, listing: list[str], missing: int) -> list[str]:
         """Drop the unfinished trials, if they are what the data file lacks."""
@@ -218,7 +242,7 @@ class DataFolder:
                     calls = time = error = math.nan
                 if not 0 <= time < math.inf or len(fields) < min(columns, 5):
                     raise DataError(f"{self.name(path)}, line {number}: truncated or damaged: {line[:60]!r}")
-                rows.append((calls, time, error if error == error else math.inf))
+                rows.append((calls, time, error if calls and error == error else math.inf))
             table = np.array(rows)
             tables.append((table[:, 0], table[:, 1], table[:, 2]))
         is_open = not ends_unfinished and text.rstrip(" \t")[-1:] not in "\r\n"

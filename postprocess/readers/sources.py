@@ -12,8 +12,8 @@ from typing import Any
 from ..data import Algorithm, DataError, Entry, warn
 from .archives import unpack
 from .coco_files import DataFolder
+from .flaws import flaws
 from .grouping import check_repeats, join_parts, split_unnamed, with_counted_instances, with_distinct_names
-from .staleness import mixed_versions
 from .task_records import read_stints
 
 Source = str | os.PathLike[str]
@@ -47,10 +47,11 @@ def opened(sources: Iterable[Source], all_instances: bool = False) -> Iterator[l
             algorithms += _read_folder(folder)
         _check_one_suite([entry for algorithm in algorithms for entry in algorithm.entries])
         algorithms = with_distinct_names(join_parts(algorithms))
+        algorithms = algorithms if all_instances else list(map(with_counted_instances, algorithms))
         for algorithm in algorithms:
-            if mixed := mixed_versions(algorithm):
-                warn(f"{algorithm.name}: {mixed}")
-        yield algorithms if all_instances else list(map(with_counted_instances, algorithms))
+            for flaw in flaws(algorithm):
+                warn(f"{algorithm.name}: {flaw}")
+        yield algorithms
 
 
 def load(sources: Iterable[Source]) -> list[Algorithm]:
@@ -97,9 +98,9 @@ def _read_folder(folder: DataFolder) -> list[Algorithm]:
             if manifest:
                 groups[key].stints[path.parent] = read_stints(path.parent, groups[key].manifest)
     if not groups:
-        raise DataError(f"{folder.name(folder.root)}: holds no COCO data (no .info file)")
-    listed = {entry.data_file for algorithm in groups.values() for entry in algorithm.entries}
-    if orphans := [path for path, _ in files if path.suffix == ".dat" and path not in listed]:
+        cause = "no trial has an evaluation" if folder.listed_files else "no .info file"
+        raise DataError(f"{folder.name(folder.root)}: holds no COCO data ({cause})")
+    if orphans := [path for path, _ in files if path.suffix == ".dat" and path not in folder.listed_files]:
         more = f", like {len(orphans) - 1} more" if len(orphans) > 1 else ""
         warn(f"{folder.name(orphans[0])}: left out{more}, because no .info file lists it")
     algorithms = [part for algorithm in groups.values() for part in split_unnamed(algorithm)]

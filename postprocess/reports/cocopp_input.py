@@ -3,6 +3,7 @@
 cocopp unpickles files that it finds, writes beside its input, and pastes names into HTML as they are.
 """
 
+import re
 from pathlib import Path
 
 from ..data import Algorithm, Entry
@@ -11,17 +12,22 @@ from ..readers.coco_files import read_text, split_blocks, without_cut_line
 from ..suites import SUITES
 from .labels import short_labels
 
-LABEL_WIDTH = 14  # cocopp cuts the labels of its scaling figures to this length
+LABEL_WIDTH = 18  # cocopp cuts the labels of its scatter plots to this length
 
 
 def write_input(algorithms: list[Algorithm], scratch: Path) -> dict[str, str]:
     """Returns each algorithm's label by its name. The label is also its folder in `scratch`."""
     names = [algorithm.name for algorithm in algorithms]
-    labels = short_labels(names, LABEL_WIDTH, ascii_name)
+    labels = short_labels(names, LABEL_WIDTH, _harmless)
     for algorithm, label in zip(algorithms, labels, strict=True):
         for number, entry in enumerate(algorithm.entries):
             _write_entry(entry, label, scratch / label, str(number))
     return dict(zip(names, labels, strict=True))
+
+
+def _harmless(name: str) -> str:
+    """cocopp deletes these words from a label, since it takes that for a file's name."""
+    return re.sub(r"(dat|Dat|DAT(?=A))[aA]|\.(?=tar|tgz|zip)|(noiseles)s", r"\1\2_", ascii_name(name))
 
 
 def _write_entry(entry: Entry, label: str, folder: Path, stem: str) -> None:

@@ -1,16 +1,28 @@
-"""Mends cocopp's pages, which refer to the figures of all functions and dimensions, drawn or not."""
+"""Mends cocopp's pages and captions."""
 
 import re
 from pathlib import Path
+from string import ascii_lowercase, ascii_uppercase
 
 _FIGURE = re.compile(r'(?:<a href="[^"]*">)?<img src="([^"]*)"[^>]*>(?:</a>)?', re.IGNORECASE)
 _EMPTY_SECTION = re.compile(r"<p><b>[^<]*</b></p><div></div>")
 _LINK = re.compile(r'<a href="(?!https?:)([^"#]+)[^"]*">.*?</a>(?:<br>)?', re.IGNORECASE | re.DOTALL)
 _SCRIPT = re.compile(r'<script src="([^"]*)"></script>', re.IGNORECASE)
+_ALGORITHM_NAME = re.compile(r"^(\\providecommand\{\\algorithm([A-Za-z])\})\{.*\}$", re.MULTILINE)
+
+
+def mend_captions(folder: Path, labels: list[str]) -> None:
+    """cocopp draws the algorithms in the order of `labels`, but letters them in the order of the alphabet."""
+    path = folder / "cocopp_commands.tex"
+    if len(labels) > 1 and path.exists():
+        names = dict(zip(ascii_uppercase + ascii_lowercase, labels, strict=False))
+        text = path.read_text(encoding="latin-1")
+        text = _ALGORITHM_NAME.sub(lambda match: f"{match[1]}{{{names[match[2]].replace('_', ' ')}}}", text)
+        path.write_text(text, encoding="latin-1")
 
 
 def mend_pages(folder: Path) -> None:
-    """Afterwards every link and image resolves, and no page is empty."""
+    """They refer to all figures, drawn or not. Afterwards every link resolves, and no page is empty."""
     # This viewer is blank on some suites, and opens at 20-D whatever the data. Another page has its figures.
     for path in folder.glob("*/pprldflex*"):
         path.unlink()

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from ..measures.comparison import Comparison
@@ -13,6 +12,7 @@ from ..readers.ert_csv import write_csv
 from ..suites import SUITES
 from ..tables import Table
 from .comparison_tables import ratio_table, side_by_side
+from .latex_tables import latex_tables
 
 _Record = dict[str, Any]
 
@@ -21,14 +21,22 @@ def _target_names(summaries: list[Summary]) -> tuple[str, ...]:
     return SUITES[summaries[0].suite].target_names
 
 
-def _as_tables(write: Callable[[Table], str], summaries: list[Summary], comparisons: list[Comparison]) -> str:
+def _tables(summaries: list[Summary], comparisons: list[Comparison]) -> list[Table]:
     tables = [score_table(summary) for summary in summaries]
     tables += [side_by_side(summaries)] if len(summaries) > 1 else []
-    tables += [ratio_table(comparison, _target_names(summaries)) for comparison in comparisons]
-    return "\n\n".join(map(write, tables)) + "\n"
+    return tables + [ratio_table(comparison, _target_names(summaries)) for comparison in comparisons]
 
 
-as_table = partial(_as_tables, Table.as_text)
+def as_table(summaries: list[Summary], comparisons: list[Comparison]) -> str:
+    return "\n\n".join(map(Table.as_text, _tables(summaries, comparisons))) + "\n"
+
+
+def as_markdown(summaries: list[Summary], comparisons: list[Comparison]) -> str:
+    return "\n\n".join(map(Table.as_markdown, _tables(summaries, comparisons))) + "\n"
+
+
+def as_latex(summaries: list[Summary], comparisons: list[Comparison]) -> str:
+    return latex_tables(_tables(summaries, comparisons))
 
 
 def _ratio_records(comparisons: list[Comparison], targets: tuple[str, ...]) -> list[_Record]:
@@ -109,6 +117,6 @@ FORMATS: dict[str, Callable[[list[Summary], list[Comparison]], str]] = {
     "table": as_table,
     "csv": as_csv,
     "json": as_json,
-    "latex": partial(_as_tables, Table.as_latex),
-    "markdown": partial(_as_tables, Table.as_markdown),
+    "latex": as_latex,
+    "markdown": as_markdown,
 }

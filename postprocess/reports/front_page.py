@@ -1,10 +1,13 @@
 """The report's front page: plain HTML with no scripts and nothing to fetch."""
 
+import itertools
 from html import escape
 from importlib import resources
 from pathlib import Path
 from string import Template
 from urllib.parse import quote
+
+from matplotlib import rc_context
 
 from ..data import Algorithm
 from ..measures.caveats import differing_conditions
@@ -33,15 +36,18 @@ _COCOPP_PAGES = {
 }
 
 
-def write_charts(compared: list[Algorithm], summaries: list[Summary], folder: Path) -> list[str]:
+def write_charts(
+    compared: list[Algorithm], summaries: list[Summary], folder: Path, formats: list[str]
+) -> list[str]:
     """`compared` has only the shared tasks. Returns the names of the charts that these data allow."""
     figures = {"standings": standings_chart(summaries)}
     if any(algorithm.entries for algorithm in compared):
         figures["distribution"] = distribution_chart(compared)
-    for name, figure in figures.items():
-        if figure:
-            figure.savefig(folder / f"{name}.svg")
-    return [name for name, figure in figures.items() if figure]
+    drawn = {name: figure for name, figure in figures.items() if figure}
+    with rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3 fonts
+        for (name, figure), suffix in itertools.product(drawn.items(), formats):
+            figure.savefig(folder / f"{name}.{suffix}")
+    return list(drawn)
 
 
 def write_front_page(
@@ -82,6 +88,7 @@ def _links(folder: Path) -> list[str]:
     pages += [
         (path, title) for name, title in _COCOPP_PAGES.items() for path in folder.glob(f"cocopp/*/{name}")
     ]
+    pages += [(folder / f"{name}.pdf", f"{title} (PDF)") for name, title in _CHART_TITLES.items()]
     pages += [(folder / "ert.csv", "Expected running times (CSV)"), (folder / "cocopp.log", "cocopp's log")]
     return [
         f'<li><a href="{quote(path.relative_to(folder).as_posix())}">{escape(title)}</a></li>'

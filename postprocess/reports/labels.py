@@ -7,8 +7,8 @@ _ALIKE = 7  # names are alike if they agree in so many letters, which is all tha
 
 
 def short_labels(names: Sequence[str], width: int, simplify: Callable[[str], str]) -> list[str]:
-    """A simplified label for each name. No two are equal in their first `width` letters, in any case."""
-    labels = [simplify(name) for name in names]
+    """A simplified label of at most `width` letters for each name. No two are equal, in any case."""
+    labels = [_cut(simplify(name), width) for name in names]
     starts = [label[:_ALIKE].lower() for label in labels]
     alike = [place for place, start in enumerate(starts) if starts.count(start) > 1]
     if not alike:
@@ -16,11 +16,17 @@ def short_labels(names: Sequence[str], width: int, simplify: Callable[[str], str
     for candidates in _ever_shorter([names[place] for place in alike]):
         trial = labels.copy()
         for place, candidate in zip(alike, candidates, strict=True):
-            trial[place] = simplify(candidate) if candidate else labels[place][:width]
+            trial[place] = simplify(candidate) if candidate else labels[place]
         fits = all(len(trial[place]) <= width for place in alike)
-        if fits and len({label[:width].lower() for label in trial}) == len(trial):
+        if fits and len({label.lower() for label in trial}) == len(trial):
             return trial
     return [simplify(f"{place} {name}")[:width] for place, name in enumerate(names, 1)]
+
+
+def _cut(label: str, width: int) -> str:
+    """A label that is too long loses its middle, and shows that."""
+    end = (width - 3) // 3
+    return label if len(label) <= width else f"{label[: width - 3 - end]}...{label[-end:]}"
 
 
 def _ever_shorter(names: list[str]) -> Iterator[list[str]]:

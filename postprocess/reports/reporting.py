@@ -18,7 +18,7 @@ from ..readers.grouping import with_distinct_names
 from ..readers.sources import Source, opened
 from ..suites import SUITES
 from .cocopp_input import write_input
-from .cocopp_pages import mend_pages
+from .cocopp_pages import mend_captions, mend_pages
 from .cocopp_process import start_report
 
 
@@ -33,7 +33,7 @@ def report(
     """Write a report in a new subfolder of `output`, and return the path of its front page.
 
     `against` adds other data, or names from COCO's online archive. `expensive` is cocopp's setting for small
-    budgets. `pdf` adds the PDF figures that cocopp's LaTeX files include. Raises `DataError` for bad data,
+    budgets. `pdf` also writes every figure as a PDF, for LaTeX. Raises `DataError` for bad data,
     and `RuntimeError` if cocopp fails.
     """
     from .front_page import write_charts, write_front_page
@@ -54,10 +54,14 @@ def report(
             folder = _new_folder(Path(output))
             labels = write_input([algorithm for algorithm in compared if algorithm.entries], Path(scratch))
         arguments = ["--expensive"] * expensive + list(labels.values())
-        with _cocopp_at_work(arguments if labels else [], Path(scratch), folder, pdf, progress) as failures:
+        formats = ["svg", "pdf"] if pdf else ["svg"]
+        with _cocopp_at_work(
+            arguments if labels else [], Path(scratch), folder, formats, progress
+        ) as failures:
             summaries = [summary_of(algorithm) for algorithm in algorithms]
-            charts = write_charts(compared, summaries, folder)
+            charts = write_charts(compared, summaries, folder, formats)
     mend_pages(folder / "cocopp")
+    mend_captions(folder / "cocopp", list(labels.values()))
     page = write_front_page(summaries, charts, labels, shared.left_out, folder)
     if failures:
         raise RuntimeError(f"{failures[0]}. The scores are in {page}")
@@ -66,7 +70,7 @@ def report(
 
 @contextmanager
 def _cocopp_at_work(
-    arguments: list[str], scratch: Path, folder: Path, pdf: bool, progress: bool
+    arguments: list[str], scratch: Path, folder: Path, formats: list[str], progress: bool
 ) -> Iterator[list[str]]:
     """cocopp runs during the `with` block, whose end waits for it. The list then has any failure."""
     log_file, failures = folder / "cocopp.log", list[str]()
@@ -74,7 +78,7 @@ def _cocopp_at_work(
         yield failures
         return
     with log_file.open("w", encoding="utf-8") as log:
-        process = start_report(arguments, scratch, folder / "cocopp", "svg,pdf" if pdf else "svg", log)
+        process = start_report(arguments, scratch, folder / "cocopp", ",".join(formats), log)
         try:
             yield failures
             _wait(process, folder, progress)

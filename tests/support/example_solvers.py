@@ -1,5 +1,6 @@
 """Own solvers, as `--solver` takes them."""
 
+import json
 import time
 
 import numpy as np
@@ -49,3 +50,31 @@ def sends_a_column(problem, budget, seed):
 def prints_values(problem, budget, seed):
     for x in np.random.default_rng(0).uniform(-5, 5, (budget, problem.dimension)):
         print(problem(x))
+
+
+def prints_its_trace(problem, budget, seed):
+    """A (1+1)-ES on a weighted sum of the objectives, or on f with a penalty."""
+    rng, size = np.random.default_rng(seed), problem.dimension
+    integers = np.arange(size) < problem.number_of_integer_variables
+    nadir = problem.largest_fvalues_of_interest.tolist() if problem.number_of_objectives > 1 else None
+    parent, best, step = problem.initial_solution, np.inf, 2.0
+    while step > 1e-9:
+        x = parent + (step + integers * (rng.random(size) < 0.3)) * rng.standard_normal(size)
+        x = np.where(integers, x.round(), x).clip(problem.lower_bounds, problem.upper_bounds)
+        violation = problem.constraint(x).clip(0).sum() if problem.number_of_constraints else 0.0
+        f = np.array(problem(x))
+        time = problem.evaluations + problem.evaluations_constraints
+        row = {"time": time, "x": x.tolist(), "f": f.tolist(), "violation": violation, "nadir": nadir}
+        print(json.dumps(row))
+        value = np.sum(f / np.abs(nadir or 1)) + 1e3 * violation
+        parent, best, step = (x, value, step * 1.5) if value < best else (parent, best, step * 0.9)
+
+
+def sends_vast_points(problem, budget, seed):
+    for number in 0, np.inf, -np.inf, np.nan, 1e200, 1e308:
+        for place in 0, 1:
+            x = np.array(problem.initial_solution, float)
+            x[place] = number
+            problem(x)
+            if problem.number_of_constraints:
+                problem.constraint(x)

@@ -6,11 +6,16 @@ import resource
 import signal
 import subprocess
 import sys
+from contextlib import closing
 
 import psutil
 import pytest
 from cli_tools import cli, contents, finish, has_ended, start, wait_until
+from example_solvers import FILE
 
+from coco_acid.experiments.adapters.solver_spec import SolverSpec
+from coco_acid.experiments.running.worker_pool import WorkerPool
+from coco_acid.experiments.store.tasks import Experiment, Task
 from coco_acid.postprocess import summarize
 
 # While the file `hold` exists, f1 hangs in the middle of a trial and says in which process.
@@ -130,6 +135,18 @@ def test_a_stuck_task_is_named(tmp_path):
     finish(driver)
 
 
+def test_a_worker_keeps_no_file_of_a_finished_task_open(tmp_path):
+    """Windows would refuse to delete the task's scratch folder."""
+    experiment = Experiment("a", SolverSpec.of(f"{FILE}:prints_values"), {}, "bbob", (1,), 2, 1)
+    with closing(WorkerPool()) as pool:
+        assert not pool.run(Task(experiment, 1, 2, (1,), "a"), tmp_path).failure
+        workers = [child for child in psutil.Process().children() if "worker_process" in str(child.cmdline())]
+        assert workers
+        assert [
+            file for worker in workers for file in worker.open_files() if tmp_path.name in file.path
+        ] == []
+
+
 def test_a_dask_cluster_survives_a_lost_worker(tmp_path, undisturbed):
     remote, address_file = tmp_path / "remote", tmp_path / "scheduler.json"
     remote.mkdir()
@@ -158,3 +175,4 @@ def test_a_dask_cluster_survives_a_lost_worker(tmp_path, undisturbed):
             process.kill()
             process.wait()
     assert data(tmp_path) == undisturbed
+    assert "stale, because beside.py changed" in summarize(tmp_path / "exdata")[0].notes[0]

@@ -29,7 +29,7 @@ def test_a_task_survives_a_kill_while_it_is_replaced(command, tmp_path):
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_a_folder_of_an_earlier_release_opens_and_extends(command, tmp_path, release):
     shutil.unpack_archive(ROOT / f"tests/data/experiment-{release}.zip", tmp_path / "exdata")
     assert "2 task(s) of acid are stale, because coco-acid changed" in command("summary exdata").err
@@ -40,6 +40,36 @@ def test_a_folder_of_an_earlier_release_opens_and_extends(command, tmp_path, rel
     assert json.loads((tmp_path / "exdata/acid/experiment.json").read_text())["instances"] == [1, 2, 3]
     assert "stale" not in command(f"{ACID} --instances 1 --rerun-stale").err
     assert contents(tmp_path / "exdata/acid/f03_d02") == contents(tmp_path / "fresh/acid/f03_d02")
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "warning"),
+    [
+        (
+            "pareto",
+            "pareto --suite bbob-biobj-mixint --functions 2 --instances 1-2 --budget 20",
+            "logged late",
+        ),
+        (
+            "scipy-powell",
+            "scipy:Powell --suite bbob-mixint --functions 1 --instances 1 --budget 10 --outliers 0.2",
+            "share of outliers",
+        ),
+    ],
+)
+def test_what_the_driver_of_0_3_0_got_wrong_stays_stale_until_it_is_rerun(
+    command, tmp_path, name, flags, warning
+):
+    shutil.unpack_archive(ROOT / "tests/data/mixed-integer-0.3.0.zip", tmp_path / "exdata")
+    with pytest.warns(DataWarning, match=warning):
+        (summary,) = summarize(f"exdata/{name}")
+    assert summary.running_times
+    assert "stale" in summary.notes[0]
+    line = f"run --dimensions 5 --solver {flags}"
+    assert "are stale" in command(f"{line} --declare-harmless").err
+    assert warning in command(f"{line} --instances 3").err
+    command(f"{line} --rerun-stale")
+    assert not command(f"summary exdata/{name}").err
 
 
 @pytest.mark.parametrize("solver", ["code/mine.py:solve", "code_package.mine:solve"])

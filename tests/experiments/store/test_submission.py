@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 import tarfile
 
 import pytest
@@ -36,3 +38,16 @@ def test_what_is_lacking_is_named(command, exdata, tmp_path):
     assert "unfinished: f07_d02" in refusal
     assert "name one of" in command(f"pack {exdata}", status=2).err
     assert "must end in .tgz" in command("pack acid --output a.zip", status=2).err
+
+
+@pytest.mark.parametrize(("moment", "leftovers"), [("tarfile.TarFile.close", 0), ("os.replace", 1)])
+def test_a_kill_leaves_nothing_for_long(command, tmp_path, moment, leftovers):
+    command(f"run --solver {FILE}:sample --name mine --dimensions 2 --budget 1")
+    code = f"""import os, tarfile
+from coco_acid.experiments import main
+{moment} = lambda *arguments: os._exit(9)
+main(["pack", "exdata/mine", "--output", "out/mine.tgz"])"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 9
+    assert len(list((tmp_path / "out").iterdir())) == leftovers
+    command("pack exdata/mine --output out/mine.tgz")
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["mine.tgz"]

@@ -14,7 +14,7 @@ from coco_acid.postprocess.suites import SUITES
 
 
 def test_a_sweep_is_compared_on_the_tasks_that_all_finished(command):
-    line = "--sweep width=0.01,5 --functions 1-2 --dimensions 2 --instances 1-2 --budget 100 --timeout 3"
+    line = "--sweep width=0.01,5 --functions 1-2 --dimensions 2 --instances 1-15 --budget 100 --timeout 3"
     printed = command(f"run --solver {FILE}:hangs_if_wide --name s {line}", status=1).out
     assert "only on the shared tasks: f1 in 2-D" in printed
     assert "Left out: f2 in 2-D (not in s width=5)" in printed
@@ -24,7 +24,7 @@ def test_a_sweep_is_compared_on_the_tasks_that_all_finished(command):
 def test_the_geometric_mean_says_what_it_rests_on(command, exdata):
     acid, ipop = (summary.running_times for summary in summarize(exdata))
     both = sum(max(acid[key].ert[-1], ipop[key].ert[-1]) < math.inf for key in acid)
-    assert f"({both} of 24 functions)" in command(f"summary {exdata}/acid --against {exdata}/ipop").out
+    assert f" {both} of 24\n" in command(f"summary {exdata}/acid --against {exdata}/ipop").out
     assert "Left out: f2-f24" in command(f"summary {exdata}/acid --against {exdata}/ipop/f01_d02").out
 
 
@@ -62,12 +62,12 @@ print({{f: [float(p) for _, p in test(f)] for f in ours}})
         assert [test.p_value for test in tests] == pytest.approx(corrected, abs=1e-8)
         for test, ratio in zip(tests, comparison.ratios[function, 2], strict=True):
             assert test.outcome != ("loss" if ratio < 1 else "win" if ratio > 1 else "")
-    assert any(test.outcome != "tie" for tests in comparison.tests.values() for test in tests)
+    assert any(test.outcome in {"win", "loss"} for tests in comparison.tests.values() for test in tests)
 
 
-def test_wins_are_counted_and_a_table_allows_no_test(command, exdata, tmp_path):
+def test_three_trials_or_a_table_allow_no_test(command, exdata, tmp_path):
     shutil.copytree(exdata, tmp_path / "exdata")
-    assert "0/24/0" in command("summary exdata/acid --against exdata/acid").out
+    assert "too few trials for a test" in command("summary exdata/acid --against exdata/acid").out
     printed = command("summary exdata/acid --against exdata/ipop --format json").out
     assert len(json.loads(printed)["tests"]) == 24 * len(TARGETS)
     (tmp_path / "ipop.csv").write_text(command("summary exdata/ipop --format csv").out)

@@ -1,8 +1,11 @@
+import dataclasses
 import itertools
 import json
 import pickle
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -72,8 +75,31 @@ def test_the_front_page_names_what_limits_a_comparison(command, tmp_path):
 
 def test_plain_cocopp_reads_the_driver_s_folders(exdata, tmp_path):
     two_functions(exdata, tmp_path)
-    code = f"{IMPORT_COCOPP}\ncocopp.main('--no-interactive --tab-only exdata/acid exdata/ipop')"
+    code = f"{IMPORT_COCOPP}\ncocopp.main('--no-interactive --fig-only exdata/acid exdata/ipop')"
     assert "ALL done" in python(code, tmp_path)
+    if sys.version_info < (3, 15):  # for which matplotlib 3.10 has no wheels
+        assert "times10" not in next(tmp_path.rglob("ppfigs_f001.svg")).read_text()
+
+
+def test_the_figures_can_go_into_a_paper(command, tmp_path):
+    names = ["my_long-named-ES", "an-updata-WWWWWWWW"]
+    for name in names:
+        command(
+            f"run --solver {FILE}:sample --name {name} --dimensions 2 --functions 1 --instances 1 --budget 20"
+        )
+    command(f"report exdata/{names[0]} exdata/{names[1]} --pdf")
+    folder = tmp_path / "ppdata/report-001"
+    labels = ["my long-named-ES", "an-updat -WWWWWWWW"]
+    captions = (folder / "cocopp/cocopp_commands.tex").read_text()
+    assert re.findall(r"command\{\\algorithm[AB]\}\{(.*)\}", captions) == labels
+    scaling = next(folder.rglob("ppfigs_f001.svg")).read_text()
+    assert [text for text in re.findall("<!-- (.*) -->", scaling) if text in labels] == labels
+    assert "times10" not in scaling
+    assert "distribution.pdf" in (folder / "index.html").read_text(encoding="utf-8")
+    assert (folder / "distribution.pdf").read_bytes().startswith(b"%PDF")
+    if shutil.which("pdftotext"):  # which leaves out what lies beyond the page
+        profile = next(folder.rglob("pprldmany_02D_noiselessall.pdf"))
+        assert labels[1] in subprocess.check_output(["pdftotext", profile, "-"], text=True)
 
 
 def test_the_report_is_linked_offline_and_harmless(exdata, tmp_path, monkeypatch):
@@ -123,3 +149,13 @@ def test_charts_show_the_summary_s_figures(exdata):
     assert dot.get_xdata()[0] == summary.scores[2].score
     curve = distribution_chart(load([exdata / "acid"])).axes[0].lines[0]
     assert abs(curve.get_ydata().mean() - summary.scores[2].score) < 0.003
+
+
+def test_a_curve_is_marked_at_its_budget_and_the_legend_fits(exdata):
+    (acid,) = load([exdata / "acid"])
+    figure = distribution_chart([dataclasses.replace(acid, name=letter * 60) for letter in "MWOQG"])
+    whole, within, cross = figure.axes[0].lines[:3]
+    assert (whole.get_linestyle(), within.get_linestyle(), cross.get_marker()) == (":", "-", "x")
+    assert within.get_xdata()[-1] == cross.get_xdata()[0] == 300
+    figure.draw_without_rendering()
+    assert figure.legends[0].get_window_extent().width < figure.bbox.width

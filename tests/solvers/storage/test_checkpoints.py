@@ -16,7 +16,7 @@ from coco_acid.solvers.registry import find_solver
 ARCHIVE = zipfile.Path(Path(__file__).parents[2] / "data/pickles-0.1.0.zip")
 RESULTS = json.loads((ARCHIVE / "results.json").read_text())
 ARCHIVE_0_2_0 = zipfile.Path(Path(__file__).parents[2] / "data/pickles-0.2.0.zip")
-RESULTS_0_2_0 = json.loads((ARCHIVE_0_2_0 / "results.json").read_text())
+ARCHIVE_0_3_0 = zipfile.Path(Path(__file__).parents[2] / "data/pickles-0.3.0.zip")
 
 
 def function(x):
@@ -65,11 +65,12 @@ def test_pickles_of_0_1_0_keep_their_solver(name):
     assert described(find_solver(settings["method"]).configured(settings["options"])) == described(original)
 
 
-@pytest.mark.parametrize("name", RESULTS_0_2_0)
-def test_pickles_of_0_2_0_go_on_with_their_settings(name):
-    optimizer = load_old(name, ARCHIVE_0_2_0)
-    asked = check_it_goes_on(optimizer, RESULTS_0_2_0[name])
-    assert min(map(function, asked)) < RESULTS_0_2_0[name]["fun"]
+@pytest.mark.parametrize("archive", [ARCHIVE_0_2_0, ARCHIVE_0_3_0], ids=["0.2.0", "0.3.0"])
+@pytest.mark.parametrize("name", ["acid", "portfolio", "batch", "integers", "linear"])
+def test_later_pickles_go_on_with_their_settings(archive, name):
+    stored = json.loads((archive / "results.json").read_text())[name]
+    asked = check_it_goes_on(load_old(name, archive), stored)
+    assert min(map(function, asked)) < stored["fun"]
     assert (asked >= [-5, -np.inf, 1]).all()
     assert (asked <= [5, 4, 1]).all()
     assert (len(asked) == 4 * 300) == (name == "batch")

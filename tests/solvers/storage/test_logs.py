@@ -142,6 +142,13 @@ def test_a_log_of_format_1_still_opens(log):
     assert result.fun == rows.value[rows.violation == 0].min()
 
 
+@pytest.mark.filterwarnings("ignore:.*departs")
+def test_a_log_of_0_3_0_with_residuals_still_opens(log):
+    shutil.copy(Path(__file__).parents[2] / "data/log-0.3.0.csv", log)
+    least = pd.read_csv(log, float_precision="round_trip").value.min()
+    assert minimize(lambda x: [1e9, 1e9], [-1, 2], residuals=True, max_evals=12, seed=1, log=log).fun == least
+
+
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
