@@ -35,7 +35,7 @@ class ImportRecorder:
         self._seen: set[str] = set()
         self._packages_in = cache(ReleasedPackages)
         files = (getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values()))
-        packages = [os.path.dirname(file) for file in files if str(file).endswith("__init__.py")]
+        packages = [os.path.dirname(file) for file in map(str, files) if file.endswith("__init__.py")]
         self._worker_folders = _as_prefixes([*packages, os.environ[HOME_VARIABLE]])
         self._python_folders = _as_prefixes(
             [*map(sysconfig.get_path, ("stdlib", "platstdlib")), os.path.join(sys.base_prefix, "DLLs")]

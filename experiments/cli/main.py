@@ -54,11 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--outliers", metavar="P_ADD[,P_SUBTRACT]", help=outliers_help)
     add("--timeout", type=float, metavar="SECONDS", help="fail a task that runs longer")
     add("--rerun-stale", action="store_true", help="run tasks again whose code has changed")
-    add(
-        "--declare-harmless",
-        action="store_true",
-        help="keep such tasks: the change can't affect their results",
-    )
+    add("--declare-harmless", action="store_true", help="keep them, if the change can't affect results")
     add("--name", help="the folder and the label in reports (default: the solver's name)")
     add("--output", default="exdata", metavar="DIR", help="(default: exdata)")
 

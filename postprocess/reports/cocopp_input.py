@@ -13,6 +13,7 @@ from ..suites import SUITES
 from .labels import short_labels
 
 LABEL_WIDTH = 18  # cocopp cuts the labels of its scatter plots to this length
+_DELETED_WORDS = re.compile(r"data|Data|DATA|noiseless|\.tar|\.tgz|\.zip")
 
 
 def write_input(algorithms: list[Algorithm], scratch: Path) -> dict[str, str]:
@@ -26,8 +27,8 @@ def write_input(algorithms: list[Algorithm], scratch: Path) -> dict[str, str]:
 
 
 def _harmless(name: str) -> str:
-    """cocopp deletes these words from a label, since it takes that for a file's name."""
-    return re.sub(r"(dat|Dat|DAT(?=A))[aA]|\.(?=tar|tgz|zip)|(noiseles)s", r"\1\2_", ascii_name(name))
+    """A word that cocopp would delete from a label loses only its last letter."""
+    return _DELETED_WORDS.sub(lambda word: f"{word[0][:-1]}_", ascii_name(name))
 
 
 def _write_entry(entry: Entry, label: str, folder: Path, stem: str) -> None:

@@ -13,7 +13,6 @@ from ..measures.significance import SIGNIFICANCE_LEVEL, Test
 from ..measures.summarizing import restricted
 from ..measures.summary import CAUTIOUS_NOTE, Score, Summary
 from ..names import dimension_names, task_names
-from ..suites import SUITES
 from ..tables import Table
 
 _RATIO_LEGEND = (
@@ -34,47 +33,43 @@ def side_by_side(summaries: Sequence[Summary], absent: Sequence[str] = ()) -> Ta
     summaries = [restricted(summary, shared.tasks) for summary in summaries]
     dimensions = sorted({dimension for _, dimension in shared.tasks})
     common = [d for d in dimensions if all(d in summary.scores for summary in summaries)]
-    has_cautious = SUITES[summaries[0].suite].objectives > 1
     differences = differing_conditions(summaries)
-
-    header = ["score (95% interval)", *(f"{dimension}-D" for dimension in dimensions)]
-    rows = [[s.algorithm, *(_score_cell(s.scores.get(d)) for d in dimensions)] for s in summaries]
     notes = [shared.left_out] * bool(shared.left_out) + differences
     notes += [f"Left out: {name}, which has no finished task" for name in absent]
-    leaders = {}  # by column: the rows that may be the best
-    for dimension in common:
-        leaders[header.index(f"{dimension}-D")] = contenders([mean_score(s, [dimension]) for s in summaries])
+
+    columns = {"score (95% interval)": [summary.algorithm for summary in summaries]}
+    columns |= {f"{d}-D": [_score_cell(summary.scores.get(d)) for summary in summaries] for d in dimensions}
+    leaders = {f"{d}-D": contenders([mean_score(summary, [d]) for summary in summaries]) for d in common}
     if common:
         means = [mean_score(summary, common) for summary in summaries]
-        leaders[len(header)] = overall = contenders(means)
-        header += ["mean", *["cautious"] * has_cautious, "solved", ""]
-        is_partial = bool(shared.left_out) or common != dimensions
-        mark = "" if differences else "best on these tasks" if is_partial else "best"
-        for place, (summary, mean) in enumerate(zip(summaries, means, strict=True)):
-            counted = [summary.scores[dimension] for dimension in common]
-            rows[place] += [
-                f"{value:.3f}" for value in (mean.score, mean.cautious_score) if value is not None
-            ]
-            rows[place].append(f"{sum(s.solved for s in counted)}/{sum(s.trials for s in counted)}")
-            rows[place].append(mark * (overall == [place]))
-        if len(overall) > 1 and not differences:
-            names = [summaries[place].algorithm for place in overall]
-            notes.append(
-                f"The data don't tell the mean scores of {', '.join(names[:-1])} and {names[-1]} apart."
-            )
-        if common != dimensions:
-            notes.append(
-                f"The mean and the solved trials are those of {dimension_names(common)}, which all have."
-            )
-        notes += [f"{CAUTIOUS_NOTE}."] * has_cautious
-    else:
+        leaders["mean"] = contenders(means)
+        columns["mean"] = [f"{mean.score:.3f}" for mean in means]
+        if means[0].cautious_score is not None:
+            columns["cautious"] = [f"{mean.cautious_score:.3f}" for mean in means]
+            notes.append(f"{CAUTIOUS_NOTE}.")
+        columns["solved"] = [_solved_cell([summary.scores[d] for d in common]) for summary in summaries]
+        mark = "best on these tasks" if shared.left_out or common != dimensions else "best"
+        columns[""] = [mark * (leaders["mean"] == [row] and not differences) for row in range(len(summaries))]
+        *others, last = (summaries[row].algorithm for row in leaders["mean"])
+        if others and not differences:
+            notes.append(f"The data don't tell the mean scores of {', '.join(others)} and {last} apart.")
+    if not common:
         notes.append("There is no task that all of them have.")
+    elif common != dimensions:
+        notes.append(
+            f"The mean and the solved trials are those of {dimension_names(common)}, which all have."
+        )
 
     title = "Side by side"
     if shared.left_out and shared.tasks:
         title += f", only on the shared tasks: {task_names(shared.tasks)}"
-    best = [(places[0], column) for column, places in leaders.items() if len(places) == 1 and not differences]
-    return Table(title, header, rows, notes, best=best, label="side by side")
+    header, rows = list(columns), list(zip(*columns.values(), strict=True))
+    best = [(found[0], header.index(name)) for name, found in leaders.items() if len(found) == 1]
+    return Table(title, header, rows, notes, best=() if differences else best, label="side by side")
+
+
+def _solved_cell(scores: list[Score]) -> str:
+    return f"{sum(score.solved for score in scores)}/{sum(score.trials for score in scores)}"
 
 
 def _score_cell(score: Score | None) -> str:

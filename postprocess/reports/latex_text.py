@@ -75,8 +75,9 @@ def _letter(letter: str) -> str:
 
 def _composed_letter(letter: str) -> str:
     """One with an accent, a superscript, a subscript, or a variant of other letters."""
-    kind, _, _ = unicodedata.decomposition(letter).partition(" ")
-    base, *marks = parts = unicodedata.normalize("NFKD", letter)
+    kind = unicodedata.decomposition(letter).partition(" ")[0]
+    parts = unicodedata.normalize("NFKD", letter)
+    base, marks = parts[0], parts[1:]
     if kind in {"<super>", "<sub>"}:
         return f"\\text{kind[1:-1]}script{{{escaped(parts)}}}"
     if not any(map(unicodedata.combining, parts)) and parts != letter:

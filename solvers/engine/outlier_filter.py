@@ -88,7 +88,7 @@ class OutlierFilter:
         shifts = inward(points, shifts, domain.lower, domain.upper)
         return np.asarray((points + shifts * domain.continuous).clip(domain.lower, domain.upper))
 
-    def take(self, samples: list[Sample], reliance: Reliance, best_value: float) -> list[Sample]:
+    def take(self, samples: list[Sample], reliance: Reliance, best_value: float = -math.inf) -> list[Sample]:
         """Returns the step's samples with outliers replaced, or none while it needs twins.
 
         `best_value` is the search's.

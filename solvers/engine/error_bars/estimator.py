@@ -63,7 +63,8 @@ class ErrorBars:
 
     def _begin_filtering(self) -> None:
         """Drop what may hold outliers. From now on each point needs a twin."""
-        self._filter = OutlierFilter(self._problem, self._strategy.starts.rng)
+        starts = self._strategy.starts
+        self._filter = OutlierFilter(self._problem, starts.incumbent, starts.rng)
         self._unfinished, self.step = None, Step(self.step.points[:0])
         self._spent, self._cost = 0, 2 * (POINTS * self._dimension + 1)
         if self._jacobian and not self._jacobian.is_precise:
