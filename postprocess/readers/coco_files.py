@@ -182,7 +182,8 @@ class DataFolder:
             instance, evaluations = int(item.partition(":")[0]), int(max(times[-1], totals[-1]))
             best_errors, timed_errors = np.minimum.accumulate(errors), np.column_stack([clock, seen])
             reference = references[instance].pop(0) if references.get(instance) else None
-            has_late_hits = _has_late_hits(times, best_errors, totals, seen, suite.targets)
+            # Some home-made loggers put the best of a whole population into the first row.
+            has_late_hits = _has_late_hits(times, best_errors, totals[1:], seen[1:], suite.targets)
             trials.append(
                 Trial(instance, evaluations, times, best_errors, timed_errors, reference, has_late_hits)
             )

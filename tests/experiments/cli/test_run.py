@@ -182,9 +182,8 @@ def test_noisy_trials_depend_on_the_seed_and_on_nothing_else(run, tmp_path):
 
 
 def test_a_sweep_ends_with_a_comparison(command, tmp_path):
-    table = command(f"run --solver acid --sweep k_succ=1.5,2 --set k_unsucc=0.4 {SMALL}").out.splitlines()[
-        -2:
-    ]
+    printed = command(f"run --solver acid --sweep k_succ=1.5,2 --set k_unsucc=0.4 {SMALL}").out
+    table = printed.partition("Side by side\n")[2].splitlines()[1:3]
     command(f"run --solver acid --set k_succ=1.5 k_unsucc=0.4 {SMALL} --output alone")
     swept = summarize(tmp_path / "exdata")
     assert [summary.algorithm for summary in swept] == ["acid k_succ=1.5", "acid k_succ=2"]

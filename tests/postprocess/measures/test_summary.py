@@ -69,6 +69,7 @@ def test_old_archives_give_their_published_rows(archive, row):
         np.isclose(summary.running_times[key].ert, times.ert, rtol=1e-3) for key, times in published.items()
     ]
     assert np.mean(agree) >= 0.99
+    assert not summary.notes
 
 
 @pytest.mark.parametrize(

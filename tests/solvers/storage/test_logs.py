@@ -145,7 +145,7 @@ def test_a_log_of_format_1_still_opens(log):
 @pytest.mark.filterwarnings("ignore:.*departs")
 def test_a_log_of_0_3_0_with_residuals_still_opens(log):
     shutil.copy(Path(__file__).parents[2] / "data/log-0.3.0.csv", log)
-    least = pd.read_csv(log, float_precision="round_trip").value.min()
+    least = np.loadtxt(log, delimiter=",", skiprows=1, usecols=1).min()
     assert minimize(lambda x: [1e9, 1e9], [-1, 2], residuals=True, max_evals=12, seed=1, log=log).fun == least
 
 
