@@ -33,6 +33,10 @@ class Incumbent:
         return self._extremes[0] == self._extremes[1]
 
     @property
+    def previous_value(self) -> float:
+        return self._before[1] if self._before else math.inf
+
+    @property
     def decrease(self) -> float:
         """How far the value has fallen in all. Tolerances are relative to this, so f may have any unit."""
         return min(self.first_value - self.value, sys.float_info.max)

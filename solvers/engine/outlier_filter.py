@@ -10,7 +10,7 @@ median stands. Two outliers may be of one size, so it takes more twins to confir
 the result.
 
 Twins also disagree at a jump of the function, where some of them lie on the other side. So the first low
-outlier, and any that is as good as the best value, is given up only after all its twins. Those seek out the
+outlier gets one more twin, and a value as good as the best one elsewhere gets them all. Those seek out the
 side that it lies on: each that disagrees is mirrored, and each that agrees is followed further.
 """
 
@@ -47,7 +47,7 @@ class _Doubt:
     neighbour_value: float
     tolerance: float  # within which two values agree
     lacking: int  # the twins that must still agree with the point's own value
-    may_be_at_jump: bool = False
+    least_twins: int = 0  # that must disagree before it is given up, if it may lie at a jump
     next_shift: Array | None = None  # to the next twin, if that isn't to be a random one
 
 
@@ -148,14 +148,14 @@ class OutlierFilter:
         shift = twin.point - own.point
         if abs(twin.value - own.value) <= doubt.tolerance:
             doubt.lacking -= 1
-            doubt.next_shift = _FURTHER * shift if doubt.may_be_at_jump else None
+            doubt.next_shift = _FURTHER * shift if doubt.least_twins else None
             return not doubt.lacking
         difference = abs(own.value - doubt.neighbour_value)
         is_explained = abs(twin.value - doubt.neighbour_value) <= _EXPLAINED * difference
         is_refuted = is_explained or any(abs(twin.value - s.value) <= doubt.tolerance for s in doubt.samples)
-        if is_refuted and not doubt.may_be_at_jump and self._needs_all_twins(own.value, twin.value):
-            doubt.may_be_at_jump, doubt.lacking = True, _STRICT_TWINS
-        if doubt.may_be_at_jump and len(doubt.samples) < _MOST_TWINS:
+        if is_refuted and not doubt.least_twins and own.value < twin.value:
+            doubt.least_twins, doubt.lacking = self._least_twins(doubt, twin), _STRICT_TWINS
+        if len(doubt.samples) < doubt.least_twins:
             doubt.next_shift = -shift if doubt.next_shift is None else None
         elif is_refuted:
             self._samples[doubt.row] = twin
@@ -168,10 +168,14 @@ class OutlierFilter:
         outliers.add_dispute()
         return True
 
-    def _needs_all_twins(self, value: float, twin_value: float) -> bool:
-        """Whether this would be the first low outlier, or one that is as good as the best value."""
-        is_like_best = abs(value - self._best.value) < _EXPLAINED * (twin_value - value)
-        return value < twin_value and (is_like_best or not self._problem.outliers.can_be_low)
+    def _least_twins(self, doubt: _Doubt, twin: Sample) -> int:
+        """For a value that seems too low, now that `twin` has refuted it."""
+        own, best = doubt.samples[0], self._best
+        best_elsewhere = best.previous_value if np.array_equal(own.point, best.point) else best.value
+        if abs(own.value - best_elsewhere) < _EXPLAINED * (twin.value - own.value):
+            return _MOST_TWINS
+        is_first = not self._problem.outliers.can_be_low
+        return min(len(doubt.samples) + is_first, _MOST_TWINS)
 
     def _remember(self) -> None:
         values = np.array([sample.value for sample in self._samples])
