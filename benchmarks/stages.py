@@ -52,8 +52,8 @@ MEASURES = {
 
 def without(part: str | None, measure: Callable[..., float], *arguments: object) -> float:
     """A part is an option or, for a stage that has none, the name of its class."""
-    rows = tuple(row for row in table.WITH_ONLY_BOUNDS if row.stage.__name__ != part)
-    with mock.patch.object(table, "WITH_ONLY_BOUNDS", rows):
+    rows = tuple(row for row in table.STAGES if row.stage.__name__ != part)
+    with mock.patch.object(table, "STAGES", rows):
         return measure({part: False} if part in OPTIONS else {}, *arguments)
 
 

@@ -19,9 +19,9 @@ from rounds import DIMENSION, FUNCTIONS, INSTANCES
 
 from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
-from coco_acid.solvers.api.build import build_engine
+from coco_acid.solvers.api.build import build_optimisation
 from coco_acid.solvers.api.settings import Settings
-from coco_acid.solvers.engine.loop import Limits, run_asynchronously
+from coco_acid.solvers.calls.loop import Limits, run_asynchronously
 from coco_acid.solvers.problem.evaluation import Evaluation
 
 BUDGET = 30_000 * DIMENSION
@@ -55,9 +55,11 @@ def simulated(workers: int, function: int, instance: int) -> tuple[float, bool]:
     target = problem.best_value() + 1e-8
     batch_size = workers if workers > 1 else None
     settings = Settings.checked("portfolio", np.zeros(DIMENSION), SIGMA0, None, None, batch_size=batch_size)
-    engine = build_engine(settings, np.random.default_rng(instance), has_target=True)
+    optimisation = build_optimisation(settings, np.random.default_rng(instance), has_target=True)
     calls = SimulatedCalls(problem, target)
-    run_asynchronously(engine, calls, workers, Limits(BUDGET, target=target), (), waits_after_error=False)
+    run_asynchronously(
+        optimisation, calls, workers, Limits(BUDGET, target=target), (), waits_after_error=False
+    )
     return calls.now, calls.has_reached_target
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from .engine.restarts.base import RestartStrategy, StrategyFactory
-from .engine.restarts.independent import IndependentRestarts, ResumingRestarts
-from .engine.restarts.populations import BIPOP, IPOP, CMARestarts, FixedPopulation
 from .portfolio.options import PortfolioOptions
 from .portfolio.scheduler import Portfolio
+from .restarts.base import RestartStrategy, StrategyFactory
+from .restarts.independent import IndependentRestarts, ResumingRestarts
+from .restarts.populations import BIPOP, IPOP, CMARestarts, FixedPopulation
 from .searches.base import Search
 from .searches.cma.cmaes import kern_strategy
 from .searches.cma.elitist import ElitistCMA, ElitistOptions, OneFifthES, OneFifthOptions

@@ -9,8 +9,9 @@ from cli_tools import ROOT
 LAYERS = [
     *(f"experiments/{name}" for name in ("cli", "papers", "running", "store", "adapters")),
     *(f"postprocess/{name}" for name in ("reports", "measures", "readers")),
-    *(f"solvers/{name}" for name in ("api", "storage", "registry.py", "pareto", "portfolio", "engine")),
-    *(f"solvers/{name}" for name in ("searches", "problem", "numerics")),
+    *(f"solvers/{name}" for name in ("api", "storage", "calls", "optimisation.py", "registry.py", "pareto")),
+    *(f"solvers/{name}" for name in ("portfolio", "error_bars", "races", "restarts", "optimality", "engine")),
+    *(f"solvers/{name}" for name in ("outliers", "searches", "problem", "numerics")),
 ]
 FILES = [path for top in ("experiments", "postprocess", "solvers") for path in (ROOT / top).rglob("*.py")]
 

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...solvers.calls.serial import run_serially
 from ...solvers.engine.engine import Engine
-from ...solvers.engine.restarts.base import StartSampler, StrategyFactory
-from ...solvers.engine.serial import can_run_serially, run_serially
 from ...solvers.numerics.arrays import Array
 from ...solvers.numerics.jit import kernel
+from ...solvers.optimisation import Optimisation
 from ...solvers.problem.evaluation import Evaluation
 from ...solvers.problem.problem import Problem
 from ...solvers.problem.space import Space
+from ...solvers.restarts.base import StrategyFactory
 
 Batch = Callable[[Array], Array]
 
@@ -79,7 +80,7 @@ class Trace(NamedTuple):
 
 def paper_engine(make_strategy: StrategyFactory, space: Space, rng: np.random.Generator) -> Engine:
     """An engine that runs a solver as published, without the safeguards of `minimize`."""
-    return Engine(make_strategy(StartSampler.of(Problem(space), rng)))
+    return Optimisation.as_published(make_strategy, Problem(space), rng).engine
 
 
 def evaluate_step(engine: Engine, function: Batch) -> Array:
@@ -91,12 +92,10 @@ def evaluate_step(engine: Engine, function: Batch) -> Array:
 
 def single_run(engine: Engine, function: Batch, target: float, cap: int) -> Trace:
     """Until the target, the cap or the first restart."""
-    trace, best = Trace([], [], False), engine.incumbent
-    while best.value >= target and engine.evaluations < cap and not engine.runs:
+    trace, best = Trace([], [], False), engine.archive
+    while best.value >= target and engine.evaluations < cap and not engine.main.job.runs:
         next_entry = min(_TRACE_SPACING * engine.evaluations, cap)
-        if can_run_serially(engine, next_entry):  # which is several times faster than ask and tell
-            run_serially(engine, lambda x: function(x[np.newaxis]).item(), next_entry, target)
-        else:
+        if not run_serially(engine, lambda x: function(x[np.newaxis]).item(), next_entry, target):
             evaluate_step(engine, function)
         trace.note(engine.evaluations, best.value)
     return trace.ended(engine.evaluations, best.value, target)

@@ -9,8 +9,8 @@ import cocoex
 import numpy as np
 
 from ...solvers import coco_solver
-from ...solvers.engine.restarts.populations import CMARestarts, FixedPopulation
 from ...solvers.problem.space import Space
+from ...solvers.restarts.populations import CMARestarts, FixedPopulation
 from ...solvers.searches.cma.kl_history import KLOptions
 from ...solvers.searches.cma.parameters import CMAOptions, default_popsize
 from .claims import Claim, close_to, fewer, number
@@ -50,12 +50,12 @@ def _double_sphere(variant: str, seed: int) -> _Restarts:
     make_strategy = partial(CMARestarts, FixedPopulation, options, history_sets_step=variant == "proposed")
     region = np.full(_DIMENSION, -4.0), np.full(_DIMENSION, 4.0)
     engine = paper_engine(make_strategy, Space(rng.uniform(*region), 10, region=region), rng)
-    best = engine.incumbent
+    best = engine.archive
     spreads = []
     while engine.evaluations < _BUDGET and best.value > 1e-8:
         points = evaluate_step(engine, lambda x: np.minimum(1.5**2 * sphere(x - 2.5), sphere(x + 2.5) + 1))
         spreads.append(math.sqrt(points.var(axis=0).mean()))
-    return _Restarts(spreads, engine.evaluations / (engine.runs + 1), best.value <= 1e-8)
+    return _Restarts(spreads, engine.evaluations / (engine.main.job.runs + 1), best.value <= 1e-8)
 
 
 def _figure_1(lab: Lab) -> None:

@@ -9,8 +9,8 @@ from typing import Any, cast
 import numpy as np
 from scipy.optimize import Bounds
 
-from ..engine.loop import Limits
-from ..engine.workers import Workers
+from ..calls.evaluators import Workers
+from ..calls.loop import Limits
 from ..numerics.arrays import EPSILON, MAX_COORDINATE, SINGLE_EPSILON, Array, Mask
 from ..problem.constraints import Constraint, as_evaluations
 from ..problem.evaluation import Evaluation, as_returned

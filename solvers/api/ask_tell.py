@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ..engine.engine import Engine
-from ..engine.result import ALL_EVALUATED, Ending, Status
 from ..numerics.arrays import Array
+from ..optimality.result import ALL_EVALUATED, Ending, Status
+from ..optimisation import Optimisation
 from ..problem.constraints import as_evaluations
 from ..problem.evaluation import as_returned
 from ..storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from .arguments import Seed, as_batch_size, as_generator, as_points
-from .build import build_engine
+from .build import build_optimisation
 from .rounding import as_handed_out
 from .settings import Settings
 
@@ -24,19 +24,19 @@ from .settings import Settings
 class Optimizer:
     """A solver that restarts for as long as it is asked. Made by `create`; may be pickled at any time."""
 
-    def __init__(self, settings: Settings, engine: Engine) -> None:
-        self._settings, self._engine = settings, engine
+    def __init__(self, settings: Settings, optimisation: Optimisation) -> None:
+        self._settings, self._optimisation = settings, optimisation
         self._asked: Array | None = None  # what `ask()` has given since the last `tell`
 
     def __getstate__(self) -> dict[str, Any]:
-        return write_checkpoint(dataclasses.asdict(self._settings), self._engine, self._asked)
+        return write_checkpoint(dataclasses.asdict(self._settings), self._optimisation, self._asked)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored = read_checkpoint(state)
         self._settings, self._asked = Settings.from_plain_data(stored.settings), stored.asked
-        self._engine = stored.engine or self._new_engine_from(stored)
+        self._optimisation = stored.optimisation or self._go_on_from(stored)
 
-    def _new_engine_from(self, stored: Checkpoint) -> Engine:
+    def _go_on_from(self, stored: Checkpoint) -> Optimisation:
         warnings.warn(
             "this optimiser was pickled by another version of coco-acid or its libraries; it keeps its "
             "settings, best point and counts, and goes on with a new run from that point",
@@ -45,9 +45,9 @@ class Optimizer:
         settings = dataclasses.replace(self._settings, x0=stored.best.point.tolist())
         # The seed comes from the checkpoint, so that loading it twice gives the same run.
         rng = np.random.default_rng(stored.counts["evaluations"])
-        engine = build_engine(settings, rng, resumed=stored.best)
-        stored.restore_counts(engine)
-        return engine
+        optimisation = build_optimisation(settings, rng, resumed=stored.best if stored.is_evaluated else None)
+        stored.restore_counts(optimisation)
+        return optimisation
 
     def ask(self, n: int | None = None) -> Array:
         """Points to evaluate, one per row: `n` new ones, whatever is pending.
@@ -55,7 +55,7 @@ class Optimizer:
         Without `n`, they are the next step or batch, and asking again before `tell` gives the same ones.
         There may be fewer once an integer grid has few points left, and none when all have been evaluated.
         """
-        engine = self._engine
+        engine = self._optimisation.engine
         if n is not None:
             count = as_batch_size(n, len(self._settings.x0), "n")
             engine.replace_lost_points()
@@ -74,27 +74,26 @@ class Optimizer:
         for each point: what the nonlinear constraint returned there or, if `create` was given several, a
         sequence of that for each. With `residuals=True`, each of the values is an array of residuals.
         """
-        engine, space = self._engine, self._engine.problem.space
+        engine = self._optimisation.engine
+        space = engine.problem.space
         if not np.iterable(values):
             raise ValueError(f"tell() needs a sequence of values, one per point, not {values!r}")
         numbers = [as_returned(value, self._settings.has_residuals) for value in values]
         told = as_points("tell()", points, len(numbers), space.x0.size)
-        asked = as_handed_out(told, engine.pending.points, space)
+        asked = as_handed_out(told, engine.pending, space)
         for point, original in zip(told, asked, strict=True):
             if original is None and not space.allows(point):
                 raise ValueError(f"tell() got the point {point}, which breaks the bounds or the integrality")
         evaluations = as_evaluations("tell()", self._settings.constraints, told, numbers, constraints)
-        engine.tell(
-            evaluations, [point if one is None else one for point, one in zip(told, asked, strict=True)]
-        )
+        engine.tell(evaluations, asked)
         self._asked = None
 
     @property
     def result(self) -> OptimizeResult:
         """The best so far, with the fields that `minimize` returns."""
-        return self._engine.result(
-            ALL_EVALUATED if self._engine.is_exhausted else Ending(Status.RUNNING, "the search can go on")
-        )
+        if self._optimisation.engine.archive.is_complete:
+            return self._optimisation.result(ALL_EVALUATED)
+        return self._optimisation.result(Ending(Status.RUNNING, "the search can go on"))
 
 
 def create(
@@ -128,4 +127,4 @@ def create(
     )
     settings, _ = settings.with_constraints(constraints, constraint_tol)
     evaluations = settings.known_evaluations(known)
-    return Optimizer(settings, build_engine(settings, as_generator(seed), evaluations))
+    return Optimizer(settings, build_optimisation(settings, as_generator(seed), evaluations))

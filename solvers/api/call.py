@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..engine.loop import Limits, run_asynchronously, run_to_limit
-from ..engine.restarts.base import Workload
-from ..engine.workers import Workers, evaluator, parallel_calls
-from ..problem.evaluation import Evaluation
+from ..calls.evaluators import Workers, evaluator, parallel_calls
+from ..calls.loop import Limits, run_asynchronously, run_to_limit
+from ..engine.job import Workload
+from ..problem.evaluation import Evaluation, LengthChanged
 from ..problem.functions import Functions
 from ..storage.fingerprint import fingerprint_of
 from ..storage.log_file import LogFile
 from ..storage.log_reader import as_path, warn_if_function_differs
 from ..storage.log_replay import LoggedCalls, LogMismatch, Replay
 from .arguments import Seed, as_generator, as_switch, as_workers
-from .build import build_engine
+from .build import build_optimisation
 from .settings import Settings
 from .watchers import callback_watcher, progress_watcher, time_watcher
 
@@ -74,24 +74,29 @@ class Call:
                 workload = Workload(settings.batch_size or 1, budget=limits.stated_budget)
                 if replay:
                     replay.follow(workload)
-                engine = build_engine(settings, rng, known, None, limits.target is not None, workload)
+                has_target = limits.target is not None
+                optimisation = build_optimisation(settings, rng, known, None, has_target, workload)
+                engine = optimisation.engine
                 if asynchronous and calls:
                     logged = (
                         LoggedCalls(replay, calls, engine.problem, limits.evaluations) if replay else calls
                     )
-                    return run_asynchronously(
-                        engine, logged, size, limits, watchers, waits_after_error=bool(replay)
-                    )
+                    return run_asynchronously(optimisation, logged, size, limits, watchers, bool(replay))
                 if replay:
-                    return run_to_limit(engine, replay.around(evaluate, engine), limits, watchers)
-                is_serial = workers == 1 and not (calls or self.vectorized)
-                return run_to_limit(
-                    engine, evaluate, limits, watchers, functions.at_point if is_serial else None
-                )
+                    return run_to_limit(optimisation, replay.around(evaluate, engine), limits, watchers)
+                serial_fun = functions.at_point if workers == 1 and not (calls or self.vectorized) else None
+                return run_to_limit(optimisation, evaluate, limits, watchers, serial_fun)
 
-            if replay:
-                return self._resume(replay, settings, search)
-            return search(rng, settings.known_evaluations(self.known))
+            try:
+                if replay:
+                    return self._resume(replay, settings, search)
+                return search(rng, settings.known_evaluations(self.known))
+            except LengthChanged as error:
+                if logs := [
+                    os.fspath(one) for one in (self.log, self.known) if isinstance(one, str | os.PathLike)
+                ]:
+                    error.args = (f"{error} (the earlier calls include those in {' and '.join(logs)})",)
+                raise
 
     def _open_logs(self, stack: ExitStack, functions: Functions, settings: Settings) -> Replay | None:
         """Open `log`, if there is one, and check that it and a log in `known` are those of this function."""

@@ -1,6 +1,5 @@
 """A solver as a callable for COCO's problems. It runs as published, without `Safeguards`."""
 
-import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -8,18 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..engine.cache import EvaluationCache
-from ..engine.engine import Engine
-from ..engine.restarts.base import StartSampler, StrategyFactory
-from ..engine.restarts.outer_loop import strategy_for
-from ..engine.result import Ending, Status
-from ..engine.serial import can_run_serially, run_serially
+from ..calls.evaluators import OnDone
+from ..calls.loop import Limits, advance
+from ..calls.parallel import Interruption
 from ..numerics.arrays import Array
+from ..optimality.result import Ending, Status
+from ..optimisation import Optimisation
 from ..problem.constraints import Constraint
 from ..problem.evaluation import Evaluation
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..registry import PARETO, CocoSetting, Solver, find_coco_solver, find_solver, wrong_objectives
+from ..restarts.base import StrategyFactory
 from ..searches.options import override
 from .arguments import Seed, as_count, as_generator
 
@@ -43,8 +42,8 @@ def coco_solver(
     return partial(_solve, solver, solver.configured(options))
 
 
-class _FinalTargetHit(Exception):
-    """Ends a trial in the middle of a step. The arguments are the evaluations that the engine lacks."""
+class _FinalTargetHit(Interruption):
+    """Ends a trial in the middle of a step. The argument is the last evaluation."""
 
 
 def _solve(
@@ -56,57 +55,47 @@ def _solve(
     has_constraints = bool(getattr(problem, "number_of_constraints", 0))
     has_integers = bool(getattr(problem, "number_of_integer_variables", 0))
     solver.check_size(len(problem.lower_bounds), has_constraints or has_integers)
-    most_points = budget // 2 if has_constraints else budget
-    engine = _engine(
-        problem, make_strategy, solver.coco_setting, as_generator(seed), has_constraints, most_points
-    )
+    most_points, rng = budget // 2 if has_constraints else budget, as_generator(seed)
+    stated = _as_problem(problem, solver.coco_setting, rng, has_constraints)
+    optimisation = Optimisation.as_published(make_strategy, stated, rng, most_points)
     if not problem.final_target_hit:
         try:
-            _run(engine, problem, most_points)
+            _run(optimisation, problem, most_points)
         except _FinalTargetHit as hit:
-            engine.tell(hit.args)
+            optimisation.engine.tell(hit.args)
     solved = bool(problem.final_target_hit)
-    result = engine.result(Ending(Status.BUDGET, "the budget is spent"))
+    result = optimisation.result(Ending(Status.BUDGET, "the budget is spent"))
     result["success"] = solved
     result["status"] = int(Status.SUCCESS if solved else Status.BUDGET)
     result["message"] = "The final target was reached." if solved else "The budget is spent."
     return result
 
 
-def _run(engine: Engine, problem: Any, most_points: int) -> None:
-    def value_at(x: Array) -> float:
+def _run(optimisation: Optimisation, problem: Any, most_points: int) -> None:
+    def value_at(x: Array, constraints: tuple[Array, ...] = ()) -> float:
         value = float(problem(x))
         if problem.final_target_hit:
-            raise _FinalTargetHit(Evaluation(x, value))
+            raise _FinalTargetHit(Evaluation(x, value, constraints))
         return value
 
-    runs = 0
-    while engine.evaluations < most_points and not engine.is_exhausted:
-        if engine.runs > runs:
-            runs = engine.runs
-            for observer in getattr(problem, "observers", ()):
-                observer.signal_restart(problem)
-        if can_run_serially(engine, most_points):
-            run_serially(engine, value_at, most_points, -math.inf)
-            continue
-        evaluations = []
-        for x in engine.ask()[: most_points - engine.evaluations]:
+    def evaluate(points: Array, on_done: OnDone) -> None:
+        for row, x in enumerate(points):
             # The constraints come first, since COCO logs only when f is called.
             constraints = (np.array(problem.constraint(x), float),) if engine.problem.has_constraints else ()
-            evaluations.append(Evaluation(x, float(problem(x)), constraints))
-            if problem.final_target_hit:
-                raise _FinalTargetHit(*evaluations)
-        engine.tell(evaluations)
+            on_done(row, Evaluation(x, value_at(x, constraints), constraints))
+
+    engine, limits, runs = optimisation.engine, Limits(most_points), 0
+    while engine.evaluations < most_points and not engine.archive.is_complete:
+        if optimisation.runs > runs:
+            runs = optimisation.runs
+            for observer in getattr(problem, "observers", ()):
+                observer.signal_restart(problem)
+        advance(engine, evaluate, limits, value_at)
 
 
-def _engine(
-    problem: Any,
-    make_strategy: StrategyFactory,
-    setting: CocoSetting,
-    rng: np.random.Generator,
-    has_constraints: bool,
-    most_points: int,
-) -> Engine:
+def _as_problem(
+    problem: Any, setting: CocoSetting, rng: np.random.Generator, has_constraints: bool
+) -> Problem:
     lower = np.array(problem.lower_bounds, float)
     upper = np.array(problem.upper_bounds, float)
     integers = np.arange(lower.size) < getattr(problem, "number_of_integer_variables", 0)
@@ -120,10 +109,5 @@ def _engine(
         start = np.array(getattr(problem, "initial_solution", start), float)
     start = np.where(integers, np.rint(start).clip(lower, upper), start)
     space = Space(start, setting.step_size * half_width, bounds, region, integers)
-    stated = Problem(
-        space, [Constraint(0, [-np.inf], [0.0], [False])] if has_constraints else [], constraint_tol=0.0
-    )
-    cache = None if stated.has_only_bounds else EvaluationCache(stated.domain)
-    starts = StartSampler.of(stated, rng)
-    starts.workload.budget = most_points
-    return Engine(strategy_for(make_strategy, starts), cache)
+    constraints = [Constraint(0, [-np.inf], [0.0], [False])] if has_constraints else []
+    return Problem(space, constraints, constraint_tol=0.0)

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..engine.restarts.base import StartSampler
-from ..engine.result import Status
+from ..engine.archive import Archive
 from ..numerics.arrays import Array
+from ..optimality.result import Status
 from ..pareto.front import Front, Objectives
 from ..pareto.scheduler import ParetoOptions, search_front
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..registry import PARETO, wrong_objectives
+from ..restarts.base import StartSampler
 from .arguments import Seed, as_count, as_generator
 
 _STEP_SIZE = 0.2  # of the width of the start region
@@ -27,13 +28,12 @@ def solve_two_objectives(
         raise ValueError(wrong_objectives(PARETO.name, "this problem", objectives))
     if getattr(problem, "number_of_constraints", 0):
         raise ValueError(f"{PARETO.name} takes no constraints")
-    space = _space(problem, options.radius)
-    has_integers = bool(space.integers.any())
+    stated = Problem(space := _space(problem, options.radius))
 
     def to_caller(point: Array) -> Array:
-        placed = space.to_caller(point[np.newaxis])
-        x: Array = space.x0.copy() if placed is None else placed[0]
-        return np.where(space.integers, np.rint(x).clip(*space.bounds.T), x) if has_integers else x
+        admitted = stated.domain.admit(point[np.newaxis], space)
+        x: Array = admitted[0][0] if admitted else space.x0.copy()
+        return x
 
     def objectives_at(point: Array) -> Objectives:
         first, second = problem(to_caller(point))
@@ -43,7 +43,7 @@ def solve_two_objectives(
     if not math.isfinite(sum(nadir)):
         raise ValueError(f"largest_fvalues_of_interest must be two finite numbers, not {nadir}")
     front = Front(objectives_at, (nadir[0], nadir[1]), as_count("budget", budget, 1))
-    search_front(front, StartSampler.of(Problem(space), as_generator(seed)), options)
+    search_front(front, StartSampler.of(Archive(stated), as_generator(seed)), options)
 
     result = OptimizeResult()
     points = np.array([to_caller(point) for point in front.points]).reshape(-1, space.x0.size)

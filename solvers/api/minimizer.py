@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ..engine.workers import Workers
+from ..calls.evaluators import Workers
 from ..problem.functions import Functions
 from ..registry import DEFAULT_SOLVER
 from .arguments import Seed, as_limits

@@ -1,34 +1,38 @@
 """Recognises points that were rounded on their way through a file, or through float32."""
 
+from collections import Counter
 from decimal import Decimal
 
 import numpy as np
 
+from ..engine.pending import PendingPoints
 from ..numerics.arrays import SINGLE_EPSILON, Array
 from ..problem.space import Space
 
 _COARSEST = 0.05  # of the step sizes. A point that is further off is another point, however few digits it has
 
 
-def as_handed_out(points: Array, pending: list[Array], space: Space) -> list[Array | None]:
-    """For each point, the pending one that it equals or is a rounding of, if any. Each is taken only once."""
-    free: dict[bytes, list[Array]] = {}
-    for point in pending:
-        free.setdefault(point.tobytes(), []).append(point)
-    found = [equal.pop() if (equal := free.get(point.tobytes())) else None for point in points]
-    if not (left := [point for equal in free.values() for point in equal]):
-        return found
-
-    candidates, is_taken = np.array(left), np.zeros(len(left), bool)
+def as_handed_out(points: Array, pending: PendingPoints, space: Space) -> list[Array | None]:
+    """For each point that is a rounding of a pending one, that one. Each is taken only once."""
+    taken, others = Counter[bytes](), []
     for row, point in enumerate(points):
-        if found[row] is None:
-            steps = space.in_caller_units(space.all_step_sizes, np.abs(point))
-            room = np.minimum(_last_digits(point), _COARSEST * steps) + SINGLE_EPSILON * np.abs(point)
-            errors = np.abs(candidates - point)
-            fitting = np.flatnonzero((errors <= room).all(axis=1) & ~is_taken)
-            if fitting.size:
-                nearest = fitting[(errors[fitting] / np.maximum(room, 1e-300)).sum(axis=1).argmin()]
-                found[row], is_taken[nearest] = left[nearest], True
+        if taken[key := point.tobytes()] < pending.count(point):
+            taken[key] += 1
+        else:
+            others.append(row)
+    found: list[Array | None] = [None] * len(points)
+    candidates = pending.distinct_points(space.x0.size) if others else points[:0]
+    for row in others if len(candidates) else ():
+        steps = space.in_caller_units(space.all_step_sizes, np.abs(point := points[row]))
+        room = np.minimum(_last_digits(point), _COARSEST * steps) + SINGLE_EPSILON * np.abs(point)
+        errors = np.abs(candidates - point)
+        fitting = np.flatnonzero((errors <= room).all(axis=1))
+        for candidate in candidates[
+            fitting[(errors[fitting] / np.maximum(room, 1e-300)).sum(axis=1).argsort()]
+        ]:
+            if taken[key := candidate.tobytes()] < pending.count(candidate):
+                found[row], taken[key] = candidate.copy(), taken[key] + 1
+                break
     return found
 
 

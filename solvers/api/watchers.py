@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..engine.engine import Engine
-from ..engine.loop import Watcher
-from ..engine.result import Ending, Status
+from ..calls.loop import Watcher
+from ..optimality.result import Ending, Status
+from ..optimisation import Optimisation
 from ..problem.signatures import signature_of
 from ..storage.log_replay import Replay
 
@@ -20,12 +20,14 @@ def callback_watcher(callback: Callable[..., Any]) -> Watcher:
     signature = signature_of(callback)
     wants_result = signature is not None and set(signature.parameters) == {"intermediate_result"}
 
-    def notify(engine: Engine) -> Ending | None:
+    def notify(optimisation: Optimisation) -> Ending | None:
         try:
             if wants_result:
-                callback(intermediate_result=engine.result(Ending(Status.RUNNING, "the search goes on")))
+                callback(
+                    intermediate_result=optimisation.result(Ending(Status.RUNNING, "the search goes on"))
+                )
             else:
-                callback(engine.best.point.copy())
+                callback(optimisation.best.point.copy())
         except StopIteration:
             return Ending(Status.CALLBACK, "the callback raised StopIteration")
         return None
@@ -37,9 +39,7 @@ def time_watcher(seconds: float, replay: Replay | None) -> Watcher:
     """A log is always replayed to its end, or the result would miss what the log holds."""
     deadline = time.monotonic() + seconds
     ending = Ending(Status.TIME_LIMIT, f"the time limit of {seconds:g} s is reached")
-    return lambda engine: (
-        ending if time.monotonic() >= deadline and not (replay and replay.has_more) else None
-    )
+    return lambda _: ending if time.monotonic() >= deadline and not (replay and replay.has_more) else None
 
 
 @contextmanager
@@ -48,8 +48,8 @@ def progress_watcher(budget: float) -> Iterator[Watcher]:
 
     with tqdm(total=budget if budget < math.inf else None, unit="eval") as bar:
 
-        def show(engine: Engine) -> None:
-            bar.set_postfix_str(f"best {engine.best.value:.8g}", refresh=False)
-            bar.update(engine.evaluations - bar.n)
+        def show(optimisation: Optimisation) -> None:
+            bar.set_postfix_str(f"best {optimisation.best.feasible_value:.8g}", refresh=False)
+            bar.update(optimisation.engine.evaluations - bar.n)
 
         yield show

@@ -1,1 +1,1 @@
-"""Runs a solver: hands out points, takes their evaluations, and keeps the result. Begin with `engine.py`."""
+"""Hands out the points of searches, and keeps their evaluations. Begin with `engine.py`."""

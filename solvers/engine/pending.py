@@ -1,107 +1,116 @@
 """Matches evaluations, which may come back in any order, with the steps that wait for them."""
 
+import heapq
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..numerics.arrays import Array
-from ..problem.evaluation import Evaluation
+from ..problem.evaluation import Sample
 
 _OVERDUE = 3  # a point is overdue once this many times as many have come back as were out along with it
 
 
+@dataclass(eq=False, slots=True)
 class Step:
-    """Points whose evaluations a search needs all together, in the caller's variables.
+    """Points that have passed the gate, and whose samples are needed all together."""
 
-    Residuals can be long, so a step of several points keeps them only if that is asked for.
-    """
+    points: Array
+    distances: Array  # how far the gate has moved each
+    on_complete: Callable[["Step"], None] | None
+    needs_new_calls: bool = False  # the cache may not answer
+    keeps_residuals: bool = False
+    is_other: bool = False  # it belongs to a background run
+    is_reviewed: bool = True  # its samples will pass the outlier filter
+    received: dict[int, Sample] = field(default_factory=dict)  # by row
+    cost: int = 0  # the evaluations that were made for it, and not taken from the cache
+    replaced: tuple[int, ...] = ()  # the rows whose first point was lost
+    unasked: deque[int] = field(init=False)  # the rows that have not been handed out
 
-    def __init__(self, points: Array, keeps_residuals: bool = False) -> None:
-        self.points, self.keeps_residuals = points, keeps_residuals or len(points) == 1
-        self.unasked = deque(range(len(points)))  # the rows that have not been handed out
-        self.received: dict[int, Evaluation] = {}  # by row
-        self.replaced: tuple[int, ...] = ()  # the rows whose first point was lost
-        self.cost = 0  # the evaluations that were made for this step, and not taken from the cache
+    def __post_init__(self) -> None:
+        self.unasked = deque(range(len(self.points)))
+
+    def next_row(self) -> "Row | None":
+        return (self, self.unasked.popleft()) if self.unasked else None
 
     @property
     def is_complete(self) -> bool:
         return len(self.received) == len(self.points)
 
     @property
-    def evaluations(self) -> list[Evaluation]:
+    def samples(self) -> list[Sample]:
         return [self.received[row] for row in range(len(self.points))]
 
-    def next_row(self) -> "tuple[Step, int] | None":
-        """Itself and a row that has not been handed out, if there is one."""
-        return (self, self.unasked.popleft()) if self.unasked else None
 
-    def replace(self, row: int, point: Array) -> None:
-        self.points = self.points.copy()  # the array may be the search's
-        self.replaced += (row,)
-        self.points[row] = point
-        self.unasked.append(row)
+Row = tuple[Step, int]
 
 
-class _Claim(NamedTuple):
-    step: Step
-    row: int
+@dataclass(order=True, slots=True)
+class _Call:
+    """A point that was handed out."""
+
     due: int  # it is overdue once so many evaluations have come back in all
+    number: int
+    key: bytes = field(compare=False)
+    rows: list[Row] = field(compare=False)  # that wait for it. There are none once it is back
 
 
 class PendingPoints:
-    """The points that were handed out, and whose evaluations have not come back.
+    """The points that were handed out, and whose evaluations have not come back."""
 
-    With `shares_evaluations`, a point that several steps want is handed out only once.
-    """
-
-    def __init__(self, shares_evaluations: bool) -> None:
-        self._shares_evaluations = shares_evaluations
-        self._waiting: dict[bytes, list[_Claim]] = {}  # by the bytes of the point, oldest first
-        self._count = self._results = 0
+    def __init__(self, is_noisy: bool) -> None:
+        self._is_noisy = is_noisy
+        self._calls: dict[bytes, list[_Call]] = {}  # by the bytes of the point, oldest first
+        self._by_due: list[_Call] = []  # a heap
+        self._count = self._handed_out = self._results = 0
 
     def __len__(self) -> int:
         return self._count
 
-    @property
-    def points(self) -> list[Array]:
-        """A point that is out twice is listed twice."""
-        claims = (
-            claim
-            for own in self._waiting.values()
-            for claim in own[: 1 if self._shares_evaluations else None]
-        )
-        return [claim.step.points[claim.row] for claim in claims]
+    def count(self, point: Array) -> int:
+        return len(self._calls.get(point.tobytes(), ()))
+
+    def distinct_points(self, size: int) -> Array:
+        return np.frombuffer(b"".join(self._calls)).reshape(-1, size)
 
     def add(self, step: Step, row: int, load: int) -> bool:
         """Note that this row of a step waits for its evaluation. Returns whether it must be handed out.
 
         `load` is the number of points that are out along with it.
         """
-        waiting = self._waiting.setdefault(step.points[row].tobytes(), [])
-        is_new = not (waiting and self._shares_evaluations)
-        waiting.append(_Claim(step, row, self._results + _OVERDUE * load))
-        self._count += is_new
-        return is_new
+        calls = self._calls.setdefault(key := step.points[row].tobytes(), [])
+        is_repeat = (
+            step.needs_new_calls and calls and (self._is_noisy or any(step is s for s, _ in calls[-1].rows))
+        )
+        if calls and not is_repeat:
+            calls[-1].rows.append((step, row))
+            return False
+        self._count, self._handed_out = self._count + 1, self._handed_out + 1
+        calls.append(_Call(self._results + _OVERDUE * load, self._handed_out, key, [(step, row)]))
+        heapq.heappush(self._by_due, calls[-1])
+        return True
 
-    def resolve(self, point: Array, evaluation: Evaluation) -> Step | None:
-        """Give an evaluation to the steps that wait for this point. Returns the one that asked first."""
-        key = point.tobytes()
-        waiting = self._waiting.pop(key, None)
-        if waiting is None:
-            return None
-        if len(waiting) > 1 and not self._shares_evaluations:
-            waiting, self._waiting[key] = waiting[:1], waiting[1:]
-        for step, row, _ in waiting:
-            step.received[row] = evaluation if step.keeps_residuals else evaluation.without_residuals()
-        first_step = waiting[0].step
-        first_step.cost += 1
-        self._count, self._results = self._count - 1, self._results + 1
-        return first_step
+    def take(self, point: Array) -> list[Row]:
+        """This point has come back. Returns the rows that wait for it, the one that asked first."""
+        calls = self._calls.get(point.tobytes())
+        self._results += bool(calls)
+        return self._end(calls[0]) if calls else []
 
-    def take_overdue(self) -> list[tuple[Step, int]]:
-        """Stop waiting for the points that many later ones have overtaken. Returns their steps and rows."""
-        overdue = []
-        for key, claims in list(self._waiting.items()):
-            if self._results > claims[-1].due:
-                overdue += [(claim.step, claim.row) for claim in self._waiting.pop(key)]
-                self._count -= 1 if self._shares_evaluations else len(claims)
-        return overdue
+    def take_overdue(self) -> list[Row]:
+        """Stop waiting for the points that many later ones have overtaken."""
+        rows = []
+        while self._by_due and self._by_due[0].due < self._results:
+            rows += self._end(self._by_due[0])
+        return rows
+
+    def _end(self, call: _Call) -> list[Row]:
+        rows, call.rows, calls = call.rows, [], self._calls[call.key]
+        calls.remove(call)
+        if not calls:
+            del self._calls[call.key]
+        while self._by_due and not self._by_due[0].rows:
+            heapq.heappop(self._by_due)
+        self._count -= 1
+        return rows

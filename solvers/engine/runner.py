@@ -1,228 +1,320 @@
-"""Runs the searches of one restart strategy, one after another."""
+"""Runs the searches of one job. This is the only way from a search to the function, and back.
+
+On the way out, a search's points pass the gate, `Domain.admit`. On the way back, their samples pass the
+outlier filter. Before the search is told, the runner may make a detour: it has other points evaluated, such
+as the twins of a doubtful value, while the search waits.
+"""
 
 import logging
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..numerics.linalg import is_below_overflow
-from ..problem.evaluation import Sample
+from ..outliers.filter import OutlierFilter, Review
+from ..outliers.twins import Retries, SuspicionTest, Twins
+from ..problem.evaluation import Sample, State
 from ..problem.space import Space
-from ..searches.base import AsynchronousSearch, SampleSearch, Search, Stop
-from .cache import EvaluationCache
-from .outlier_filter import OutlierFilter
-from .pending import Step
-from .restarts.base import Outcome, RestartStrategy
+from ..searches.base import AsynchronousSearch, Reliance, SampleSearch, Search, Stop
+from .archive import Archive
+from .job import Job, Outcome
+from .pending import Row, Step
+from .unvisited import unvisited_points
 
 _logger = logging.getLogger(__name__)
 
 _MAX_FALSE_STARTS = 100  # searches in a row whose very first points overflow
 # On a grid, a search can go on proposing points that the cache answers, and never cost an evaluation.
 _MAX_CACHED_STEPS = 30  # in a row, after which the search has converged
-_MAX_CACHED_POINTS = 500  # in a row, after which some unvisited points are evaluated
+_STEPS_WHEN_COMPLETE = 2  # once every point is in the cache. So many let a short search end
 
-
-class _Spare(NamedTuple):
-    """A point that an `AsynchronousSearch` has proposed besides its step. It needs no repair."""
-
-    search: AsynchronousSearch
-    point: Array  # in its coordinates
-    step: Step
+OnSamples = Callable[[list[Sample]], None]
 
 
 class Runner:
-    """Turns the current search's points into a `Step`, and tells the search the step's evaluations.
-
-    This is the one place where a point is mapped to the caller's variables (`Space`), moved onto linear
-    constraints and whole numbers (`Domain`), answered from the cache, or cleared of outliers.
+    """Attributes:
+    search: None while the job waits.
+    step: The points that it waits for. They are the search's, unless `is_on_detour`.
+    outcome: What the search has done so far.
     """
 
-    search: Search
-    space: Space | None  # None if the search's points need no mapping
     step: Step
 
-    def __init__(self, strategy: RestartStrategy, cache: EvaluationCache | None) -> None:
-        self.strategy, self._cache = strategy, cache
-        self.problem, self.incumbent = strategy.starts.problem, strategy.starts.incumbent
-        self.runs = 0  # the number of runs that have ended
-        self.last_stop = Stop.RUNNING  # why the last of them ended
-        self.searches = 0  # the number of searches that have begun
-        self._cached_steps = self._cached_points = 0
-        self._postponed: Step | None = None  # the search's step, while `step` holds unvisited points
-        self._spares: list[_Spare] = []
+    def __init__(self, job: Job, archive: Archive, rng: np.random.Generator, is_other: bool = False) -> None:
+        """`is_other` marks a background run."""
+        self.job, self.archive, self.problem = job, archive, archive.problem
+        self.search: Search | None = None
+        self.space: Space | None = None  # None if the search's points need no mapping
+        self.outcome, self._ended = Outcome(), Outcome()  # the second is the sum of all ended searches
+        self.is_on_detour = False
+        self.on_new_step: Callable[[Runner], None] | None = None
+        self._rng, self._is_other = rng, is_other
         self._filter: OutlierFilter | None = None  # made when the first outlier is found
-        self._begin(strategy.start_run())
-        self.advance()
+        self._then: OnSamples  # takes the step's samples
+        self._cached_steps = 0
 
-    def next_row(self, has_free_worker: bool) -> tuple[Step, int] | None:
-        """The next point to hand out, or None if the search waits for pending ones."""
-        if self._cache is not None:  # another runner may have had these points evaluated meanwhile
+    @property
+    def evaluations(self) -> int:
+        return self._ended.evaluations + self.outcome.evaluations
+
+    @property
+    def steps(self) -> int:
+        return self._ended.steps + self.outcome.steps
+
+    @property
+    def best_value(self) -> float:
+        return min(self._ended.best_value, self.outcome.best_value)
+
+    def wake(self) -> bool:
+        """Ask a job that waits for a search. Returns whether it had one."""
+        if self.search or not (search := self.job.next_search(None)):
+            return False
+        self._begin(search)
+        self.advance()
+        return True
+
+    # The way out
+
+    def next_row(self, has_free_worker: bool) -> Row | None:
+        """The next point to hand out, or None if it waits."""
+        if self.archive.has_cache:  # another runner may have had these points evaluated meanwhile
             self.advance()
+        if not (search := self.search):
+            return None
         if self.step.unasked:
             return self.step.next_row()
-        search, has_outliers = self.search, self.problem.outliers.are_present
-        if has_outliers or not (has_free_worker and isinstance(search, AsynchronousSearch)):
-            return None
-        if (point := search.spare_point()) is None:
-            return None
-        if (placed := self.to_caller(point[np.newaxis])) is None:
-            return None
-        self._spares.append(_Spare(search, point, Step(placed)))
-        return self._spares[-1].step.next_row()
+        # A search can't wait for the twins of a spare point, so with outliers it gets none.
+        if (
+            has_free_worker
+            and isinstance(search, AsynchronousSearch)
+            and not self.archive.outliers.are_present
+        ):
+            point = search.spare_point()
+            if point is not None and (step := self._step_of(point[np.newaxis], self.space)):
+                step.on_complete, step.is_reviewed = partial(self._on_spare, search, point), False
+                return step.next_row()
+        return None
 
-    def has_asked_for(self, step: Step | None) -> bool:
-        return step is self.step or any(step is spare.step for spare in self._spares)
+    def _step_of(
+        self, points: Array, space: Space | None, is_relaxed: bool = False, needs_new_calls: bool = False
+    ) -> Step | None:
+        """Every step is made here. Returns None if any point is NaN or about to overflow."""
+        search = self.search
+        assert search
+        if not (admitted := self.problem.domain.admit(points, space, is_relaxed)):
+            return None
+        needs_new_calls |= search.needs_new_calls or not self.archive.has_cache
+        keeps_residuals = search.needs_residuals or len(points) == 1
+        return Step(*admitted, self._on_complete, needs_new_calls, keeps_residuals, self._is_other)
 
-    def _tell_spares(self) -> None:
-        """A search that has paused meanwhile still gets its values, but they aren't in its outcome."""
-        complete = [spare for spare in self._spares if spare.step.is_complete]
-        self._spares = [spare for spare in self._spares if not spare.step.is_complete]
-        for search, point, step in complete:
-            (sample,) = samples = self.problem.assess(step.evaluations)
-            self.incumbent.update(samples)
-            search.tell_spare(point, sample.value)
-            if search is self.search:
-                self.outcome.add_steps(1, 1)
-                if sample.value < self.outcome.best_value:
-                    self.outcome.best_value, self.outcome.best_point = sample.value, point
+    def open_step(self) -> bool:
+        """Wait for the search's points. Returns False if any is NaN or about to overflow."""
+        assert self.search
+        # A search that takes samples sees where its points have landed, and chooses its integers itself.
+        if step := self._step_of(self.search.points, self.space, not isinstance(self.search, SampleSearch)):
+            self.step, self._then, self.is_on_detour, self._distances = (
+                step,
+                self._on_step,
+                False,
+                step.distances,
+            )
+        return step is not None
+
+    def _make_detour(self, points: Array, then: OnSamples, needs_new_calls: bool = True) -> None:
+        step = self._step_of(points, None, needs_new_calls=needs_new_calls)
+        assert step
+        self.step, self._then, self.is_on_detour = step, then, True
+
+    # The way back
+
+    def _on_complete(self, step: Step) -> None:
+        self.advance()
+        if self.on_new_step:
+            self.on_new_step(self)
 
     def advance(self) -> None:
         """Go on until the step lacks an evaluation that the cache doesn't have."""
-        if self._spares:
-            self._tell_spares()
-        while True:
-            step, cache = self.step, self._cache
-            if cache is not None and not self._postponed:
-                cache.answer(step)
-            if not step.is_complete or (cache is not None and cache.is_complete):
+        while self.search:
+            step = self.step
+            while step.unasked and not step.needs_new_calls and (sample := self._cached(step)):
+                step.received[step.unasked.popleft()] = sample
+            if not step.is_complete or (
+                self.archive.is_complete and self._cached_steps > _STEPS_WHEN_COMPLETE
+            ):
                 return
             if step.cost:
                 self.outcome.add_steps(1, step.cost)
-                self._cached_steps = self._cached_points = 0
-            elif cache is not None and self._cached_points > _MAX_CACHED_POINTS:
-                self._postponed = step
-                self.step = Step(cache.unvisited_points(self.incumbent.point, self.strategy.starts.rng))
-                continue
-            else:
-                self._cached_steps += 1
-                self._cached_points += len(step.points)
-            samples = self.problem.assess(step.evaluations)
-            if self._postponed:
-                self.incumbent.update(samples)
-                self.step, self._postponed = self._postponed, None
-            elif samples := self._without_outliers(samples):
-                self.go_on(self._tell(samples))
+                self._cached_steps = 0
+            self._then(step.samples)
 
-    def _without_outliers(self, samples: list[Sample]) -> list[Sample]:
-        """The step's samples, which the incumbent takes too. None yet if `step` now holds twins of some."""
-        if not self.is_filtering:
-            self.incumbent.update(samples)
-            return samples
-        self._filter = self._filter or OutlierFilter(self.problem, self.incumbent, self.strategy.starts.rng)
-        if samples := self._filter.take(samples, self.search.reliance, self.outcome.best_value):
-            self._correct_incumbent(samples)
-            self.incumbent.update(self._filter.all_samples)
-        else:
-            self.step = Step(self._filter.twins(), self.search.needs_residuals)
-        return samples
+    def _cached(self, step: Step) -> Sample | None:
+        sample = self.archive.cached(step.points[step.unasked[0]])
+        if sample and self.search and self.search.needs_residuals and sample.evaluation.residuals is None:
+            return None if sample.value < math.inf else sample
+        return sample
 
-    def _correct_incumbent(self, confirmed: list[Sample]) -> None:
-        """Its value is also wrong if its point has now given a higher one, as after a random outlier."""
-        best, outliers = self.incumbent, self.problem.outliers
-        for sample in confirmed:
-            is_higher = best.value < sample.value < math.inf and not math.isclose(best.value, sample.value)
-            if is_higher and np.array_equal(sample.point, best.point):
-                outliers.add_correction(best.value, sample)
-        best.correct(outliers)
+    def _on_step(self, samples: list[Sample]) -> None:
+        """If the searches have long found nothing but cached points, some others are evaluated first."""
+        search, archive = self.search, self.archive
+        assert search
+        if archive.has_cache and (self.is_on_detour or not self.step.cost):
+            is_due = archive.repeats.are_too_many and not archive.is_complete
+            if is_due and len(points := unvisited_points(archive, self._rng)):
+                return self._make_detour(points, partial(self._on_unvisited, samples), points[0] in archive)
+            self._cached_steps += 1
+            archive.repeats.add(len(samples))
+        if search.retries_failures and any(sample.has_failed for sample in samples):
+            retries = Retries(samples, self._twins(), archive.outliers)
+            return self._test(retries, partial(self._review_step, retries.samples))
+        return self._review_step(samples)
 
-    @property
-    def is_filtering(self) -> bool:
-        return self.problem.outliers.are_present or bool(self._filter and self._filter.is_busy)
+    def _on_unvisited(self, postponed: list[Sample], samples: list[Sample]) -> None:
+        for sample in samples:
+            sample.needs_review = sample.state is State.DOUBTFUL
+        self._on_step(postponed)
 
-    def unconfirmed(self) -> list[Sample]:
-        """What has been evaluated for the search, but hasn't yet passed the filter."""
-        samples = self.problem.assess(list(self.step.received.values())) if self.step.received else []
-        return samples + (self._filter.all_samples if self._filter and self._filter.is_busy else [])
+    def _review_step(self, samples: list[Sample]) -> None:
+        assert self.search
+        self._review(samples, self.search.reliance, self._tell)
 
-    def _tell(self, samples: list[Sample]) -> int:
-        search = self.search
+    def _review(self, samples: list[Sample], reliance: Reliance, then: OnSamples) -> None:
+        """`then` gets the samples, with each outlier replaced by a twin."""
+        archive = self.archive
+        if archive.outliers.are_present:
+            self._filter = self._filter or OutlierFilter(archive, self._twins())
+            review = self._filter.review(samples, reliance, self.outcome.best_value)
+            return self._test(review, partial(self._end_review, review, then))
+        if archive.outliers.count:  # they have proved to be noise, but some samples may still be doubtful
+            archive.trust(samples)
+        return then(samples)
+
+    def _end_review(self, review: Review, then: OnSamples) -> None:
+        self.archive.trust(review.trusted)
+        for outlier, twin in review.retracted:
+            _logger.debug("  evaluation %d is retracted: %.17g is an outlier", outlier.id, outlier.value)
+            self.archive.retract(outlier, twin)
+        self.archive.trust(review.trusted)  # an outlier may have kept them from becoming records
+        then(review.samples)
+
+    def _twins(self) -> Twins:
+        return Twins(self.job.space, self.problem.domain, self._rng)
+
+    def _test(self, test: Review | Retries | SuspicionTest, then: Callable[[], None]) -> None:
+        """Evaluate twins for as long as the test wants any."""
+        if len(points := test.next_twins()):
+            return self._make_detour(points, partial(self._on_twins, test, then))
+        return then()
+
+    def _on_twins(
+        self, test: Review | Retries | SuspicionTest, then: Callable[[], None], twins: list[Sample]
+    ) -> None:
+        for twin in twins:
+            twin.is_twin = True
+        test.tell(twins)
+        self._test(test, then)
+
+    def _tell(self, samples: list[Sample]) -> None:
+        search, outcome = self.search, self.outcome
+        assert search
+        best = min(samples, key=lambda sample: sample.rank)
+        if outcome.best_sample is None or best.rank < outcome.best_sample.rank:
+            outcome.best_sample = best
+        if self.job.is_misled:
+            return self.go_on(Stop.MISLED)
+        seen = samples if search.takes_points_as_told else self.problem.as_asked(samples)
         if isinstance(search, SampleSearch):
-            self.note_best([sample.feasible_value for sample in samples])
-            return search.tell_samples(samples)
-        if self.problem.has_only_bounds:
-            values = [sample.value for sample in samples]
+            values, tell = [sample.feasible_value for sample in seen], partial(search.tell_samples, seen)
         else:
-            values = self.problem.merit(samples, self._repair_distances).tolist()
-        self.note_best(values)
-        return search.tell_list(values)
+            values = self.job.values_of(seen, self._distances)
+            tell = partial(search.tell_list, values)
+        if len(values) != len(search.points):  # a kernel would read beyond the array
+            raise AssertionError(f"{type(search).__name__} has changed its points while they were pending")
+        if (lowest := min(values)) < outcome.best_value:
+            outcome.best_value = lowest
+            if search.reports_best_point:
+                outcome.best_point = search.points[values.index(lowest)].copy()
+        return self.after_tell(tell(), tell)
 
-    def note_best(self, values: list[float]) -> None:
-        """Update the search's outcome with the values of its current points."""
-        if (best := min(values)) < self.outcome.best_value:
-            self.outcome.best_value = best
-            if self.search.reports_best_point:
-                self.outcome.best_point = self.search.points[values.index(best)].copy()
+    def _on_spare(self, search: AsynchronousSearch, point: Array, step: Step) -> None:
+        """A search that has paused meanwhile still gets its values, but they aren't in its outcome."""
+        (sample,) = step.samples
+        search.tell_spare(point, math.inf if sample.violation else sample.value)
+        if search is self.search:
+            self.outcome.add_steps(1, 1)
+            if sample.feasible_value < self.outcome.best_value:
+                self.outcome.best_value, self.outcome.best_point = sample.value, point
+                self.outcome.best_sample = sample
+
+    # The next step
+
+    def after_tell(self, stop: int, tell_again: Callable[[], int]) -> None:
+        """A search that suspects an outlier hasn't taken its values yet."""
+        if stop != Stop.SUSPICION:
+            return self.go_on(stop)
+        assert self.search
+        suspicion = self.search.suspicion
+        assert suspicion
+        if not (admitted := self.problem.domain.admit(suspicion.points, self.space)):
+            return self.go_on(Stop.DIVERGED)
+        test = SuspicionTest(suspicion._replace(points=admitted[0]), self._twins(), self.archive.outliers)
+        return self._test(test, partial(self._after_suspicion, test, tell_again))
+
+    def _after_suspicion(self, test: SuspicionTest, tell_again: Callable[[], int]) -> None:
+        """If only the step held an outlier, the step is made again, this time through the filter."""
+        for twin in test.twins:
+            twin.needs_review = twin.state is State.DOUBTFUL
+        if not test.outlier_rows:
+            return self.after_tell(tell_again(), tell_again)
+        self.archive.request_reviews()
+        return self.go_on(Stop.MISLED if test.has_misled_search else 0)
+
+    def _after_late_review(self, stop: int, samples: list[Sample]) -> None:
+        self.go_on(stop)
 
     def go_on(self, stop: int) -> None:
         """Open the next step, of the same search or of the next one. `stop` is what its `tell` returned."""
+        assert self.search
+        if self.archive.outliers.count and (sample := self.archive.take_for_review()):
+            return self._review([sample], Reliance.STRICT, partial(self._after_late_review, stop))
         if not stop and self.outcome.evaluations >= self.search.pause_after:
             stop = Stop.PAUSED
         elif not stop and self._cached_steps > _MAX_CACHED_STEPS:
             stop = Stop.TOL_X
-        if stop or not self._open_step():
-            self._cached_steps = 0
-            self._begin(self._next_search(stop))
+        if stop or not self.open_step():
+            if not self.archive.is_complete:  # otherwise this count brings the runner to rest
+                self._cached_steps = 0
+            self.outcome.last_point = self.step.points[0].copy() if self.outcome.evaluations else None
+            self._begin(self._end_search(stop))
+        return None
 
-    def to_caller(self, points: Array) -> Array | None:
-        """Map the current search's points. Returns None if any is NaN or about to overflow."""
-        if self.space:
-            return self.space.to_caller(points)
-        return points if is_below_overflow(points) else None
-
-    def _open_step(self) -> bool:
-        """Returns False if any of the search's points is NaN or about to overflow."""
-        placed = self.to_caller(self.search.points)
-        if placed is None:
-            return False
-        if not self.problem.has_only_bounds:
-            moves_integers = not isinstance(self.search, SampleSearch)  # which chooses its integers itself
-            placed, self._repair_distances = self.problem.domain.repair(placed, moves_integers)
-        self.step = Step(placed, self.search.needs_residuals)
-        return True
-
-    def _next_search(self, stop: int) -> Search:
-        outcome = self.outcome
-        if self.search.outlier_size:
-            self.problem.outliers.add(self.search.outlier_size)
+    def _end_search(self, stop: int) -> Search | None:
+        outcome, ended = self.outcome, self._ended
         outcome.stop = Stop(stop or Stop.DIVERGED)
-        outcome.last_point = self.step.points[0].copy() if outcome.evaluations else None
+        ended.add_steps(outcome.steps, outcome.evaluations)
+        ended.best_value = min(ended.best_value, outcome.best_value)
         if outcome.stop is not Stop.PAUSED:
+            name = type(self.search).__name__
             _logger.debug(
-                "  %s stops with %s; best so far %.17g",
-                type(self.search).__name__,
-                outcome.stop.name,
-                self.incumbent.value,
+                "  %s stops with %s; best so far %.17g", name, outcome.stop.name, self.archive.value
             )
-        following = self.strategy.continue_run(outcome)
-        if isinstance(following, Search):
-            return following
-        self.runs, self.last_stop = self.runs + 1, following.stop
-        _logger.debug("run %d ends", self.runs)
-        return self.strategy.start_run()
+        self.outcome = Outcome()
+        return self.job.next_search(outcome)
 
-    def _begin(self, search: Search) -> None:
+    def _begin(self, search: Search | None) -> None:
         for _ in range(_MAX_FALSE_STARTS):
-            space = None if search.in_caller_variables else self.strategy.space
-            self.search, self.space = search, None if space is None or space.is_identity else space
-            self.outcome = Outcome(best_point=space.start if space else None)
-            self.searches, search.outlier_size = self.searches + 1, 0.0  # a resumed one has reported it
-            stop = 0
-            if search.known_start_value is not None:
-                self.outcome.best_value, search.known_start_value = search.known_start_value, None
-                stop = search.tell_list([self.outcome.best_value])
-            if not stop and self._open_step():
+            self.search = search
+            if search is None:
                 return
-            search = self._next_search(stop)
+            space = None if search.in_caller_variables else self.job.space
+            self.space = None if space is None or space.is_identity else space
+            self.outcome.best_point = space.start if space else None
+            if self.open_step():
+                start, search.start_sample = search.start_sample, None
+                # The best sample of an old checkpoint lacks the values of its constraints.
+                if start and len(start.evaluation.constraints) == len(self.problem.constraints.nonlinear):
+                    self.step.received[self.step.unasked.pop()] = start
+                return
+            search = self._end_search(0)
         raise ValueError("x0 and sigma0 span too many orders of magnitude to sample finite points")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
 
-from ..engine.restarts.base import StartSampler
 from ..portfolio.measurements import Measurements
 from ..portfolio.options import PortfolioOptions
 from ..portfolio.search_factory import SearchFactory
+from ..restarts.base import StartSampler
 from ..searches.options import POSITIVE, NonNegative, Options
 from .front import BudgetSpent, Front
 from .runs import GlobalRuns, LocalRuns, open_front

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum, Flag, auto
 
 import numpy as np
 
@@ -20,6 +20,14 @@ _RESULTS_KEPT = 15
 _OTHER_BASIN = 1e-5
 # A slope holds if a step changes f by this share of what it predicts. Uphill, a convex function achieves all.
 SLOPE_HOLDS = 0.6
+
+
+class Feature(Flag):
+    """What a problem may have, and not every stage can handle."""
+
+    NONE = 0
+    INTEGERS = auto()
+    CONSTRAINTS = auto()  # that bind; see `ConstraintSet.are_binding`
 
 
 class IterateState(Enum):
@@ -76,12 +84,15 @@ class Measurements:
     """Points are in the coordinates of the portfolio's `Space`, unless a comment says otherwise."""
 
     dimension: int
+    features: Feature = Feature.NONE
 
     # The progress so far:
+    first_point: Array | None = None  # in the caller's variables, if the portfolio has begun again
     evaluations: int = 0
     first_value: float = math.inf  # the first finite one
     best_value: float = math.inf
     best_point: Array | None = None
+    best_sample: Sample | None = None  # without features, it may be missing or lag behind `best_value`
     previous_best_value: float = math.inf  # before the last search
     results: list[float] = field(default_factory=list)  # the final values of the latest runs
     iterate: Iterate | None = None  # None until x0 has a value
@@ -101,7 +112,6 @@ class Measurements:
     ridge_directions: Array | None = None  # rows along which the function is separable
 
     # Under constraints or with integers:
-    best_sample: Sample | None = None
     multipliers: Array = field(default_factory=lambda: np.empty(0))  # at the best sample, if they are known
     local_solution: LocalSolution | None = None
     refits: dict[bytes, Refit] = field(default_factory=dict)  # see `IntegerSearch`
@@ -135,8 +145,10 @@ class Measurements:
             return False
         return bool(self.iterate and self.iterate.next_search)
 
-    def add_search(self, evaluations: int, value: float, point: Array | None) -> None:
+    def add_search(self, evaluations: int, value: float, point: Array | None, sample: Sample | None) -> None:
         self.evaluations += evaluations
+        if sample and not (self.best_sample and self.best_sample.rank <= sample.rank):
+            self.best_sample = sample
         self.previous_best_value = self.best_value
         if value < self.best_value:
             self.first_value = value if self.best_value == math.inf else self.first_value

@@ -1,11 +1,15 @@
 """The portfolio's restart strategy, which chooses the stage that runs next. It knows no stage by name."""
 
 import logging
+import math
 
-from ..engine.restarts.base import Outcome, RestartStrategy, StartSampler
-from ..searches.base import Search, Stop
+from ..engine.job import Outcome
+from ..numerics.arrays import Array
+from ..problem.evaluation import Sample, State
+from ..restarts.base import RestartStrategy, StartSampler
+from ..searches.base import SampleSearch, Search, Stop
 from .budget_shares import BudgetShares, Category
-from .measurements import IterateState, Measurements
+from .measurements import Feature, IterateState, Measurements
 from .options import PortfolioOptions
 from .search_factory import SearchFactory
 from .stage import AnyStage
@@ -30,53 +34,73 @@ class Portfolio(RestartStrategy):
         super().__init__(starts)
         self._options = options
         self._run = Outcome()  # the sum of the current run's searches
-        self._forget()
+        self._reset()
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         """Begin with new stages and no measurements."""
-        starts, options = self.starts, self._options
-        self._knows_outliers = starts.problem.outliers.are_present
-        self._measured = Measurements(starts.space.dimension)
+        starts, options, features = self.starts, self._options, self._features
+        self._knows_outliers = starts.archive.outliers.are_present
+        self._measured = Measurements(starts.space.dimension, features)
+        # The stages that would find this out for themselves handle no features.
+        self._measured.is_stochastic = bool(features) and starts.problem.is_noisy
         self._shares = BudgetShares(self._measured)
         factory = SearchFactory(options, starts, self._measured)
-        self._categories = {row.stage(factory): row.category for row in rows_for(starts.problem, options)}
+        self._categories = {row.stage(factory): row.category for row in rows_for(features, options)}
         self._stages = {
             category: [stage for stage, own in self._categories.items() if own is category]
             for category in (FOLLOW_UP, *Category)
         }
-        self._stage = next(iter(self._categories))  # the current one
+        self._stage = next(stage for stage in self._categories if stage.is_due())  # the current one
         self._charged = Category.DESCENT  # the category that its evaluations count for
         self._run_stop: Stop | None = None
+
+    @property
+    def _features(self) -> Feature:
+        problem = self.starts.problem
+        integers = Feature.INTEGERS if problem.has_integers else Feature.NONE
+        return integers | Feature.CONSTRAINTS if problem.constraints.are_binding else integers
+
+    @property
+    def is_misled(self) -> bool:
+        """Whether the constraints have begun to bind, or its best value has proved an outlier."""
+        best = self._measured.best_sample
+        return self._features is not self._measured.features or bool(best and best.state is State.RETRACTED)
+
+    def values_of(self, samples: list[Sample], distances: Array) -> list[float]:
+        return (
+            super().values_of(samples, distances) if self._measured.features else [s.value for s in samples]
+        )
 
     def start_run(self) -> Search:
         self._run = Outcome()
         return self._begin(self._by_shares() if self.last_run else self._stage)
 
     def continue_run(self, outcome: Outcome) -> Search | Outcome:
+        run, measured = self._run, self._measured
+        run.add_steps(outcome.steps, outcome.evaluations)
+        run.best_value, run.last_point = min(run.best_value, outcome.best_value), outcome.last_point
+        if outcome.stop is Stop.MISLED or self.is_misled:
+            return self._begin_again(outcome)
         self._record(outcome)
-        if self._was_misled:
-            self._forget()
-            self._measured.best_point = self.starts.space.to_search(self.starts.incumbent.point)
-            return self._begin(self._stage)
-        if self._has_found_first_outlier:  # one is enough to fail the separability test, so that is repeated
-            self._knows_outliers, self._measured.separability = True, None
+        if self.starts.archive.outliers.are_present and not self._knows_outliers:
+            if not measured.survives_outliers:
+                return self._begin_again(outcome)
+            self._knows_outliers, measured.separability = True, None  # one is enough to fail that test
         following = self._next_stage(outcome)
         if not isinstance(following, Stop):
             return self._begin(following)
-        self._run.stop, self.last_run = following, self._run
-        return self._run
+        run.stop, self.last_run = following, run
+        return run
 
-    @property
-    def _has_found_first_outlier(self) -> bool:
-        return self.starts.problem.outliers.are_present and not self._knows_outliers
-
-    @property
-    def _was_misled(self) -> bool:
-        """Whether outliers may have entered the measurements. The run then begins again at the best point."""
-        if self._has_found_first_outlier and not self._measured.survives_outliers:
-            return True
-        was_corrected = self._measured.best_value < self.starts.incumbent.value
-        return self.starts.problem.outliers.are_present and was_corrected
+    def _begin_again(self, outcome: Outcome) -> Search:
+        """From its own best point. Only a background run has another one than the archive."""
+        own = [sample for sample in (self._measured.best_sample, outcome.best_sample) if sample]
+        best = min(own, key=lambda sample: sample.rank, default=None)
+        if not (best and best.is_other) or best.state is State.RETRACTED:
+            best = self.starts.archive.best
+        self._reset()
+        self._measured.first_point = best.asked
+        return self._begin(self._stage)
 
     def _next_stage(self, outcome: Outcome) -> AnyStage | Stop:
         """The stage that continues the run, or else the reason why the run is over."""
@@ -109,18 +133,16 @@ class Portfolio(RestartStrategy):
         return search
 
     def _record(self, outcome: Outcome) -> None:
-        stage, measured, run = self._stage, self._measured, self._run
-        run.add_steps(outcome.steps, outcome.evaluations)
-        run.best_value = min(run.best_value, outcome.best_value)
-        run.last_point = outcome.last_point
-
-        value = stage.best_value_in(outcome)
+        stage, measured = self._stage, self._measured
+        # Under constraints, a search that takes plain numbers was told merits. Those aren't values of f.
+        has_merits = Feature.CONSTRAINTS in measured.features and not isinstance(stage.search, SampleSearch)
+        value = math.inf if has_merits else outcome.best_value
         cost, workload = outcome.evaluations, self.starts.workload
         if not workload.is_asynchronous:
             cost = max(cost, outcome.steps * workload.batch_size)  # a step takes a whole batch
         is_result = outcome.stop is not Stop.PAUSED and self._categories[stage] is not FOLLOW_UP
         self._shares.charge(self._charged, cost, value, is_result)
-        measured.add_search(cost, value, outcome.best_point)
+        measured.add_search(cost, value, outcome.best_point, outcome.best_sample)
         if is_result and self._charged is not Category.DESCENT:
             measured.add_result(value)
 

@@ -2,10 +2,10 @@
 
 import math
 
-from ..engine.restarts.base import StartSampler
 from ..numerics.arrays import Array
 from ..numerics.noise import Resolution
 from ..numerics.surrogate import MAX_FULL_DIMENSION, MAX_MODEL_DIMENSION, FitBudget, Surrogate
+from ..restarts.base import StartSampler
 from ..searches.base import Start, whole_batches
 from ..searches.cma.asynchronous_cma import AsynchronousCMA
 from ..searches.cma.cmaes import CMAES
@@ -49,11 +49,8 @@ class SearchFactory:
     @property
     def is_asynchronous(self) -> bool:
         """Whether CMA-ES should go on without waiting for its pending points."""
-        starts = self.starts
-        return (
-            starts.workload.is_asynchronous
-            and starts.problem.has_only_bounds
-            and not self.measured.is_stochastic
+        return self.starts.workload.is_asynchronous and not (
+            self.measured.features or self.measured.is_stochastic
         )
 
     @property

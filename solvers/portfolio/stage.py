@@ -5,9 +5,12 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, Generic, TypeVar
 
-from ..engine.restarts.base import Outcome
+import numpy as np
+
+from ..engine.job import Outcome
+from ..numerics.arrays import Array
 from ..searches.base import Search, Stop
-from .measurements import Iterate, IterateState
+from .measurements import Iterate, IterateState, LocalSolution
 from .search_factory import SearchFactory
 
 SomeSearch = TypeVar("SomeSearch", bound=Search)
@@ -33,7 +36,7 @@ class Stage(ABC, Generic[SomeSearch]):
         self.factory, self.measured, self.starts = factory, factory.measured, factory.starts
         self.ended_searches = 0
         self.is_paused = False
-        self._search: SomeSearch
+        self.search: SomeSearch
         self._best_value = math.inf  # of its current search, over all turns
 
     # A stage overrides these.
@@ -64,11 +67,11 @@ class Stage(ABC, Generic[SomeSearch]):
     # The scheduler calls these.
 
     def begin_turn(self) -> SomeSearch:
-        if not (self.is_paused and self.resume(self._search)):
+        if not (self.is_paused and self.resume(self.search)):
             self.is_paused = False
-            self._search, self._best_value = self.make_search(), math.inf
-        self._search.pause_after, self._search.reports_best_point = self.turn_length(), True
-        return self._search
+            self.search, self._best_value = self.make_search(), math.inf
+        self.search.pause_after, self.search.reports_best_point = self.turn_length(), True
+        return self.search
 
     def end_turn(self, outcome: Outcome) -> None:
         self.is_paused = outcome.stop is Stop.PAUSED
@@ -79,12 +82,8 @@ class Stage(ABC, Generic[SomeSearch]):
         self.ended_searches += 1
         if self._best_value < outcome.best_value:  # it was found in an earlier turn
             outcome = dataclasses.replace(outcome, best_value=self._best_value)
-        self.record(self._search, outcome)
-        del self._search
-
-    def best_value_in(self, outcome: Outcome) -> float:
-        """The lowest value of f that the turn has found at a feasible point."""
-        return outcome.best_value
+        self.record(self.search, outcome)
+        del self.search
 
     def run_stop(self, outcome: Outcome, previous_stop: Stop | None) -> Stop | None:
         """The reason to report if the run ends now. `previous_stop` is the reason before this turn."""
@@ -100,6 +99,13 @@ class Stage(ABC, Generic[SomeSearch]):
     def iterate(self) -> Iterate:
         assert self.measured.iterate
         return self.measured.iterate
+
+    def hand_over(self, point: Array, value: float) -> None:
+        """Have the local searches go on from this point: the descents, or those that handle the features."""
+        space = self.starts.space
+        self.measured.iterate = Iterate(point, value, IterateState.DESCENDING, space.step_size)
+        if self.measured.features and (placed := space.to_caller(point[np.newaxis])) is not None:
+            self.measured.local_solution = LocalSolution(placed[0])
 
     def iterate_is(self, *states: IterateState) -> bool:
         return self.measured.iterate is not None and self.measured.iterate.state in states

@@ -1,29 +1,22 @@
 """The stages of the portfolio, in their order of priority. To add a stage, give it a row here.
 
-There is one table for problems with only bounds, and one for the others. The first row runs first. After each
-search, the first `FOLLOW_UP` that is due goes next. If none is, the scheduler chooses a `Category`, and takes
-that category's first stage that is due. So a row never runs if one above it in its category is always due, as
-`GlobalCMA` is.
+The first stage that is due runs first. After each search, the first `FOLLOW_UP` that is due goes next. If
+none is, the scheduler chooses a `Category`, and takes that category's first stage that is due. So a row never
+runs if one above it in its category is always due, as `GlobalCMA` is.
+
+A row is left out if the problem has a `Feature` that it doesn't handle. Constraints count only from the
+moment when they bind. The portfolio then begins again at its best point, with the rows that handle them.
 """
 
 from typing import NamedTuple
 
-from ..problem.problem import Problem
 from .budget_shares import Category
+from .measurements import Feature
 from .options import PortfolioOptions
 from .stage import AnyStage
 from .stages.at_start import EvaluateStart, RuggednessTest, SteepestDescentStep
 from .stages.box import BayesianStart
-from .stages.constrained import (
-    BasinHopping,
-    CalibrateMerit,
-    ConstrainedGlobalCMA,
-    FirstLocalRun,
-    IntegerAxisSearch,
-    IntegerSeparabilityTest,
-    RefineBySQP,
-    RefineIntegers,
-)
+from .stages.constrained import BasinHopping, CalibrateMerit, FirstLocalRun, RefineBySQP, RefineIntegers
 from .stages.descents import AsynchronousDescent, BFGSDescent, TrustRegionDescent, WarmStartCMA
 from .stages.evolution import DifferentialEvolution
 from .stages.least_squares import GaussNewtonDescent, GaussNewtonRestarts
@@ -36,46 +29,43 @@ class Row(NamedTuple):
     stage: type[AnyStage]
     category: Category | None  # None for a follow-up, which is charged to the category that ran before it
     switch: str | None = None  # the option that can leave it out
+    handles: Feature = Feature.NONE  # besides bounds
 
 
 FOLLOW_UP = None
+INTEGERS, ALL = Feature.INTEGERS, Feature.INTEGERS | Feature.CONSTRAINTS
 
-WITH_ONLY_BOUNDS = (
+STAGES = (
+    Row(FirstLocalRun, Category.LOCAL_RESTART, handles=ALL),
     Row(EvaluateStart, FOLLOW_UP),
+    Row(CalibrateMerit, FOLLOW_UP, handles=ALL),
     Row(GaussNewtonDescent, FOLLOW_UP, "opening"),
     Row(BayesianStart, FOLLOW_UP, "bayesian"),
     Row(EstimateNoise, FOLLOW_UP),
     Row(RepeatBestPoint, FOLLOW_UP),
     Row(SteepestDescentStep, FOLLOW_UP),
     Row(RuggednessTest, FOLLOW_UP),
-    Row(SeparabilityTest, FOLLOW_UP),
-    Row(AxisSearch, FOLLOW_UP, "line_search"),
+    Row(SeparabilityTest, FOLLOW_UP, handles=INTEGERS),
+    Row(AxisSearch, FOLLOW_UP, "line_search", handles=INTEGERS),
     Row(RidgeTest, FOLLOW_UP, "ridges"),
     Row(RidgeSearch, FOLLOW_UP, "ridges"),
-    Row(LargerPopulation, FOLLOW_UP),
+    Row(LargerPopulation, FOLLOW_UP, handles=ALL),
+    Row(RefineIntegers, FOLLOW_UP, handles=ALL),
+    Row(RefineBySQP, FOLLOW_UP, handles=ALL),
     Row(AsynchronousDescent, Category.DESCENT, "opening"),
     Row(TrustRegionDescent, Category.DESCENT, "opening"),
     Row(BFGSDescent, Category.DESCENT, "opening"),
     Row(WarmStartCMA, Category.DESCENT),
-    Row(GlobalCMA, Category.GLOBAL),
+    Row(GlobalCMA, Category.GLOBAL, handles=ALL),
     Row(GaussNewtonRestarts, Category.LOCAL_RESTART, "local_restarts"),
     Row(ShortStepCMA, Category.LOCAL_RESTART, "local_restarts"),
     Row(BFGSRestarts, Category.LOCAL_RESTART, "local_restarts"),
+    Row(BasinHopping, Category.LOCAL_RESTART, "local_restarts", handles=ALL),
     Row(DifferentialEvolution, Category.EVOLUTION, "evolution"),
 )
 
-WITH_CONSTRAINTS_OR_INTEGERS = (
-    Row(FirstLocalRun, Category.LOCAL_RESTART),
-    Row(CalibrateMerit, FOLLOW_UP),
-    Row(IntegerSeparabilityTest, FOLLOW_UP),
-    Row(IntegerAxisSearch, FOLLOW_UP, "line_search"),
-    Row(RefineIntegers, FOLLOW_UP),
-    Row(RefineBySQP, FOLLOW_UP),
-    Row(ConstrainedGlobalCMA, Category.GLOBAL),
-    Row(BasinHopping, Category.LOCAL_RESTART, "local_restarts"),
-)
 
-
-def rows_for(problem: Problem, options: PortfolioOptions) -> list[Row]:
-    table = WITH_ONLY_BOUNDS if problem.has_only_bounds else WITH_CONSTRAINTS_OR_INTEGERS
-    return [row for row in table if row.switch is None or getattr(options, row.switch)]
+def rows_for(features: Feature, options: PortfolioOptions) -> list[Row]:
+    return [
+        row for row in STAGES if features in row.handles and (not row.switch or getattr(options, row.switch))
+    ]

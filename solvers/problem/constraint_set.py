@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics.arrays import EPSILON, Array
 from .constraints import Constraint, is_failure
-from .evaluation import Evaluation
+from .evaluation import Evaluation, LengthChanged
 
 ROW_ROUNDING = 8 * EPSILON  # the error of a linear row's value, as a share of the sizes of its terms
 _DEFAULT_TOLERANCE = 1e-8
@@ -30,6 +30,9 @@ class ConstraintSet:
 
     The default tolerance is smaller for a row whose values and slopes are far below 1, since such a row
     could otherwise never be broken. A tolerance never shrinks later, so a feasible point stays feasible.
+
+    `are_binding` turns true once they have made a difference: the gate has moved or refused a point for them,
+    or an infeasible point was as low as the best one, or had no value. Until then, searches can ignore them.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class ConstraintSet:
         self._first_row: Array | None = None
         self._linear_sizes = np.abs(self.matrix) @ (np.abs(x0) + steps)
         self._lay_out()
+        self.are_binding = bool((self.lower == self.upper).any())
 
     def _lay_out(self) -> None:
         lengths = [1 if length is None else length for length in self.lengths]
@@ -61,7 +65,7 @@ class ConstraintSet:
                 if values.size != lengths[place] and not is_failure(values):
                     if lengths[place] is not None:
                         counts = f"{values.size} value(s), and {lengths[place]} before"
-                        raise ValueError(f"{self.nonlinear[place]} returned {counts}")
+                        raise LengthChanged(f"{self.nonlinear[place]} returned {counts}")
                     lengths[place] = values.size
         return lengths
 
@@ -101,6 +105,10 @@ class ConstraintSet:
                     np.abs(table[is_near] - np.nan_to_num(self._first_row)) / distances[is_near, np.newaxis]
                 )
             self._sizes = np.fmax(self._sizes, np.fmax.reduce(slopes))
+
+    def may_admit(self, violation: float) -> bool:
+        """Whether a point with this violation may become feasible, once the tolerances have grown."""
+        return self._tolerance is None and 0 < violation <= _DEFAULT_TOLERANCE
 
     def excesses(self, table: Array) -> Array:
         """By how much each value lies outside its limits; infinite for NaN."""

@@ -1,4 +1,7 @@
-"""The conditions that can be met without an evaluation: bounds, linear constraints and integrality."""
+"""The conditions that can be met without an evaluation: bounds, linear constraints and integrality.
+
+`Domain.admit` is the gate. Every point passes it on its way to the function, whoever has proposed it.
+"""
 
 import math
 import warnings
@@ -7,13 +10,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..numerics.arrays import EPSILON, Array, Mask
+from ..numerics.linalg import is_below_overflow
 from ..numerics.polytope import Polytope
 from ..numerics.quadratic_programs import shortest_vector
 from .constraint_set import ROW_ROUNDING, ConstraintSet
 from .lattice import Lattice
+from .space import Space
 
 _PASSES = 4  # each further pass of a projection removes the rounding error of the one before
 _LEAST_MOBILITY = 1e-4  # how easily a projection moves a variable on its bound, where a free one has 1
+_NO_DISTANCE = np.zeros(1)
 
 
 class Domain:
@@ -32,30 +38,63 @@ class Domain:
         is_gate = (uses.sum(axis=1) == 1) & self.matrix[:, self.integers].any(axis=1)
         self._gates = np.nonzero(uses & is_gate[:, np.newaxis])  # rows and columns; see `_bounds_at`
         self._last_feasible: Array | None = None
-        self._has_warned = False
+        self._has_warned, self._rows = False, rows
+        self._has_bounds, self._needs_repair = np.isfinite(bounds).any(), self.matrix.size or integers.any()
+        self.is_one_point = not self._freedom(self.integers | self.continuous)
+        self._is_discrete = not self._freedom(self.continuous)  # the integers determine all other variables
+        self.is_finite = self._is_discrete and bool(np.isfinite(bounds[self.integers]).all())
+        with np.errstate(over="ignore"):  # the linear constraints may allow fewer points than this
+            self.point_count = math.inf if self.continuous.any() else np.prod(self.upper - self.lower + 1)
+
+    def _freedom(self, variables: Mask) -> int:
+        """The number of these variables, less that of the independent equalities on them."""
+        equalities = self.matrix[self.row_lower == self.row_upper][:, variables] * self._steps[variables]
+        return int(variables.sum() - (np.linalg.matrix_rank(equalities) if equalities.size else 0))
+
+    def all_points(self) -> Iterator[Array]:
+        """Only if `is_finite` and not `is_one_point`."""
+        for point in self.lattice.all_points():
+            yield from self.completed(point[np.newaxis]) if self.continuous.any() else [point]
 
     @property
-    def grid_size(self) -> float:
-        """The number of points within the bounds. It is infinite if any variable is continuous."""
-        with np.errstate(over="ignore"):
-            return math.inf if self.continuous.any() else float(np.prod(self.upper - self.lower + 1))
+    def has_constrained_integers(self) -> bool:
+        """Whether a linear constraint involves an integer, and the constraints bind."""
+        return self.lattice.is_constrained and self._rows.are_binding
 
-    def repair(self, points: Array, moves_integers: bool) -> tuple[Array, Array]:
-        """Project points onto the linear constraints, and round their integers.
+    def admit(
+        self, points: Array, space: Space | None = None, is_relaxed: bool = False
+    ) -> tuple[Array, Array] | None:
+        """The gate. Returns points that the function may get, or None if any is NaN or about to overflow.
 
-        Returns the new points, and the squared length of each projection in units of the step sizes. If
-        `moves_integers` is false, the integers are changed only where the constraints can't be met otherwise.
+        `points` are in the coordinates of `space`, or else in the caller's variables. The second array has
+        the squared length of each projection, in step sizes. If `is_relaxed`, the integers are projected like
+        the other variables before they are rounded. Otherwise they change only where nothing else helps.
         """
+        if space:
+            placed = space.to_caller(points)
+        elif is_below_overflow(points):
+            placed = points.clip(self.lower, self.upper) if self._has_bounds else points
+        else:
+            placed = None
+        if placed is None:
+            return None
+        return self._repair(placed, is_relaxed) if self._needs_repair else (placed, _NO_DISTANCE)
+
+    def _repair(self, points: Array, moves_integers: bool) -> tuple[Array, Array]:
+        """Project points onto the linear constraints, and round their integers."""
         relaxed, distances = points.copy(), np.zeros(len(points))
+        if self.is_one_point and self._last_feasible is not None:
+            return np.tile(self._last_feasible + 0.0, (len(points), 1)), distances
         if self.matrix.size and moves_integers:
             relaxed = self._projected(relaxed, self.continuous | self.integers)
             distances = np.square((relaxed - points) / self._steps).sum(axis=1)
         repaired = np.where(self.integers, np.rint(relaxed), relaxed).clip(self.lower, self.upper)
         if self.matrix.size:
-            if self.integers.any() or not moves_integers:
+            if self.integers.any() or self._is_discrete or not moves_integers:
                 repaired = self._with_continuous_projected(repaired)
             for row, holds in enumerate(self.meets_rows(repaired)):
                 if not holds:
+                    self._rows.are_binding = True
                     repaired[row] = self._with_other_integers(repaired[row], relaxed[row])
                 if holds or self.meets_rows(repaired[row]):
                     self._last_feasible = repaired[row].copy()
@@ -71,6 +110,9 @@ class Domain:
 
     def completed(self, points: Array) -> Array:
         """Those of the points whose integers allow the bounds and linear constraints, projected onto them."""
+        if self.matrix.size:
+            is_inside = (points == points.clip(self.lower, self.upper)).all(axis=1)
+            self._rows.are_binding |= not self.meets_rows(points[is_inside]).all()
         points = points[self.lattice.allows(points)]
         if self.matrix.size and self.continuous.any():
             points = self._with_continuous_projected(points)
@@ -96,8 +138,11 @@ class Domain:
         return np.asarray(self.continuous & (lower < upper))
 
     def _with_continuous_projected(self, points: Array) -> Array:
+        if self._is_discrete:  # from one origin, so that rounding doesn't make several points out of one
+            points[:, self.continuous] = np.clip(0.0, self.lower, self.upper)[self.continuous]
         if not self._gates[0].size:
             return self._projected(points, self.continuous)
+        self._rows.are_binding |= not self.meets_rows(points).all()
         for point in points:
             point[:] = point.clip(*self._bounds_at(point)).clip(self.lower, self.upper)
             self._projected(point[np.newaxis], self.movable_at(point))
@@ -112,11 +157,13 @@ class Domain:
         )
 
     def _with_other_integers(self, point: Array, relaxed: Array) -> Array:
-        """A point that meets the linear constraints, or else this one with a warning."""
+        """A point that meets the linear constraints or, if none was ever found, this one with a warning."""
         if self.lattice.is_constrained:
             for candidate in self._candidates(point, relaxed):
                 if candidate is not None and len(found := self.completed(candidate[np.newaxis])):
                     return np.asarray(found[0])
+        if self._last_feasible is not None:  # the projection has failed, as it may from far away
+            return self._last_feasible
         if not self._has_warned:
             self._has_warned = True
             others = ", bounds and whole numbers" if self.lattice.is_constrained else " and bounds"
@@ -152,6 +199,7 @@ class Domain:
                     break
                 if done > 1 and self.meets_rows(point):  # two inequalities may leave no room between them
                     break
+                self._rows.are_binding = True
                 # Aim just inside each inequality, so that rounding doesn't break it. There may be no inside.
                 inside = np.minimum(margins, (self.row_upper - self.row_lower) / 2) * is_movable_row
                 move = self._shortest_move(point, movable, inside)

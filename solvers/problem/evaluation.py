@@ -3,11 +3,15 @@
 import math
 import numbers
 import reprlib
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..numerics.arrays import Array
+
+_NO_ROWS = np.empty(0)
 
 
 class Evaluation(NamedTuple):
@@ -23,15 +27,44 @@ class Evaluation(NamedTuple):
         return self if self.residuals is None else self._replace(residuals=None)
 
 
-class Sample(NamedTuple):
-    """An evaluation that `Problem.assess` has compared with the constraints."""
+class LengthChanged(ValueError):
+    """A function has returned another number of residuals or constraint values than before."""
 
-    point: Array
+
+class State(Enum):
+    TRUSTED = auto()
+    DOUBTFUL = auto()  # the function has outliers, and the filter hasn't yet passed this value
+    RETRACTED = auto()  # it has proved an outlier
+
+
+@dataclass(eq=False, slots=True)
+class Sample:
+    """An evaluation as the archive stores it. `Problem.assess` compares it with the constraints."""
+
+    evaluation: Evaluation
+    point: Array  # as it was told
+    asked: Array  # as it was handed out. The caller may have rounded it since
     value: float  # infinite in place of NaN or None, so that all values can be compared
     constraint_values: Array  # of every row of the `ConstraintSet`, linear ones included
-    maxcv: float  # the largest violation of a row
-    violation: float  # the same, but zero if every row is within its tolerance
-    evaluation: Evaluation
+    maxcv: float = 0.0  # the largest violation of a row
+    violation: float = 0.0  # the same, but zero if every row is within its tolerance
+    id: int = 0  # its number in the archive
+    state: State = State.TRUSTED
+    needs_review: bool = False  # no search's step will bring it to the outlier filter
+    is_other: bool = False  # it is known, was told unasked, or comes from a background run
+    is_twin: bool = False  # it was made to test another sample, or to stand in for it
+    keeps_residuals: bool = False
+
+    @classmethod
+    def of(cls, evaluation: Evaluation, asked: Array | None = None) -> "Sample":
+        point, value = evaluation.point, evaluation.value
+        comparable = math.inf if value is None or value != value else value
+        return cls(evaluation, point, point if asked is None else asked, comparable, _NO_ROWS)
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether f was called, and gave NaN or infinity."""
+        return self.value == math.inf and self.evaluation.value is not None
 
     @property
     def rank(self) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.arrays import Array, Mask
+from ..numerics.arrays import Array, Indices, Mask
 
 _MOST_MOVES = 3000  # of one length. Beyond that, a random sample of them is taken
 _MOST_HALVES = 20_000  # the longer moves are sums of two halves
@@ -18,9 +18,13 @@ _ENOUGH = 300  # if the weights differ, moves are added until there are this man
 _LONGEST = 6  # in the 1-norm
 
 
-def single_moves(integers: Mask) -> Array:
-    axes = np.eye(integers.size)[integers]
-    return np.vstack([axes, -axes])
+def single_moves(integers: Mask, numbers: Indices | None = None) -> Array:
+    """Each integer up by 1, and then each down. Only the moves with these `numbers`, if any are given."""
+    axes = np.flatnonzero(integers)
+    numbers = np.arange(2 * axes.size) if numbers is None else numbers
+    moves = np.zeros((numbers.size, integers.size))
+    moves[np.arange(numbers.size), axes[numbers % max(axes.size, 1)]] = np.where(numbers < axes.size, 1, -1)
+    return moves
 
 
 def compound_moves(integers: Mask, equalities: Array) -> Array:

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
-from ..numerics.arrays import Array, Mask
+from ..numerics.arrays import MAX_COORDINATE, Array, Indices, Mask
 from ..numerics.polytope import Polytope
 from .integer_moves import compound_moves, single_moves
 
 _ROOM = 1e-12  # of a row's largest weight or its limit, for weights like 0.1 that floats don't hold exactly
 _MOST_FOR_PAIRS = 60  # with more integers, greedy rounding changes only one at a time
+# With more integers than this, a table of all moves would be too large. Then only some move together.
+_MOST_FOR_TABLES, _SOME_INTEGERS, _SOME_MOVES = 200, 30, 450
 _MOST_NODES = 2000  # of branch and bound. A limit on time would make the run depend on the machine
 _MOST_FAILURES = 3  # in a row, after which branch and bound is given up
 
@@ -27,21 +30,31 @@ class Lattice:
     def __init__(self, rows: Polytope, lower: Array, upper: Array, integers: Mask, continuous: Mask) -> None:
         self._all_rows, self._lower, self._upper, self._integers = rows, lower, upper, integers
         self.is_constrained = bool(rows.matrix[:, integers].any())
-        matrix, low, high = (part[~rows.matrix[:, continuous].any(axis=1)] for part in rows)
+        (matrix, low, high), is_own = rows, ~rows.matrix[:, continuous].any(axis=1)
         weight = np.abs(matrix).max(axis=1, initial=0.0)
-        self.rows = Polytope(
+        self._wider_rows = Polytope(
             matrix, low - _ROOM * (weight + np.abs(low)), high + _ROOM * (weight + np.abs(high))
         )
-        self._equalities = matrix[low == high]
+        self.rows = Polytope(*(part[is_own] for part in self._wider_rows))
+        self._equalities = matrix[(low == high) & is_own]
         self._failures = 0
 
     @cached_property
-    def single_moves(self) -> Array:
-        return single_moves(self._integers)
+    def all_moves(self) -> Array:
+        """The single moves, and then the compound ones. Only for few integers."""
+        return np.vstack([single_moves(self._integers), compound_moves(self._integers, self._equalities)])
 
-    @cached_property
-    def compound_moves(self) -> Array:
-        return compound_moves(self._integers, self._equalities)
+    def compound_moves(self, rng: np.random.Generator) -> Array:
+        axes = np.flatnonzero(self._integers)
+        if axes.size <= _MOST_FOR_TABLES:
+            return self.all_moves[2 * axes.size :]
+        axes = rng.choice(axes, _SOME_INTEGERS, replace=False)
+        some = rng.permutation(compound_moves(np.ones(axes.size, bool), self._equalities[:, axes]))[
+            :_SOME_MOVES
+        ]
+        moves = np.zeros((len(some), self._integers.size))
+        moves[:, axes] = some
+        return moves
 
     def allows(self, points: Array) -> Mask:
         is_inside = ((self._lower <= points) & (points <= self._upper)).all(axis=-1)
@@ -62,34 +75,44 @@ class Lattice:
 
         Of equally good changes, it takes the one that stays nearest to `relaxed`, the point before rounding.
         """
-        singles = self.single_moves
-        for _ in range(len(singles)):
+        # A move is two changes, each of an axis by a sign. The last change is by 0, and makes single moves.
+        count = int(self._integers.sum())
+        axes = np.append(np.tile(np.flatnonzero(self._integers), 2), 0)
+        signs, changes = np.repeat([1.0, -1.0, 0.0], [count, count, 1]), np.arange(2 * count)
+        tables = [np.array([changes, np.full(2 * count, -1)])]
+        tables += [np.array(np.triu_indices(2 * count))] if count <= _MOST_FOR_PAIRS else []
+        for _ in range(2 * count):
             if self.allows(point):
                 return point
-            better = self._best_neighbour(point, singles, relaxed)
-            if better is None and len(singles) <= 2 * _MOST_FOR_PAIRS:
-                first, second = np.triu_indices(len(singles))
-                better = self._best_neighbour(point, singles[first] + singles[second], relaxed)
-            if better is None:
+            found = (self._best_neighbour(point, axes[moves], signs[moves], relaxed) for moves in tables)
+            if (better := next((one for one in found if one is not None), None)) is None:
                 break
             point = better
         return None
 
-    def _best_neighbour(self, point: Array, moves: Array, relaxed: Array) -> Array | None:
-        points = np.vstack([point, point + moves])
-        values = points @ self.rows.matrix.T
-        violations = np.maximum(np.maximum(self.rows.lower - values, values - self.rows.upper), 0).sum(axis=1)
-        violations[((points < self._lower) | (points > self._upper)).any(axis=1)] = np.inf
-        if not violations.min() < violations[0]:
+    def _best_neighbour(self, point: Array, axes: Indices, signs: Array, relaxed: Array) -> Array | None:
+        """`axes` and `signs` have a column of two changes for each move."""
+        rows, shifts = self.rows, signs + signs[::-1] * (axes[0] == axes[1])
+        rates = (rows.matrix.T[axes] * signs[..., np.newaxis]).sum(axis=0)
+        values = rows.matrix @ point + np.vstack([0 * rates[:1], rates])
+        violations = np.maximum(np.maximum(rows.lower - values, values - rows.upper), 0).sum(axis=1)
+        before, violations, moved = violations[0], violations[1:], point[axes] + shifts
+        violations[((moved < self._lower[axes]) | (moved > self._upper[axes])).any(axis=0)] = np.inf
+        if not violations.min() < before:
             return None
-        best = points[violations <= violations.min() * (1 + _ROOM)]
-        return np.asarray(best[np.square(best - relaxed).sum(axis=1).argmin()])
+        lengthening = (signs * (2 * (point - relaxed)[axes] + shifts)).sum(axis=0)
+        best = np.where(violations <= violations.min() * (1 + _ROOM), lengthening, np.inf).argmin()
+        better = point.copy()
+        better[axes[:, best]] = moved[:, best]
+        return better
 
     def walk(self, point: Array, goal: Array) -> Array:
         """From a point that it allows, go as near to `goal` as the moves lead."""
-        moves = np.vstack([self.single_moves, self.compound_moves])
+        if (count := self._integers.sum()) > _MOST_FOR_TABLES:
+            return point
+        moves = self.all_moves
         squares = np.square(moves).sum(axis=1)
-        for _ in range(len(self.single_moves)):
+        for _ in range(2 * count):
             pulls = moves @ (goal - point)
             multiples = np.minimum(np.rint(pulls / squares), self.longest_multiples(point, moves)).clip(min=0)
             gains = multiples * (2 * pulls - multiples * squares)
@@ -104,17 +127,12 @@ class Lattice:
             return None
         # The unknowns are the move from `point`, and a bound on each integer's distance from `relaxed`.
         count, (matrix, lower, upper) = int(self._integers.sum()), self._all_rows
-        chosen, slacks = np.eye(point.size)[self._integers], np.eye(count)
+        chosen, slacks = sparse.eye_array(point.size, format="csr")[self._integers], sparse.eye_array(count)
         weights = np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), 1.0)
         values, wanted, none = matrix @ point, (relaxed - point)[self._integers], np.full(count, np.inf)
+        blocks: Any = [[matrix / weights[:, np.newaxis], None], [chosen, slacks], [-chosen, slacks]]
         rows = optimize.LinearConstraint(
-            np.block(
-                [
-                    [matrix / weights[:, np.newaxis], np.zeros((len(matrix), count))],
-                    [chosen, slacks],
-                    [-chosen, slacks],
-                ]
-            ),
+            sparse.block_array(blocks),
             np.concatenate([(lower - values) / weights, wanted, -wanted]),
             np.concatenate([(upper - values) / weights, none, none]),
         )
@@ -134,9 +152,9 @@ class Lattice:
         return np.where(self._integers, np.rint(moved), moved).clip(self._lower, self._upper)
 
     def all_points(self) -> Iterator[Array]:
-        """Every point that it allows, if no variable is continuous. If it allows none, the whole grid."""
+        """All integers that the constraints may allow. If they allow none, the whole grid."""
         has_points = False
-        for point in self._points_within(self.rows):
+        for point in self._points_within(self._wider_rows):
             has_points = True
             yield point
         if not has_points:
@@ -144,7 +162,7 @@ class Lattice:
 
     def _points_within(self, rows: Polytope) -> Iterator[Array]:
         """Depth first. A branch is left as soon as the remaining variables can't meet the rows."""
-        boxes = [(self._lower, self._upper)]
+        boxes = [(self._lower.clip(min=-MAX_COORDINATE), self._upper.clip(max=MAX_COORDINATE))]
         while boxes:
             low, high = boxes.pop()
             ends = np.array([rows.matrix * low, rows.matrix * high])
@@ -152,9 +170,9 @@ class Lattice:
                 ends.max(axis=0).sum(axis=1) < rows.lower
             ).any():
                 continue
-            if (low == high).all():
+            if not (is_open := (low < high) & self._integers).any():
                 yield low + 0.0
                 continue
-            is_split = np.arange(low.size) == (low < high).argmax()
+            is_split = np.arange(low.size) == is_open.argmax()
             middle = np.floor((low + high) / 2)
             boxes += [(np.where(is_split, middle + 1, low), high), (low, np.where(is_split, middle, high))]

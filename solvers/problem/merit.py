@@ -62,7 +62,7 @@ class AugmentedLagrangian:
         )
 
     def __call__(self, samples: Sequence[Sample], distances: Array) -> Array:
-        """The merit of each sample. `distances` are from `Domain.repair`, and are penalised too."""
+        """The merit of each sample. `distances` are from `Domain.admit`, and are penalised too."""
         table = np.array([sample.constraint_values for sample in samples])
         merits = values = np.array([sample.evaluation.value for sample in samples], np.float64)  # None is NaN
         if table.size:

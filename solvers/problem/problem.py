@@ -1,7 +1,6 @@
 """A problem as searches see it: its variables and constraints, but not its functions."""
 
 import copy
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,15 +9,13 @@ from ..numerics.arrays import Array
 from .constraint_set import ConstraintSet
 from .constraints import Constraint
 from .domain import Domain
-from .evaluation import Evaluation, Sample
+from .evaluation import Evaluation, LengthChanged, Sample
 from .merit import AugmentedLagrangian
-from .outliers import Outliers
 from .space import Space
 
 # The step size of a variable says nothing of its scale if x0 is far smaller, and yet no stand-in for zero.
 _SMALL = 0.04  # of the step size
 _AS_GOOD_AS_ZERO = 1e-15
-_NO_ROWS = np.empty(0)
 
 
 class Problem:
@@ -27,10 +24,10 @@ class Problem:
     Attributes:
         space: The start, the step sizes and the bounds.
         constraints: The limits and tolerances of all constraints.
-        domain: Moves points onto the linear constraints and whole numbers.
+        domain: The gate, which moves points into the bounds, onto the linear constraints and whole numbers.
         merit: Combines a value and its constraints into one number.
-        has_only_bounds: True without constraints and integers, when none of those three is needed.
-        outliers: What the runs have found out about wild values.
+        has_only_bounds: True without constraints and integers, when no merit and no cache is needed.
+        is_noisy: The caller has said that f gives another value at each call.
         residual_count: With `has_residuals`, their number. It is 0 until a call has returned some.
     """
 
@@ -40,6 +37,7 @@ class Problem:
         constraints: Sequence[Constraint] = (),
         constraint_tol: float | None = None,
         has_residuals: bool = False,
+        is_noisy: bool = False,
     ) -> None:
         steps, sizes = space.in_caller_units(space.all_step_sizes, space.x0), np.abs(space.x0)
         is_small = (sizes > _AS_GOOD_AS_ZERO) & (sizes < _SMALL * steps) & ~space.integers
@@ -50,8 +48,7 @@ class Problem:
         scales = np.where(is_small, np.minimum(self._scales_in_linear_rows(), steps), steps)
         self.domain = Domain(space.bounds, space.integers, self.constraints, scales)
         self.merit = AugmentedLagrangian(self.constraints)
-        self.outliers = Outliers()
-        self.has_constraints = bool(constraints)
+        self.has_constraints, self.is_noisy = bool(constraints), is_noisy
         self.has_residuals, self.residual_count = has_residuals, 0
         self.has_integers = bool(self.domain.integers.any())
         self.has_only_bounds = not (constraints or space.integers.any())
@@ -74,27 +71,32 @@ class Problem:
         count = self.residual_count
         for point, _, _, residuals, _ in evaluations:
             if residuals is not None and residuals.size != (count := count or residuals.size):
-                raise ValueError(
+                raise LengthChanged(
                     f"the number of residuals has changed from {count} to {residuals.size}, at x = {point}. "
                     "It must stay the same; for a call that fails, return NaN"
                 )
         self.residual_count = count
 
-    def assess(self, evaluations: Sequence[Evaluation]) -> list[Sample]:
-        """Compare evaluations with the constraints. Raises if a vector has changed its length."""
+    def assess(self, samples: Sequence[Sample]) -> None:
+        """Compare samples with the constraints. Raises if a vector has changed its length."""
         if self.has_residuals:
-            self.check_residuals(evaluations)
-        if not self.has_constraints:
-            return [Sample(e.point, _comparable(e.value), _NO_ROWS, 0.0, 0.0, e) for e in evaluations]
-        table = self.constraints.table(evaluations)
-        largest = self.constraints.excesses(table).max(axis=1, initial=0.0).tolist()
-        violations = self.constraints.violations(table, np.array([e.point for e in evaluations])).tolist()
-        lines = zip(evaluations, table, largest, violations, strict=True)
-        return [
-            Sample(e.point, _comparable(e.value), rows, maxcv, violation, e)
-            for e, rows, maxcv, violation in lines
-        ]
+            self.check_residuals([sample.evaluation for sample in samples])
+        if self.has_constraints:
+            table = self.constraints.table([sample.evaluation for sample in samples])
+            largest = self.constraints.excesses(table).max(axis=1, initial=0.0).tolist()
+            violations = self.constraints.violations(table, np.array([s.point for s in samples])).tolist()
+            for sample, rows, maxcv, violation in zip(samples, table, largest, violations, strict=True):
+                sample.constraint_values, sample.maxcv, sample.violation = rows, maxcv, violation
+        for sample in samples:
+            if sample.asked is not sample.point and not self.space.allows(sample.point):  # by rounding
+                nearest = np.where(self.space.integers, sample.asked, sample.point.clip(*self.space.bounds.T))
+                sample.maxcv = sample.violation = max(sample.maxcv, np.abs(sample.point - nearest).max())
 
-
-def _comparable(value: float | None) -> float:
-    return math.inf if value is None or value != value else value
+    def as_asked(self, samples: list[Sample]) -> list[Sample]:
+        """Searches see their points as they asked for them, and all with the same number of rows."""
+        rows, seen = self.constraints.lower.size, samples.copy()
+        for row, sample in enumerate(samples):
+            if sample.asked is not sample.point or sample.constraint_values.size != rows:
+                seen[row] = Sample.of(sample.evaluation._replace(point=sample.asked))
+                self.assess(seen[row : row + 1])
+        return seen

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..problem.evaluation import Sample
+from ..problem.evaluation import Sample, State
 
 
 class Stop(IntEnum):
@@ -35,6 +35,8 @@ class Stop(IntEnum):
     STALLED = 8
     CUT_OFF = 9
     PAUSED = 10
+    SUSPICION = 11  # see `Search.suspect`. The search hasn't ended
+    MISLED = 12  # only the engine stops a search with this
 
     @property
     def reason(self) -> str:
@@ -53,6 +55,7 @@ _REASONS = {
     Stop.STALLED: "the method found no step that lowers the value",
     Stop.CUT_OFF: "the run levelled out above an earlier one",
     Stop.PAUSED: "the run waits for its next turn",
+    Stop.MISLED: "the run rested on a value or an assumption that proved wrong",
 }
 CONVERGED = frozenset({Stop.TOL_FUN, Stop.TOL_X, Stop.STAGNATED})
 
@@ -64,6 +67,16 @@ class Reliance(IntEnum):
     GAINS = auto()  # each new best value
     ALL = auto()
     STRICT = auto()  # each by several twins
+
+
+class Suspicion(NamedTuple):
+    """Some values that may be outliers, and their points in the search's coordinates."""
+
+    points: Array
+    values: list[float]
+    tolerance: float  # a smaller error doesn't matter
+    used: int  # so many of them, from the first on, belong to earlier steps
+    least_twins: int = 1  # that test each
 
 
 class Start(NamedTuple):
@@ -89,12 +102,15 @@ class Search(ABC):
     in_caller_variables = False  # True if `points` must not be mapped through a `Space`
     reliance = Reliance.SLOPES  # on values that are free of outliers
     needs_residuals = False  # True for a `SampleSearch` that reads them
-    outlier_size = 0.0  # of one that it has found, for the engine to note when it stops
+    needs_new_calls = False  # True if it repeats points to see their noise, so that no cache may answer
+    takes_points_as_told = False  # True for a `SampleSearch` that must see how the caller has rounded them
+    suspicion: Suspicion | None = None  # see `suspect`
 
     # Whoever makes the search may set these before the engine gets it.
     pause_after = math.inf  # evaluations, after which the engine stops it with `PAUSED`
     reports_best_point = False  # True to get the best point in its `Outcome`, at a copy for each gain
-    known_start_value: float | None = None  # if the first step is one point, and its value is known already
+    start_sample: Sample | None = None  # if the first step is one point, which has been evaluated already
+    retries_failures = False  # True if a call that has failed at random must not pass for an edge
 
     @abstractmethod
     def tell(self, values: Array) -> int:
@@ -103,6 +119,14 @@ class Search(ABC):
     def tell_list(self, values: list[float]) -> int:
         """The engine calls this. A search with one or two points a step overrides it to save the array."""
         return self.tell(np.array(values))
+
+    def suspect(self, suspicion: Suspicion) -> int:
+        """`tell` may return this once, before it has changed anything, to have some values tested.
+
+        It is then told the same step again, without any outlier. If an earlier step held one, it is stopped.
+        """
+        self.suspicion = suspicion
+        return Stop.SUSPICION
 
     def tell_pair_function(self) -> TellPair | None:
         """A faster `tell` that takes two values, for a search whose steps are all two points from now on.
@@ -122,8 +146,9 @@ class SampleSearch(Search):
         raise TypeError("this search needs whole samples; call tell_samples")
 
     def tell_samples(self, samples: list[Sample]) -> int:
-        """Like `tell`. The samples' points may differ from `points`, since `Domain.repair` moves them."""
-        self.best = min([*filter(None, [self.best]), *samples], key=lambda sample: sample.rank)
+        """Like `tell`. The samples' points may differ from `points`, since the gate moves them."""
+        earlier = [self.best] if self.best and self.best.state is not State.RETRACTED else []
+        self.best = min([*earlier, *samples], key=lambda sample: sample.rank)
         with np.errstate(all="ignore"):
             return self._on_samples(samples)
 

@@ -13,7 +13,7 @@ from io import FileIO
 from pathlib import Path
 from typing import Any, Self
 
-from ..engine.loop import RecordingError
+from ..calls.parallel import Interruption
 from . import log_format
 from .log_reader import as_path, check_size, check_version
 
@@ -21,6 +21,10 @@ _SYNC_INTERVAL = 1.0  # seconds; a cheap function must not wait for the disk aft
 _LONGEST_HEADER = 2**24
 
 _held: "weakref.WeakSet[FileIO]" = weakref.WeakSet()
+
+
+class RecordingError(OSError, Interruption):
+    """An evaluation was made, but couldn't be stored."""
 
 
 def _release_in_child() -> None:
@@ -67,7 +71,11 @@ class LogFile:
         self._is_mended, self._synced = False, time.monotonic()
 
     def __enter__(self) -> Self:
-        self.path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            reason = f"the log's folder can't be made ({error.strerror})"
+            raise OSError(error.errno, reason, str(self.path)) from None
         self._file = _open_locked(self.path)
         try:
             if os.fstat(self._file.fileno()).st_size:
@@ -78,7 +86,7 @@ class LogFile:
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
-        with self._file, suppress(OSError):
+        with self._file, suppress(OSError, ValueError):  # it is closed if it couldn't be opened again
             if kind is None:
                 self._mend()
             os.fsync(self._file.fileno())
@@ -90,7 +98,7 @@ class LogFile:
 
     def _read_existing(self) -> None:
         with self.path.open("rb") as file:
-            first = file.readline(_LONGEST_HEADER)
+            first = file.readline(_LONGEST_HEADER).rstrip(b"\0")
         text = first.decode("utf-8-sig", "replace")
         names = text.rstrip("\r\n").split(",")
         beginning = ",".join(log_format.header(self.size, [])[: self.size + 2]) + ","
@@ -127,7 +135,7 @@ class LogFile:
         with self.path.open("rb") as file:
             end = len(file.readline())
             for line, raw in enumerate(file, 2):
-                end += len(raw)
+                end += len(raw := raw.rstrip(b"\0"))  # a power cut may leave zeros in place of the last bytes
                 cells = raw.decode("utf-8", "replace").rstrip("\r\n").split(",")
                 is_whole = len(cells) == len(self.header) and cells[-1].isdigit()
                 if any(cells) and (is_whole or raw.endswith(b"\n")):
@@ -166,22 +174,26 @@ class LogFile:
         wider = log_format.header(
             self.size, [name for name in dict.fromkeys([*self.header, *cells]) if name not in fixed]
         )
-        if not self.header:
-            self._write(self._file, wider)
+        if self.header:
+            self._replace_by_copy(wider)
         else:
-            target = self.path.resolve()
-            draft = target.with_name(f".{target.name}.wider")
-            draft.unlink(missing_ok=True)
-            copy = _open_locked(draft)
-            try:
+            self._write(self._file, wider)
+        self.header = wider
+
+    def _replace_by_copy(self, wider: list[str]) -> None:
+        target = self.path.resolve()
+        draft = target.with_name(f".{target.name}.wider")
+        try:
+            with FileIO(draft, "w") as copy:
                 self._write(copy, wider)
                 for _, row, _ in self._lines():
                     self._write(copy, row[:-4] + [""] * (len(wider) - len(row)) + row[-4:])
                 os.fsync(copy.fileno())
-                shutil.copymode(target, draft)
+            shutil.copymode(target, draft)
+            self._file.close()  # Windows replaces no open file
+            try:
                 draft.replace(target)
-                self._file, copy = copy, self._file
             finally:
-                copy.close()
-                draft.unlink(missing_ok=True)
-        self.header = wider
+                self._file = _open_locked(self.path)
+        finally:
+            draft.unlink(missing_ok=True)

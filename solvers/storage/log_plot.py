@@ -25,6 +25,7 @@ class _Columns(NamedTuple):
     values: Array
     violations: Array  # NaN without constraints
     was_called: Array
+    runs: Array
     points: Array
     size: int
 
@@ -40,14 +41,18 @@ def plot_log(path: str | os.PathLike[str]) -> "Figure":
     log = _read(path)
     numbers = np.arange(1, log.values.size + 1)
     is_valid = (log.values < np.inf) & ~(log.violations > 0)
-    best = np.minimum.accumulate(np.where(is_valid, log.values, np.inf))
+    # A new run may have other bounds or constraints, and the log doesn't say which earlier rows meet those.
+    firsts = np.flatnonzero(np.diff(log.runs)) + 1
+    by_run = [np.minimum.accumulate(run) for run in np.split(np.where(is_valid, log.values, np.inf), firsts)]
+    best, last = np.concatenate(by_run), by_run[-1]
     has_constraints = not np.isnan(log.violations).all()
     figure = Figure(figsize=(9, 7.5 + 1.5 * has_constraints), layout="constrained")
     panels = figure.subplots(
         3 + has_constraints, sharex=True, height_ratios=[3, 2, *[2] * has_constraints, 3]
     )
     _draw_values(panels[0], numbers, log, is_valid, best)
-    _draw_gap(panels[1], numbers, log.values, is_valid, best)
+    lowest = np.concatenate([np.full(run.size, run[-1]) for run in by_run])
+    _draw_gap(panels[1], numbers, log.values, is_valid, best, lowest)
     if has_constraints:
         _dots(panels[2], numbers, log.violations, log.violations > 0, _INFEASIBLE, "infeasible")
         panels[2].set(
@@ -59,14 +64,14 @@ def plot_log(path: str | os.PathLike[str]) -> "Figure":
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#e8eaed")
         axes.set_axisbelow(True)
+        for first in firsts:
+            axes.axvline(first + 0.5, color=_BEST, linestyle=":", linewidth=1)
     panels[-1].set_xlabel("evaluations")
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
-    found = (
-        f"best value {best[-1]:.10g} at evaluation {best.argmin() + 1:,}"
-        if is_valid.any()
-        else "no valid value"
-    )
-    figure.suptitle(f"{os.path.basename(path)}: {found} of {numbers.size:,}", parse_math=False)
+    place = numbers.size - last.size + last.argmin() + 1
+    found = f"best value {last[-1]:.10g} at evaluation {place:,}" if last[-1] < np.inf else "no valid value"
+    name = os.path.basename(path) + f", run {log.runs[-1]:.0f}" * bool(firsts.size)
+    figure.suptitle(f"{name}: {found} of {numbers.size:,}", parse_math=False)
     return figure
 
 
@@ -77,11 +82,13 @@ def _read(given: Any) -> _Columns:
         violation = numbers.get(log_format.VIOLATION)
         size = point.size
         table.extend([math.nan if cell is None else cell for cell in (value, violation)])
-        table.extend([value is not None or not violation, *point[:_MOST_VARIABLES]])
+        table.extend(
+            [value is not None or not violation, numbers.get(log_format.RUN) or 1, *point[:_MOST_VARIABLES]]
+        )
     if not size:
         raise ValueError(f"{path} holds no evaluation yet")
-    rows = np.array(table).reshape(-1, 3 + min(size, _MOST_VARIABLES))
-    return _Columns(rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3:], size)
+    rows = np.array(table).reshape(-1, 4 + min(size, _MOST_VARIABLES))
+    return _Columns(rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3], rows[:, 4:], size)
 
 
 def _dots(
@@ -133,10 +140,10 @@ def _draw_values(axes: "Axes", numbers: Any, log: _Columns, is_valid: Any, best:
     _legend(axes)
 
 
-def _draw_gap(axes: "Axes", numbers: Any, values: Array, is_valid: Any, best: Array) -> None:
+def _draw_gap(axes: "Axes", numbers: Any, values: Array, is_valid: Any, best: Array, lowest: Array) -> None:
     """Shows the last digits settle, which the values themselves hide."""
     with np.errstate(all="ignore"):
-        gaps, best_gaps = values - best[-1], best - best[-1]
+        gaps, best_gaps = values - lowest, best - lowest
     _dots(axes, numbers, gaps, is_valid & (gaps > 0), _FEASIBLE, "")
     axes.step(
         numbers, np.where((best_gaps > 0) & (best_gaps < 1e300), best_gaps, np.nan), where="post", color=_BEST

@@ -92,6 +92,7 @@ class _Sheet:
         last, is_first = max(map(names.index, needed)), True
         with _open(path) as file:
             for line, text in itertools.islice(enumerate(file, 1), self._header_line, None):
+                text = text.rstrip("\0")  # see `LogFile._lines`
                 try:
                     cells = next(csv.reader([text], delimiter=self.delimiter, skipinitialspace=True), [])
                 except csv.Error as error:

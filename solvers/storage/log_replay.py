@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.calls import Calls, Result
+from ..calls.evaluators import Evaluator, OnDone
+from ..calls.parallel import Calls, Result
 from ..engine.engine import Engine
-from ..engine.restarts.base import Workload
-from ..engine.workers import Evaluator, OnDone
+from ..engine.job import Workload
 from ..numerics.arrays import Array
 from ..problem.constraints import Constraint
 from ..problem.evaluation import Evaluation

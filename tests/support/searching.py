@@ -3,7 +3,7 @@
 import numpy as np
 
 from coco_acid.solvers.numerics.noise import NoiseModel, Resolution
-from coco_acid.solvers.searches.base import Start
+from coco_acid.solvers.searches.base import Start, Stop
 
 EXACT = Resolution(NoiseModel(), 1e-12)
 
@@ -18,5 +18,7 @@ def run(search, function):
     evaluations = stop = 0
     while not stop:
         evaluations += len(search.points)
-        stop = search.tell(np.array([function(x) for x in search.points]))
+        values = np.array([function(x) for x in search.points])
+        if (stop := search.tell(values)) == Stop.SUSPICION:  # there are no outliers here
+            stop = search.tell(values)
     return stop, evaluations

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...engine.restarts.base import Outcome
+from ...engine.job import Outcome
 from ...searches.base import FixedPoints, Stop
 from ...searches.local.bfgs import BFGS
 from ..measurements import SLOPE_HOLDS, Iterate, IterateState
@@ -17,7 +17,8 @@ class EvaluateStart(Stage[FixedPoints]):
         return not self.ended_searches
 
     def make_search(self) -> FixedPoints:
-        point = self.starts.draw().point if self.measured.best_point is None else self.measured.best_point
+        first = self.measured.first_point
+        point = self.starts.draw().point if first is None else self.starts.space.to_search(first)
         return FixedPoints(point[np.newaxis])
 
     def record(self, search: FixedPoints, outcome: Outcome) -> None:
@@ -38,7 +39,10 @@ class SteepestDescentStep(Stage[BFGS]):
         search = self.factory.bfgs_from(self.iterate)
         search.iteration_limit = 1
         if self.measured.dimension <= MAX_TRUST_REGION_DIMENSION:  # its first model will use these points
-            search.evaluated = [(self.iterate.point, self.iterate.value), *self.starts.known[1:]]
+            known = [
+                (self.starts.space.to_search(sample.point), sample.value) for sample in self.starts.known[1:]
+            ]
+            search.evaluated = [(self.iterate.point, self.iterate.value), *known]
         return search
 
     def record(self, search: BFGS, outcome: Outcome) -> None:

@@ -2,7 +2,7 @@
 
 import math
 
-from ...engine.restarts.base import Outcome
+from ...engine.job import Outcome
 from ...searches.local.bayesian import BayesianSearch
 from ..measurements import Iterate
 from ..stage import Stage
@@ -17,20 +17,18 @@ class BayesianStart(Stage[BayesianSearch]):
 
     def is_due(self) -> bool:
         starts, dimension = self.starts, self.measured.dimension
-        if starts.others is None or self.ended_searches or starts.problem.has_residuals:
+        if not starts.is_first_run or self.ended_searches or starts.problem.has_residuals:
             return False
         may_be_costly = (starts.workload.budget or 0) <= _AMPLE_BUDGET * dimension or bool(starts.known)
-        is_early = self.measured.evaluations <= starts.batch_size and not starts.problem.outliers.are_present
+        is_early = self.measured.evaluations <= starts.batch_size and not starts.archive.outliers.are_present
         return is_early and may_be_costly and self.factory.has_useful_box and dimension <= _MAX_DIMENSION
 
     def make_search(self) -> BayesianSearch:
         starts = self.starts
-        assert starts.others
-        start = starts.at(starts.space.start)
-        if starts.workload.is_asynchronous:
-            start = start._replace(batch_size=1)
         budget = min(_BUDGET * self.measured.dimension, _LARGEST_BUDGET)
-        return BayesianSearch(start, self.measured.best_value, starts.space, starts.others, budget)
+        batch_size = 1 if starts.workload.is_asynchronous else min(starts.batch_size, budget)
+        start = starts.at(starts.space.start)._replace(batch_size=batch_size)
+        return BayesianSearch(start, self.measured.best_value, starts.space, starts.archive.others, budget)
 
     def record(self, search: BayesianSearch, outcome: Outcome) -> None:
         point, value = search.best

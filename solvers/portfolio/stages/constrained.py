@@ -1,4 +1,4 @@
-"""The stages for problems with constraints or integers.
+"""The stages that run only with binding constraints or integers.
 
 Each run leaves a `LocalSolution`. Follow-ups then refine its integers and its continuous variables in turn,
 until neither changes.
@@ -9,26 +9,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...engine.restarts.base import Outcome
+from ...engine.job import Outcome
 from ...numerics.arrays import Array
 from ...searches.base import CONVERGED, SampleSearch, Stop
-from ...searches.cma.surrogate_cma import SurrogateCMA
-from ...searches.local.brent_step import BrentSTEP
 from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.local.sqp.sqp import SQP
 from ...searches.probes.merit_probe import MeritProbe
-from ...searches.probes.separability_probe import SeparabilityProbe
-from ..measurements import Iterate, IterateState, LocalSolution
+from ..measurements import Feature, Iterate, IterateState, LocalSolution
 from ..stage import Stage
-from .restarts import GlobalCMA
-from .separability import AxisSearch, SeparabilityTest
 
 SomeSampleSearch = TypeVar("SomeSampleSearch", bound=SampleSearch)
 
 _NEAR_BEST_SHARE = 0.7  # this share of the local runs begins near the best point, and the others anywhere
 _HOP_LENGTHS = 0.05, 0.6  # the range of their distance from it on each axis, in step sizes
 _SMOOTHED_SHARE = 0.8  # this share of them first follows the trend beneath any ripples
-_TURN = 20  # evaluations per variable
 _SMOOTHING = 0.7  # see `Linearisation`
 
 
@@ -41,15 +35,9 @@ class _LocalStage(Stage[SomeSampleSearch]):
         return SQP(point, steps, starts.problem, starts.rng, tol_fun, factory.cutoff, smoothing)
 
     def integer_search(self, point: Array) -> IntegerSearch:
-        starts, problem = self.starts, self.starts.problem
-        return IntegerSearch(
-            point,
-            starts.space.all_step_sizes,
-            problem,
-            starts.rng,
-            problem.has_constraints,
-            self.measured.refits,
-        )
+        starts, measured = self.starts, self.measured
+        steps, is_thorough = starts.space.all_step_sizes, Feature.CONSTRAINTS in measured.features
+        return IntegerSearch(point, steps, starts.problem, starts.rng, is_thorough, measured.refits)
 
     def to_caller(self, point: Array) -> Array:
         placed = self.starts.space.to_caller(point[np.newaxis])
@@ -72,10 +60,11 @@ class _LocalStage(Stage[SomeSampleSearch]):
             measured.local_solution = LocalSolution(
                 found.point, needs_integer_search=is_promising, needs_sqp=False
             )
-        if measured.best_sample is None or found.rank < measured.best_sample.rank:
-            measured.best_sample = found
-            if isinstance(search, SQP):
-                measured.multipliers = search.multipliers if outcome.stop is Stop.TOL_FUN else np.empty(0)
+        if measured.best_sample is outcome.best_sample and isinstance(search, SQP):
+            measured.multipliers = search.multipliers if outcome.stop is Stop.TOL_FUN else np.empty(0)
+        if measured.features is Feature.INTEGERS and not measured.separability and found.value < math.inf:
+            point = self.starts.space.to_search(found.point)  # where the separability test begins
+            measured.iterate = Iterate(point, found.value, IterateState.CONVERGED)
         measured.has_smooth_basins |= outcome.stop in CONVERGED
 
     def run_stop(self, outcome: Outcome, previous_stop: Stop | None) -> Stop | None:
@@ -86,10 +75,11 @@ class FirstLocalRun(_LocalStage[SampleSearch]):
     """Starts at x0."""
 
     def is_due(self) -> bool:
-        return not self.ended_searches
+        return bool(self.measured.features) and not self.ended_searches
 
     def make_search(self) -> SampleSearch:
-        point = self.to_caller(self.starts.draw().point)
+        first = self.measured.first_point
+        point = self.to_caller(self.starts.draw().point) if first is None else first
         return self.integer_search(point) if self.starts.problem.has_integers else self.sqp(point)
 
 
@@ -97,7 +87,7 @@ class BasinHopping(_LocalStage[SampleSearch]):
     """Further local runs, most of them from near the best point."""
 
     def is_due(self) -> bool:
-        return True
+        return bool(self.measured.features)
 
     def make_search(self) -> SampleSearch:
         rng, space, best = self.starts.rng, self.starts.space, self.measured.best_sample
@@ -114,10 +104,10 @@ class BasinHopping(_LocalStage[SampleSearch]):
     def _is_undone(self, hop: Array, origin: Array) -> bool:
         """Whether linear constraints bring the integers back to neighbours that were searched already."""
         domain = self.starts.problem.domain
-        if not domain.lattice.is_constrained:
+        if not domain.has_constrained_integers:
             return False
-        placed = domain.repair(self.to_caller(hop)[np.newaxis], moves_integers=False)[0][0]
-        return bool(np.abs(placed - origin)[domain.integers].sum() <= 2)
+        admitted = domain.admit(hop[np.newaxis], self.starts.space)
+        return not admitted or bool(np.abs(admitted[0][0] - origin)[domain.integers].sum() <= 2)
 
 
 class RefineIntegers(_LocalStage[IntegerSearch]):
@@ -144,57 +134,7 @@ class CalibrateMerit(Stage[MeritProbe]):
     """CMA-ES needs a calibrated merit function. Usually SQP's first slopes have calibrated it already."""
 
     def is_due(self) -> bool:
-        return not self.starts.problem.merit.is_calibrated
+        return Feature.CONSTRAINTS in self.measured.features and not self.starts.problem.merit.is_calibrated
 
     def make_search(self) -> MeritProbe:
         return MeritProbe(self.starts.space, self.starts.problem.merit, self.starts.rng)
-
-
-class ConstrainedGlobalCMA(GlobalCMA):
-    """Minimises the merit function. It pauses only for integers under constraints, where it seldom wins."""
-
-    def turn_length(self) -> float:
-        problem = self.starts.problem
-        return (
-            _TURN * self.measured.dimension if problem.has_integers and problem.has_constraints else math.inf
-        )
-
-    def make_search(self) -> SurrogateCMA:
-        merit = self.starts.problem.merit
-        if self.measured.multipliers.size and merit.is_calibrated:  # SQP has found those of the best point
-            merit.reset(self.measured.multipliers)
-        else:
-            merit.update()
-        return super().make_search()
-
-    def best_value_in(self, outcome: Outcome) -> float:
-        """Under constraints its values are merits, which can't be compared with those of feasible points."""
-        return math.inf if self.starts.problem.has_constraints else outcome.best_value
-
-    def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
-        if (point := self.starts.problem.merit.best_point) is not None:
-            self.measured.local_solution = LocalSolution(point)
-        super().record(search, outcome)
-
-
-class IntegerSeparabilityTest(SeparabilityTest):
-    """Runs only without constraints, since those couple the variables."""
-
-    def is_due(self) -> bool:
-        best = self.measured.best_sample
-        has_value = best is not None and math.isfinite(best.value)
-        return has_value and not self.measured.separability and not self.starts.problem.has_constraints
-
-    def make_search(self) -> SeparabilityProbe:
-        best = self.measured.best_sample
-        assert best
-        self.measured.iterate = Iterate(
-            self.starts.space.to_search(best.point), best.value, IterateState.CONVERGED
-        )
-        return super().make_search()
-
-
-class IntegerAxisSearch(AxisSearch):
-    def record(self, search: BrentSTEP, outcome: Outcome) -> None:
-        if (placed := self.starts.space.to_caller(search.point[np.newaxis])) is not None:
-            self.measured.local_solution = LocalSolution(placed[0])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...engine.restarts.base import Outcome
+from ...engine.job import Outcome
 from ...numerics.arrays import Array
 from ...searches.base import Stop
 from ...searches.cma.parameters import default_popsize

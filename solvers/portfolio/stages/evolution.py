@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from ...engine.restarts.base import Outcome
+from ...engine.job import Outcome
 from ...numerics.arrays import Array
 from ...searches.cma.box_penalty import reflect
 from ...searches.population.shade import SHADE, SHADEParameters
-from ..measurements import Iterate, IterateState
 from ..stage import Stage
 
 _MAX_DIMENSION = 100
@@ -81,5 +80,4 @@ class DifferentialEvolution(Stage[SHADE]):
     def record(self, search: SHADE, outcome: Outcome) -> None:
         """A new best point goes to the descents at once, since evolution often stops far up a valley."""
         if outcome.best_value <= self.measured.best_value < math.inf:
-            point, step_size = search.population[0], self.starts.space.step_size
-            self.measured.iterate = Iterate(point, outcome.best_value, IterateState.DESCENDING, step_size)
+            self.hand_over(search.population[0], outcome.best_value)

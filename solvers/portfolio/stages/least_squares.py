@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...engine.restarts.base import Outcome
+from ...engine.job import Outcome
 from ...searches.base import Start, Stop
 from ...searches.local.gauss_newton.gauss_newton import GaussNewton
 from ..measurements import Iterate, IterateState
@@ -22,9 +22,10 @@ class _GaussNewtonStage(Stage[GaussNewton]):
         return self.starts.problem.has_residuals and self.measured.dimension <= _MAX_DIMENSION
 
     def search_from(self, start: Start, cutoff: float) -> GaussNewton:
-        space, best = self.starts.space, self.starts.incumbent
+        space, best = self.starts.space, self.starts.archive.best
         placed = space.to_caller(start.point[np.newaxis])
-        residuals = best.residuals if placed is not None and np.array_equal(placed[0], best.point) else None
+        is_at_best = placed is not None and np.array_equal(placed[0], best.asked)
+        residuals = best.evaluation.residuals if is_at_best else None
         return GaussNewton(start, residuals, space, self.factory.resolution.tol_fun, cutoff)
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...engine.restarts.base import Outcome
-from ...engine.restarts.populations import largest_popsize
+from ...engine.job import Outcome
 from ...numerics.sampling import random_direction
+from ...restarts.populations import largest_popsize
 from ...searches.base import Stop
 from ...searches.cma.noisy_cma import NoisyCMA
 from ...searches.cma.parameters import default_popsize
@@ -69,7 +69,7 @@ class RepeatBestPoint(Stage[RepeatProbe]):
         measured = self.measured
         if (
             measured.is_stochastic
-            or self.starts.problem.outliers.are_present  # then twins have shown that most values are exact
+            or self.starts.archive.outliers.are_present  # then twins have shown that most values are exact
             or not measured.best_value < self._repeated_value
             or measured.best_point is None
         ):

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ...engine.restarts.base import Outcome
-from ...engine.restarts.populations import largest_popsize
+from ...engine.job import Outcome
+from ...restarts.populations import largest_popsize
 from ...searches.base import Search, Start
 from ...searches.cma.parameters import default_popsize
 from ...searches.cma.surrogate_cma import SurrogateCMA
 from ...searches.local.sampled_start import SampledStart
+from ..measurements import LocalSolution
 from ..stage import Stage
 from .noise import record_noisy_run
 
@@ -28,6 +29,7 @@ _SHORT_STEPS = -2.75, -1.5  # the range of their logarithm to base 10, in step s
 _FIRST_POPULATION = 2.5  # times the default of CMA-ES
 _FIRST_GROWTH, _GROWTH = 3, 2  # of the population, after the first run and after each later one
 _FIRST_TURN, _TURN = 200, 100  # evaluations per variable
+_SHORT_TURN = 20  # with integers under constraints, where it seldom wins
 _TURN_SHARE = 0.1  # of all evaluations so far, if that is longer
 _STEP_SIZE = 0.6  # of sigma0
 _SPREAD = 0.6  # later runs start this share of the way from the first one's start to a random point
@@ -70,7 +72,7 @@ class GlobalCMA(Stage[SurrogateCMA]):
     """CMA-ES with a population that grows from run to run, as in IPOP.
 
     A wide distribution wastes its samples near a bound, so these runs keep to the middle. The first starts at
-    x0, moved up to two step sizes towards the centre.
+    x0, moved up to two step sizes towards the centre. Under constraints they minimise the merit function.
     """
 
     reports_stop = True
@@ -80,7 +82,11 @@ class GlobalCMA(Stage[SurrogateCMA]):
         return True
 
     def make_search(self) -> SurrogateCMA:
-        start, space = self.starts.draw(), self.starts.space
+        start, space, merit = self.starts.draw(), self.starts.space, self.starts.problem.merit
+        if self.measured.multipliers.size and merit.is_calibrated:  # SQP has found those of the best point
+            merit.reset(self.measured.multipliers)
+        else:
+            merit.update()
         reach = 2 * space.step_size
         point = np.clip((space.low + space.high) / 2, space.start - reach, space.start + reach)
         if self.ended_searches:
@@ -91,6 +97,8 @@ class GlobalCMA(Stage[SurrogateCMA]):
         return self.factory.cma(start, popsize, self.factory.cutoff)
 
     def turn_length(self) -> float:
+        if features := self.measured.features:
+            return _SHORT_TURN * self.measured.dimension if len(features) > 1 else math.inf
         # Under noise, the first run's result sets the cut-off and starts `LargerPopulation`.
         if self.measured.is_stochastic and not self.measured.best_noisy_run:
             return math.inf
@@ -104,5 +112,7 @@ class GlobalCMA(Stage[SurrogateCMA]):
 
     def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
         record_noisy_run(self.measured, search, outcome)
+        if (point := self.starts.problem.merit.best_point) is not None and self.measured.features:
+            self.measured.local_solution = LocalSolution(point)
         if outcome.best_value < math.inf:
             self._growth *= _FIRST_GROWTH if self.ended_searches == 1 else _GROWTH

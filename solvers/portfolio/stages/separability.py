@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...engine.restarts.base import Outcome
+from ...engine.job import Outcome
 from ...searches.local.brent_step import BrentSTEP
 from ...searches.local.line_scans import LineScans
 from ...searches.local.trust_region import TrustRegion
 from ...searches.probes.ridge_probe import RidgeProbe
 from ...searches.probes.separability_probe import SeparabilityProbe
-from ..measurements import Iterate, IterateState
+from ..measurements import IterateState
 from ..stage import Stage
 from .descents import MAX_TRUST_REGION_DIMENSION
 
@@ -71,8 +71,7 @@ class AxisSearch(Stage[BrentSTEP]):
 
     def record(self, search: BrentSTEP, outcome: Outcome) -> None:
         """A descent follows, because the optimum may lie outside the start region that was searched."""
-        step_size = self.starts.space.step_size
-        self.measured.iterate = Iterate(search.point, search.value, IterateState.DESCENDING, step_size)
+        self.hand_over(search.point, search.value)
 
 
 class RidgeTest(Stage[RidgeProbe]):
@@ -118,9 +117,9 @@ class RidgeSearch(Stage[LineScans]):
         )
 
     def record(self, search: LineScans, outcome: Outcome) -> None:
-        measured, step_size = self.measured, self.starts.space.step_size
+        measured = self.measured
         if measured.previous_best_value - search.value > _LEAST_GAIN * measured.decrease:
-            measured.iterate = Iterate(search.point, search.value, IterateState.DESCENDING, step_size)
+            self.hand_over(search.point, search.value)
         else:
             self._failures = (self._failures + 1) % _MOST_FAILURES
             if not self._failures:  # the directions may have been too imprecise

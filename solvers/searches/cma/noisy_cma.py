@@ -28,6 +28,7 @@ class NoisyCMA(SurrogateCMA):
     grown as the steps shrank, they are made longer again.
     """
 
+    needs_new_calls = True
     least_uncertainty = 1.0
     _trusted_agreement = 0.8  # noise keeps even a true model from ranking better
     uncertainty, _pairs = 0.0, 0

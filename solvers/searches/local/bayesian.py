@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from ...numerics.arrays import Array
 from ...numerics.gaussian_process import GaussianProcess
-from ...problem.known import OtherPoints
+from ...problem.evaluation import Sample
 from ...problem.space import Space
 from ..base import AsynchronousSearch, Start, Stop
 
@@ -35,7 +35,7 @@ class BayesianSearch(AsynchronousSearch):
     Its model sees `Space.folded` points, on which the bounds are plain limits. It also takes in `others`.
     """
 
-    def __init__(self, start: Start, value: float, space: Space, others: OtherPoints, budget: int) -> None:
+    def __init__(self, start: Start, value: float, space: Space, others: list[Sample], budget: int) -> None:
         self._space, self._rng, self._step_size = space, start.rng, start.step_size
         self._others, self._others_taken = others, 0
         self._left, self._radius = budget, _FIRST_RADIUS * start.step_size
@@ -68,10 +68,14 @@ class BayesianSearch(AsynchronousSearch):
         self._left -= 1
         return Stop.FINISHED if self._left <= 0 or self._confirmations >= _CONFIRMATIONS else 0
 
+    def spare_point(self) -> Array | None:
+        """Each pending point makes the next one slower to choose, so it has no more than it will wait for."""
+        return super().spare_point() if len(self._pending) < self._left else None
+
     def _propose(self) -> Array:
-        for point, value in self._others.evaluations[self._others_taken :]:
-            self._add(self._space.folded(self._space.to_search(point)), value)
-        self._others_taken = len(self._others.evaluations)
+        for sample in self._others[self._others_taken :]:
+            self._add(self._space.folded(self._space.to_search(sample.point)), sample.feasible_value)
+        self._others_taken = len(self._others)
 
         with np.errstate(all="ignore"):
             folded = self._choose().clip(*self._space.limits)

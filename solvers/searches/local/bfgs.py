@@ -13,8 +13,7 @@ from scipy.linalg import lapack
 
 from ...numerics.arrays import Array
 from ...numerics.noise import Resolution
-from ...problem.outliers import TwinTest
-from ..base import Search, Start, Stop
+from ..base import Search, Start, Stop, Suspicion
 from .batch_trials import BatchTrials
 from .bfgs_kernels import place_differences, place_trial, read_slopes, steepest_descent, update_basis
 from .line_search import LineSearch
@@ -54,7 +53,6 @@ _DIVERGED = 1e20  # times the longest first move
 # An outlier is suspected if:
 _FIRST_WILD = 30.0  # a first slope exceeds this many times |f| per step size
 _WILD = 1e3  # the norm of later slopes exceeds this many times the root of the last gain
-_FAR_FROM_TWIN = 100.0  # a difference must be this many times longer than a twin's move, or both change f
 
 
 class Trial(NamedTuple):
@@ -76,7 +74,7 @@ class BFGS(Search):
     With a batch size above 1, each line search tries several steps at once.
     """
 
-    _can_batch_trials = _may_test_twins = True
+    _can_batch_trials = _may_suspect = True
 
     def __init__(
         self,
@@ -116,8 +114,7 @@ class BFGS(Search):
         # A function that rounds its values often rounds x as much, which matters more near f = 0.
         self._least_relative_move = min(_ROUNDING_OF_X * resolution.noise.relative, _COARSEST_X)
         self._has_curvature = self._is_central = False
-        self._twin_test: tuple[TwinTest, Array] | None = None  # with the differences that wait for it
-        self._may_test_twins &= not resolution.noise.is_rough_at(self.value)
+        self._may_suspect &= not resolution.noise.is_rough_at(self.value)
         # The square root of the noise balances a difference's noise error against its truncation error.
         self._first_offset = min(
             max(_FIRST_DIFFERENCE, _FIRST_NOISE * math.sqrt(resolution.noise.relative)), _LONGEST_DIFFERENCE
@@ -201,35 +198,22 @@ class BFGS(Search):
         place_differences(point, self.basis, offset, self._least_relative_move, self._offsets, points)
         return points
 
-    def _offer_twins(self, values: Array) -> int:
-        """Once in a run, wild differences are tested for an outlier, at the centre or at the wildest."""
-        self._may_test_twins, row = False, int(np.abs(values - self.value).argmax())
+    def _suspect(self, values: Array) -> int:
+        """Wild differences come from an outlier at the centre or at the wildest, or from a kink."""
+        row = int(np.abs(values - self.value).argmax())
+        if self.evaluated is not None:  # they will be told again
+            del self.evaluated[-len(values) :]
         points, suspects = np.array([self.point, self.points[row]]), [self.value, values.item(row)]
-        test = TwinTest(points, suspects, self._longest_move, abs(values.item(row) - self.value) / 2)
-        if math.dist(*points) < _FAR_FROM_TWIN * math.dist(test.twins[0], self.point):
-            return self._on_differences(values)
-        self._twin_test, self.points = (test, values), test.twins
-        return 0
-
-    def _on_twins(self, test: TwinTest, differences: Array, values: Array) -> int:
-        """An outlier among the differences spoils nothing else, so the search may be resumed."""
-        self._twin_test, self.outlier_size = None, test.outlier_size(values)
-        if not self.outlier_size:
-            return self._on_differences(differences)
-        is_at_centre = abs(values.item(0) - self.value) > self.outlier_size / 2
-        self.points = self._differences_at(self.point)
-        return Stop.STALLED if is_at_centre or not self.gains else Stop.FINISHED
+        return self.suspect(Suspicion(points, suspects, abs(suspects[1] - self.value) / 2, used=1))
 
     def _on_differences(self, values: Array) -> int:
-        if self._twin_test:
-            return self._on_twins(*self._twin_test, values)
         if not self.gains:
             return self._on_first_differences(values)
         slopes = self._slopes(values, self.value)
-        if self._may_test_twins:
+        if self._may_suspect and not self.suspicion:
             wild_norm = _WILD * math.sqrt(self.gains[-1] + self._least_gain())
             if wild_norm < math.hypot(*slopes.tolist()) < math.inf:
-                return self._offer_twins(values)
+                return self._suspect(values)
         return self._on_gradient(slopes)
 
     def _on_first_differences(self, values: Array) -> int:
@@ -239,8 +223,9 @@ class BFGS(Search):
             self._first_offset = min(_WIDENING * self._first_offset, _LONGEST_DIFFERENCE)
             self.points = self._differences_at(self.point)
             return 0
-        if self._may_test_twins and _FIRST_WILD * self._first_offset * abs(self.value) < largest < math.inf:
-            return self._offer_twins(values)
+        is_wild = _FIRST_WILD * self._first_offset * abs(self.value) < largest < math.inf
+        if is_wild and self._may_suspect and not self.suspicion:
+            return self._suspect(values)
         # Scale the basis by about 1/√f, as later updates will. The gradient's square then can't overflow.
         unit = math.ldexp(1.0, math.frexp(largest / self._first_offset)[1] // 2)
         self.basis, self._offsets = self.basis / unit, self._offsets * unit

@@ -25,7 +25,7 @@ class LimitedMemoryBFGS(BFGS):
     _inverse_curvature = 1.0  # along the last step
     _is_stuck = False
     _can_batch_trials = False  # a gradient takes so many batches that the line search hardly counts
-    _may_test_twins = False  # it doesn't keep the points of its differences
+    _may_suspect = False  # it doesn't keep the points of its differences
 
     def _first_basis(self, start: Start) -> Array:
         self._pairs = deque[tuple[Array, Array, float]](

@@ -28,6 +28,6 @@ class SampledStart(Search):
                 self._start._replace(point=self.points[best].copy()), values[best]
             )
         elif stop := self._search.tell_list(values):
-            self.outlier_size = self._search.outlier_size
+            self.suspicion = self._search.suspicion
         self.points = self._search.points
         return stop

@@ -10,8 +10,7 @@ import numpy as np
 
 from ...numerics.arrays import EPSILON, Array
 from ...numerics.noise import NoiseEstimate
-from ...problem.outliers import TwinTest
-from ..base import Search, Stop
+from ..base import Search, Stop, Suspicion
 
 # The points are spaced unevenly along the line. With even spacing, a rounded function could look straight.
 _POSITIONS = np.array([0.0, 1.0, -1.6180, 2.3028, -0.7321, 0.4142, -2.2361, 1.7549, -1.2247, 2.6458])
@@ -36,8 +35,7 @@ class Effort(Enum):
 class NoiseProbe(Search):
     """The points begin `spacing` apart. While their values are equal they spread out, up to `widest`.
 
-    The result is `estimate`. A wild value is left out if its twin doesn't share it, and sets
-    `outlier_size`. Differences below `negligible` are never taken for outliers.
+    The result is `estimate`. It suspects a wild value, unless that is wrong by less than `negligible`.
     """
 
     def __init__(
@@ -51,7 +49,6 @@ class NoiseProbe(Search):
         negligible: float = 0.0,
     ) -> None:
         self._negligible = negligible
-        self._twin_test: TwinTest | None = None  # of the wildest value, while its twin is evaluated
         self.estimate = NoiseEstimate(value, 0.0)
         self._point, self._value, self._direction = point, value, direction
         self._spacing = max(spacing, 10 * EPSILON * float(np.abs(point / direction).max()))
@@ -78,22 +75,13 @@ class NoiseProbe(Search):
             self._tries_tiny_step = False
             is_precise = 0 < abs(float(values[0]) - self._value) <= _PRECISE * abs(self._value)
             return Stop.FINISHED if is_precise else self._offer(3)
-        test, self._twin_test = self._twin_test, None
-        if not test:
-            self._values += values.tolist()
+        if not self.suspicion and (suspicion := self._wildest([*self._values, *values.tolist()])):
+            return self.suspect(suspicion)
+        self._values += values.tolist()
         with np.errstate(all="ignore"):
             rises = np.array(self._values) - self._value
             jump = max(_JUMP * abs(self._value), _JUMP**2 * float(np.abs(rises[1:]).min()))
             is_valid = np.isfinite(rises) & (rises <= jump)
-            deviations, limit = self._deviations()
-        wildest = int(deviations.argmax())
-        if test and (size := test.outlier_size(values)):
-            self.outlier_size, is_valid = size, np.isfinite(rises) & (deviations <= limit)
-        elif not test and deviations[wildest] > limit:
-            point = self._point + self._spacing * _POSITIONS[wildest] * self._direction
-            test = TwinTest(point[np.newaxis], [self._values[wildest]], np.abs(self._direction), limit)
-            self._twin_test, self.points = test, test.twins
-            return 0
         if is_valid.sum() < 3:
             return Stop.FINISHED
         if rises[is_valid].any():
@@ -103,14 +91,17 @@ class NoiseProbe(Search):
         self._has_widened = True
         return self._begin_again(min(_WIDENING * self._spacing, self._widest), 3)
 
-    def _deviations(self) -> tuple[Array, float]:
-        """Each value's distance from their median, and the distance beyond which it is wild."""
-        middle = len(self._values) // 2
-        median = sorted(self._values)[middle]
-        deviations = np.abs(np.array(self._values) - median)
-        deviations[~np.isfinite(deviations)] = 0.0
-        usual = sorted(deviations.tolist())[middle]
-        return deviations, max(_WILD * usual, _LEAST_OUTLIER * abs(median), self._negligible)
+    def _wildest(self, values: list[float]) -> Suspicion | None:
+        """The value that is furthest from their median, if that is far more than most are."""
+        middle = len(values) // 2
+        median = sorted(values)[middle]
+        deviations = [abs(value - median) if math.isfinite(value - median) else 0.0 for value in values]
+        limit = max(_WILD * sorted(deviations)[middle], _LEAST_OUTLIER * abs(median), self._negligible)
+        if not max(deviations) > limit:
+            return None
+        row = deviations.index(max(deviations))
+        point = self._point + self._spacing * _POSITIONS[row] * self._direction
+        return Suspicion(point[np.newaxis], [values[row]], limit, used=row < len(self._values))
 
     def _on_rises(self, positions: Array, rises: Array) -> int:
         span, is_quick = float(np.abs(rises).max()), self._effort is Effort.QUICK

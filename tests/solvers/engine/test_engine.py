@@ -1,25 +1,26 @@
 """The engine's rules: points may be pending, come back in any order, and carry residuals."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from objectives import Recorder, rastrigin, sphere
 
 from coco_acid.solvers import minimize, solver_names
-from coco_acid.solvers.api.build import build_engine
+from coco_acid.solvers.api.build import build_optimisation
 from coco_acid.solvers.api.settings import Settings
-from coco_acid.solvers.engine.engine import Engine
-from coco_acid.solvers.engine.restarts.base import StartSampler
-from coco_acid.solvers.engine.restarts.independent import IndependentRestarts
+from coco_acid.solvers.optimisation import Optimisation
 from coco_acid.solvers.problem.evaluation import Evaluation
 from coco_acid.solvers.problem.problem import Problem
 from coco_acid.solvers.problem.space import Space
+from coco_acid.solvers.restarts.independent import IndependentRestarts
 from coco_acid.solvers.searches.base import SampleSearch
 from coco_acid.solvers.searches.options import Options
 
 
 def engine_for(method, integrality=None):
     settings = Settings.checked(method, [3, -2, 1], None, [(-5, 5)] * 3, None, integrality)
-    return build_engine(settings, np.random.default_rng(1))
+    return build_optimisation(settings, np.random.default_rng(1)).engine
 
 
 def evaluated(points, function=rastrigin):
@@ -46,14 +47,14 @@ def test_there_are_new_points_while_others_are_pending(method, integrality):
         engine.tell(evaluated([pending.pop(rng.integers(4))], sphere))
         pending.extend(engine.ask(1))
         assert len(pending) == len(engine.pending) == 4
-    assert engine.best.value < 1e-8
+    assert engine.archive.best.value < 1e-8
 
 
 def test_an_evaluation_that_nobody_asked_for_counts_for_the_result():
     engine = engine_for("acid")
     engine.ask()
     engine.tell(evaluated([np.zeros(3)], sphere))
-    assert (engine.best.value, engine.evaluations, len(engine.pending)) == (0, 1, 1)
+    assert (engine.archive.best.value, engine.evaluations, len(engine.pending)) == (0, 1, 1)
 
 
 class SecantMethod(SampleSearch):
@@ -71,11 +72,11 @@ class SecantMethod(SampleSearch):
 
 
 def test_residuals_reach_the_search():
-    starts = StartSampler.of(Problem(Space(np.array([5.0]))), np.random.default_rng(0))
-    engine = Engine(IndependentRestarts(SecantMethod, Options(), starts))
+    strategy, problem = partial(IndependentRestarts, SecantMethod, Options()), Problem(Space(np.array([5.0])))
+    engine = Optimisation.as_published(strategy, problem, np.random.default_rng(0)).engine
     for _ in range(2):
         engine.tell([Evaluation(x, sphere(2 * x - 3), residuals=2 * x - 3) for x in engine.ask()])
-    assert engine.best.point == [1.5]
+    assert engine.archive.best.point == [1.5]
 
 
 @pytest.mark.parametrize("bounds", [None, [(-5, 5)] * 2])

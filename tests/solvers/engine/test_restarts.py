@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from coco_acid.solvers.engine.restarts.base import Outcome
-from coco_acid.solvers.engine.restarts.populations import BIPOP, IPOP
+from coco_acid.solvers.engine.job import Outcome
+from coco_acid.solvers.restarts.populations import BIPOP, IPOP
 from coco_acid.solvers.searches.base import Start, Stop
 from coco_acid.solvers.searches.cma.cmaes import CMAES
 from coco_acid.solvers.searches.cma.kl_history import (

@@ -10,7 +10,7 @@ def turns(value_of):
     for turn in range(200):
         category = shares.choose([Category.GLOBAL, Category.EVOLUTION])
         shares.charge(category, 500, value_of(category, turn), ends_run=True)
-        measured.add_search(500, value_of(category, turn), None)
+        measured.add_search(500, value_of(category, turn), None, None)
         taken[category] += 1
     return taken
 

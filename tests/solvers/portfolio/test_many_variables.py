@@ -9,10 +9,10 @@ from objectives import drive, rotated_ellipsoid, sphere
 from searching import run
 
 from coco_acid.solvers import create, minimize
-from coco_acid.solvers.engine.optimality.axis_newton_test import AxisNewtonTest
-from coco_acid.solvers.engine.optimality.check_result import Optimality
-from coco_acid.solvers.engine.optimality.newton_test import Geometry, NewtonTest
 from coco_acid.solvers.numerics.noise import NoiseEstimate
+from coco_acid.solvers.optimality.axis_newton_test import AxisNewtonTest
+from coco_acid.solvers.optimality.check_result import Optimality
+from coco_acid.solvers.optimality.newton_test import Geometry, NewtonTest
 
 NOISE = np.random.default_rng(0)
 

@@ -55,12 +55,12 @@ def test_ask_gives_no_points_once_the_grid_is_exhausted():
 
 
 def test_the_cache_is_bounded(monkeypatch):
-    monkeypatch.setattr("coco_acid.solvers.engine.cache._MAX_BYTES", 30_000)
+    monkeypatch.setattr("coco_acid.solvers.engine.archive._CACHE_BYTES", 30_000)
     optimizer = create("ipop", [0, 0], bounds=[(-20, 20)] * 2, integrality=True, seed=1)
     while optimizer.result.nfev < 3000:
         points = optimizer.ask()
         optimizer.tell(points, map(sphere, points))
-    assert 50 < len(optimizer._engine._cache) < 130
+    assert 50 < optimizer._optimisation.engine.archive.cache_size < 130
 
 
 def test_constraints_that_leave_one_point_end_the_search():

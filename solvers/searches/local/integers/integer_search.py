@@ -9,12 +9,14 @@ import numpy as np
 
 from ....numerics.arrays import Array
 from ....problem.evaluation import Sample
+from ....problem.integer_moves import single_moves
 from ....problem.problem import Problem
 from ...base import SampleSearch, Stop
 from ..sqp.sqp import SQP
 from .lattice_model import MAX_MODEL_INTEGERS, LatticeModel
 
 _MOST_NEIGHBOURS = 450  # of the compound moves. This is enough for all pairs of 15 integers
+_MOST_FLOATS = 250_000  # in a step. With many integers, their neighbours take several steps
 _MOST_REFITS = 30
 _REFIT_GAIN = 1e-12  # a smaller relative gain is only rounding
 _PATH_SHARES = 1, 1 / 2, 1 / 4, 1 / 8  # how far along the model's descent points are evaluated
@@ -54,7 +56,7 @@ class IntegerSearch(SampleSearch):
         self.is_level = True  # no neighbour has had another value
         self._problem, self._domain, self._step_sizes = problem, problem.domain, step_sizes
         self._rng, self._is_thorough = rng, is_thorough
-        self._singles = self._domain.lattice.single_moves
+        self._singles, self._next_single = 2 * int(self._domain.integers.sum()), 0  # a count, and a number
         self._refits = {} if refits is None else refits
         self._centre: Sample
         self._phase: Phase = self._on_start
@@ -87,7 +89,7 @@ class IntegerSearch(SampleSearch):
         Its neighbours would otherwise be ranked by values that say little about their integers.
         """
         self._centre = samples[0]
-        if not (self._domain.lattice.is_constrained and self._domain.continuous.any()):
+        if not (self._domain.has_constrained_integers and self._domain.continuous.any()):
             return self._offer_singles()
         return self._refit(samples[0].point, math.inf, self._after_first_refit)
 
@@ -99,7 +101,20 @@ class IntegerSearch(SampleSearch):
     def _offer_singles(self) -> int:
         self._moves_to_best()
         self._neighbours: list[Sample] = []
-        return self._offer(self._centre.point + self._singles, self._on_singles)
+        self._singles_left = self._singles
+        return self._offer_more_singles()
+
+    def _offer_more_singles(self) -> int:
+        """They take turns, so that after a gain the other integers come first."""
+        self.points, self._phase = self.points[:0], self._on_singles
+        while self._singles_left and not len(self.points):
+            count = min(self._singles_left, max(2, _MOST_FLOATS // self._centre.point.size))
+            numbers = (self._next_single + np.arange(count)) % self._singles
+            self._next_single, self._singles_left = numbers[-1] + 1, self._singles_left - count
+            self.points = self._domain.completed(
+                self._centre.point + single_moves(self._domain.integers, numbers)
+            )
+        return 0 if len(self.points) else self._on_singles([])
 
     def _add_neighbours(self, samples: list[Sample]) -> None:
         self._neighbours += samples
@@ -107,12 +122,15 @@ class IntegerSearch(SampleSearch):
 
     def _on_singles(self, samples: list[Sample]) -> int:
         self._add_neighbours(samples)
-        if not self._domain.lattice.is_constrained and (gaining := self._gaining_moves()):
+        if not self._domain.has_constrained_integers and (gaining := self._gaining_moves()):
             return self._offer_leaps(gaining)
+        if self._singles_left:
+            self._neighbours = sorted(self._neighbours, key=lambda one: one.rank)[:_MOST_NEIGHBOURS]
+            return self._offer_more_singles()
         if not self._is_thorough:
             return Stop.TOL_X
-        lattice = self._domain.lattice
-        moves = lattice.compound_moves[lattice.allows(self._centre.point + lattice.compound_moves)]
+        moves = self._domain.lattice.compound_moves(self._rng)
+        moves = moves[self._domain.lattice.allows(self._centre.point + moves)]
         if len(moves) > _MOST_NEIGHBOURS:  # take the shortest, and choose at random among equally long ones
             lengths = np.abs(moves).sum(axis=1) + self._rng.random(len(moves))
             moves = moves[lengths.argsort()[:_MOST_NEIGHBOURS]]
@@ -149,14 +167,16 @@ class IntegerSearch(SampleSearch):
         assert self.best
         usable = [one for one in self._neighbours if math.isfinite(one.value - centre.value)]
         rises = np.array([one.value - centre.value for one in usable])
-        if not (lattice.is_constrained and rises.any() and integers.sum() <= MAX_MODEL_INTEGERS):
-            return self._singles[:0]
+        if not (
+            self._domain.has_constrained_integers and rises.any() and integers.sum() <= MAX_MODEL_INTEGERS
+        ):
+            return self.points[:0]
         model = LatticeModel(
             centre.point, np.array([one.point for one in usable]) - centre.point, rises, integers
         )
-        path = model.descend(self.best.point, np.vstack([self._singles, lattice.compound_moves]), lattice)
+        path = model.descend(self.best.point, lattice.all_moves, lattice)
         places = sorted({math.ceil(share * len(path)) - 1 for share in _PATH_SHARES}, reverse=True)
-        return np.array([path[place] for place in places]) if path else self._singles[:0]
+        return np.array([path[place] for place in places]) if path else self.points[:0]
 
     def _on_model_minima(self, samples: list[Sample]) -> int:
         if not self._moves_to_best():
@@ -194,7 +214,7 @@ class IntegerSearch(SampleSearch):
         if not self._domain.continuous.any():
             return Stop.TOL_X
         points = [one.point for one in sorted(self._neighbours, key=lambda one: one.value)]
-        if not self._problem.has_constraints:
+        if not self._problem.constraints.are_binding:
             points = [point for point in points if np.abs(point - self._centre.point).sum() == 1]
         self._waiting = points[:_MOST_REFITS]
         return self._offer_refit()
@@ -216,6 +236,8 @@ class IntegerSearch(SampleSearch):
         if not (stop := sqp.tell_samples(samples)):
             self.points = sqp.points
             return 0
+        if stop == Stop.SUSPICION and sqp.suspicion:
+            return self.suspect(sqp.suspicion)
         assert sqp.best
         refit = Refit(sqp.best.point, cutoff if stop == Stop.CUT_OFF else math.inf)
         self._refits[refit.point[self._domain.integers].tobytes()] = refit

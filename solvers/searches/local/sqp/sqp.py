@@ -8,7 +8,7 @@ from ....numerics.arrays import Array
 from ....numerics.sampling import random_direction
 from ....problem.evaluation import Sample
 from ....problem.problem import Problem
-from ...base import SampleSearch, Stop
+from ...base import SampleSearch, Stop, Suspicion
 from .hessian import Hessian
 from .line_search import PenaltyLineSearch, plan_step
 from .linearisation import Linearisation
@@ -25,6 +25,7 @@ _MAX_IDLE = 5  # iterations without a gain
 _CUTOFF_MARGIN = 10.0  # a run is assumed to gain at most this many times its recent gain
 _RESCALING = 0.5  # decades. Once a variable with `log_scale` has moved so far, its scale is taken anew
 _DIVERGED = 1e20  # step sizes
+_WILD = 1e3  # a slope is suspect at this many times the first one or, until then, |f| per step size
 
 
 class SQP(SampleSearch):
@@ -96,6 +97,8 @@ class SQP(SampleSearch):
 
     def _on_differences(self, samples: list[Sample]) -> int:
         model, had_unit = self.model, bool(self.model.unit)
+        if not self.suspicion and (suspicion := self._wildest(samples)):
+            return self.suspect(suspicion)
         secant, self._secant = self._secant, None
         if not model.measure(samples, self._hessian):
             return self._offer_differences()
@@ -107,6 +110,17 @@ class SQP(SampleSearch):
             move, multipliers, before = secant
             self._hessian.update(move, model.gradient + multipliers @ model.jacobian - before)
         return self._jump() if model.has_flat_violation and self._jumps < _MAX_JUMPS else self._plan_step()
+
+    def _wildest(self, samples: list[Sample]) -> Suspicion | None:
+        """A wild difference comes from an outlier at one of its ends, or from a jump."""
+        centre = self.model.centre
+        wildest = max(samples, key=lambda one: abs(one.value - centre.value) if one.value < math.inf else 0.0)
+        change, length = abs(wildest.value - centre.value), float(np.linalg.norm(self.model.step_to(wildest)))
+        if not _WILD * length * (self.model.unit or abs(centre.value)) < change < math.inf:
+            return None
+        return Suspicion(
+            np.array([centre.point, wildest.point]), [centre.value, wildest.value], change / 2, used=1
+        )
 
     def _jump(self) -> int:
         """Begin again at a random point nearby. A violation may be stationary here, as x·x is at zero."""

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from objectives import rotated_ellipsoid, sphere
 from scipy import optimize
 from searching import EXACT, run, start_at
@@ -42,7 +41,8 @@ def test_it_reports_a_wild_difference_and_goes_on_with_what_it_has_learned():
         search.iteration_limit = 5
         run(search, function)
     wild_point = disturbed.points[2].copy()
-    stop, _ = run(disturbed, lambda x: function(x) + 1e6 * (x == wild_point).all())
-    assert (stop, disturbed.outlier_size) == (Stop.FINISHED, pytest.approx(1e6))
+    values = [function(x) + 1e6 * (x == wild_point).all() for x in disturbed.points]
+    assert disturbed.tell(np.array(values)) == Stop.SUSPICION
+    assert disturbed.suspicion.points[-1].tolist() == wild_point.tolist()
     assert run(disturbed, function) == run(clean, function)
     assert disturbed.value == clean.value

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import optimize
+from searching import run
 
 from coco_acid.solvers import minimize
 from coco_acid.solvers.numerics.noise import NoiseEstimate, NoiseModel
@@ -14,11 +15,9 @@ ROUNDED = 12**-0.5  # the deviation of an error that is uniform within one unit
 
 def estimate(function, seed, effort):
     direction = random_direction(np.random.default_rng(seed), 3)
-    probe, calls = NoiseProbe(POINT, function(POINT), direction, 1e-7, 0.1, effort), 0
-    while True:
-        calls += len(probe.points)
-        if probe.tell(np.array([function(x) for x in probe.points])):
-            return probe.estimate, calls
+    probe = NoiseProbe(POINT, function(POINT), direction, 1e-7, 0.1, effort)
+    _, calls = run(probe, function)
+    return probe.estimate, calls
 
 
 @pytest.mark.parametrize("effort", [Effort.QUICK, Effort.THOROUGH])
