@@ -33,13 +33,20 @@ BLURS = {
 
 
 def running_times(
-    solver: str, blur: str, residuals: Residuals, x0: Array, targets: Array, budget: int, seed: int
+    solver: str,
+    blur: str,
+    residuals: Residuals,
+    x0: Array,
+    targets: Array,
+    budget: int,
+    seed: int,
+    constraints: object = (),
 ) -> Array:
     """The solver sees the blurred residuals, and its progress is judged by the true sum of squares."""
 
     def solve(function: Residuals) -> None:
         if solver == "portfolio":
-            minimize(function, x0, residuals=True, seed=seed)
+            minimize(function, x0, residuals=True, seed=seed, constraints=constraints)
             return
         try:
             if solver == "DFO-LS":
@@ -59,14 +66,14 @@ def running_times(
     return stopwatch.running_times(solve, squares, targets, budget, seen, seed)[0]
 
 
-def score(solver: str, blur: str, problem: tuple[int, dict], seed: int) -> float:
+def score(solver: str, blur: str, problem: tuple[int, dict], seed: int, constraints: object = ()) -> float:
     index, details = problem
     x0, best = np.array(details["inputs"]["params"], float), details["solution"]["value"]
     residuals, unit = details["noise_free_fun"], x0.size + 1
     targets = best + local_score.TOLERANCES * (np.square(residuals(x0)).sum() - best)
     budget = local_score.GRADIENTS * unit
     return local_score.score(
-        running_times(solver, blur, residuals, x0, targets, budget, 100 * seed + index) / unit
+        running_times(solver, blur, residuals, x0, targets, budget, 100 * seed + index, constraints) / unit
     )
 
 

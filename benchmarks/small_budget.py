@@ -28,7 +28,7 @@ def bbob(instance: int) -> Iterator[Problem]:
         yield Problem(f"f{function}", problem, -side, side, problem.best_value())
 
 
-def score(solver: str, problem: Problem, seed: int) -> float:
+def score(solver: str, problem: Problem, seed: int, constraints: object = ()) -> float:
     rng, size = np.random.default_rng(seed), problem.low.size
     median = np.median([problem.function(x) for x in rng.uniform(problem.low, problem.high, (51, size))])
     bounds, values = optimize.Bounds(problem.low, problem.high), []
@@ -43,7 +43,7 @@ def score(solver: str, problem: Problem, seed: int) -> float:
         centre = (problem.low + problem.high) / 2
         optimize.minimize(function, centre, method=solver, bounds=bounds, options=options)
     elif solver == "portfolio":
-        minimize(function, bounds=bounds, max_evals=BUDGETS[-1] * size, seed=seed)
+        minimize(function, bounds=bounds, max_evals=BUDGETS[-1] * size, seed=seed, constraints=constraints)
     else:
         points = rng.uniform(problem.low, problem.high, (20 * size, size))
         known = points, [problem.function(x) for x in points]

@@ -4,7 +4,7 @@ Each evaluation is stored once, as a `Sample`. The archive keeps only the sample
 its memory is bounded:
 
 - `best` needs the latest records, which are the samples that were the best when they came.
-- `cached` and `latest` need the samples by their points. That is only under constraints or with integers.
+- `cached` needs the samples by their points. That is only under constraints or with integers.
 - `known` and `others` are the data for the first models.
 """
 
@@ -212,9 +212,8 @@ class Archive:
     def cache_size(self) -> int:
         return len(self._cache)
 
-    def latest(self, count: int) -> list[Sample]:
-        """The samples of the cache that were used last."""
-        return [sample for sample, _ in itertools.islice(reversed(self._cache.values()), count)]
+    def cached_samples(self) -> list[Sample]:
+        return [sample for sample, _ in self._cache.values()]
 
     @property
     def is_complete(self) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .arrays import Array
+from .linalg import solve_triangle
 
 # The logarithm of each hyperparameter has a normal prior, with this mean and deviation. Amplitudes are
 # relative to that of the Matérn kernel, and the median position and value are 1.
@@ -148,7 +149,7 @@ class GaussianProcess:
         """
         stretched = np.vstack([positions, pending]) @ self.stretch
         cross = self._covariance(stretched)[0]
-        whitened = lapack.dtrtrs(self._factor, cross.T, lower=1)[0]
+        whitened = solve_triangle(self._factor, cross.T)
         squares, (linear, full, diagonal, spherical) = (
             np.vecdot(stretched, stretched),
             self._variances[:_NOISE],

@@ -3,12 +3,19 @@
 import math
 
 import numpy as np
+from scipy.linalg import blas
 
 from .arrays import MAX_COORDINATE, Array, Indices
 from .jit import kernel, subroutine
 
 MAX_CONDITION = 1e14
 _BLOCK = 32  # values that are sorted by insertion before blocks are merged
+
+
+def solve_triangle(triangle: Array, columns: Array, is_lower: bool = True, transposes: bool = False) -> Array:
+    """OpenBLAS's `dtrtrs` starts threads even for tiny matrices, which is slow while workers are busy."""
+    solved: Array = blas.dtrsm(1.0, triangle, columns, lower=is_lower, trans_a=transposes)
+    return solved
 
 
 @subroutine

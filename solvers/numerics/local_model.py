@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from .arrays import Array
 from .jit import kernel, subroutine
-from .linalg import add_scaled, dot, largest_size
+from .linalg import add_scaled, dot, largest_size, solve_triangle
 
 # The prior variances of the terms:
 _SLOPE_VARIANCE = 1e5
@@ -58,7 +58,7 @@ class LocalModel:
 
     def least_known_slope(self) -> tuple[float, Array]:
         """The largest posterior variance of a directional derivative, and its direction."""
-        whitened = lapack.dtrtrs(self._factor, self._positions, lower=1)[0]
+        whitened = solve_triangle(self._factor, self._positions)
         known, directions, _ = lapack.dsyevd(whitened.T @ whitened)
         return _SLOPE_VARIANCE * (1 - _SLOPE_VARIANCE * float(known[0])), directions[:, 0]
 

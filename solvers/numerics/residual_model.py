@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .arrays import Array
+from .linalg import solve_triangle
 
 _JITTER = 1e-12  # keeps the covariance positive definite
 _REST = 0.1  # the variance of terms above the fourth order, which count as noise
@@ -59,7 +60,7 @@ class ResidualModel:
         if not fit.misfit < math.inf:
             raise np.linalg.LinAlgError
         self._best, self.length = fit, fit.length
-        self._weights = lapack.dtrtrs(fit.factor, fit.errors, lower=1, trans=1)[0]
+        self._weights = solve_triangle(fit.factor, fit.errors, transposes=True)
         self._amplitude = float(np.vdot(fit.errors, fit.errors)) / max(1, count - dimension - 1)
         self.noise = math.sqrt(self._amplitude * fit.noises[0])
         smoothed = self._centre + shifts - fit.noises[:, np.newaxis] * self._weights
@@ -84,16 +85,16 @@ class ResidualModel:
         rest = _REST * overlaps.diagonal() ** 2 * scaled.diagonal() ** 3
         covariance.flat[:: count + 1] += _JITTER * covariance.diagonal() + rest + noises
         factor, failed = lapack.dpotrf(covariance, lower=1)
-        whitened = lapack.dtrtrs(factor, np.hstack([self._linear_terms, self._shifts]), lower=1)[0]
+        whitened = solve_triangle(factor, np.hstack([self._linear_terms, self._shifts]))
         reflectors, scales, _, _ = lapack.dgeqrf(whitened[:, :terms])
         basis, triangle = lapack.dorgqr(reflectors, scales)[0], reflectors[:terms]
         explained = basis.T @ whitened[:, terms:]
-        coefficients, is_singular = lapack.dtrtrs(triangle, explained)
+        coefficients = solve_triangle(triangle, explained, is_lower=False)
         errors = whitened[:, terms:] - basis @ explained
         misfit = (count - terms) * math.log(np.vdot(errors, errors) + 1e-300) + 2 * float(
             np.log(factor.diagonal()).sum() + np.log(np.abs(triangle.diagonal())).sum()
         )
-        misfit = misfit if math.isfinite(misfit) and not (failed or is_singular) else math.inf
+        misfit = misfit if math.isfinite(misfit) and not failed else math.inf
         return _Fit(misfit, length, noises, factor, triangle, coefficients, errors)
 
     @property

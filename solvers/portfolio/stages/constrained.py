@@ -5,12 +5,14 @@ until neither changes.
 """
 
 import math
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from ...engine.job import Outcome
 from ...numerics.arrays import Array
+from ...problem.evaluation import Sample
 from ...searches.base import CONVERGED, SampleSearch, Stop
 from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.local.sqp.sqp import SQP
@@ -23,16 +25,17 @@ SomeSampleSearch = TypeVar("SomeSampleSearch", bound=SampleSearch)
 _NEAR_BEST_SHARE = 0.7  # this share of the local runs begins near the best point, and the others anywhere
 _HOP_LENGTHS = 0.05, 0.6  # the range of their distance from it on each axis, in step sizes
 _SMOOTHED_SHARE = 0.8  # this share of them first follows the trend beneath any ripples
+_FIRST_STEP = 8  # evaluations, besides its d differences
 _SMOOTHING = 0.7  # see `Linearisation`
 
 
 class _LocalStage(Stage[SomeSampleSearch]):
     """A stage that runs SQP or an integer search. Their points are in the caller's variables."""
 
-    def sqp(self, point: Array, smoothing: float = 0.0) -> SQP:
+    def sqp(self, point: Array, smoothing: float = 0.0, earlier: Sequence[Sample] = ()) -> SQP:
         starts, factory = self.starts, self.factory
         steps, tol_fun = starts.space.all_step_sizes, factory.resolution.tol_fun
-        return SQP(point, steps, starts.problem, starts.rng, tol_fun, factory.cutoff, smoothing)
+        return SQP(point, steps, starts.problem, starts.rng, tol_fun, factory.cutoff, smoothing, earlier)
 
     def integer_search(self, point: Array) -> IntegerSearch:
         starts, measured = self.starts, self.measured
@@ -72,15 +75,20 @@ class _LocalStage(Stage[SomeSampleSearch]):
 
 
 class FirstLocalRun(_LocalStage[SampleSearch]):
-    """Starts at x0."""
+    """Starts at x0 or, if the constraints have only now begun to bind, at the best point."""
 
     def is_due(self) -> bool:
         return bool(self.measured.features) and not self.ended_searches
 
     def make_search(self) -> SampleSearch:
-        first = self.measured.first_point
-        point = self.to_caller(self.starts.draw().point) if first is None else first
-        return self.integer_search(point) if self.starts.problem.has_integers else self.sqp(point)
+        starts, first = self.starts, self.measured.first_point
+        point = self.to_caller(starts.draw().point) if first is None else first
+        if starts.problem.has_integers:
+            return self.integer_search(point)
+        # If the very first line search has met them, SQP makes that step again, by the same differences.
+        if 0 < starts.archive.cache_size <= _FIRST_STEP + point.size:
+            return self.sqp(starts.space.x0, earlier=starts.problem.as_asked(starts.archive.cached_samples()))
+        return self.sqp(point)
 
 
 class BasinHopping(_LocalStage[SampleSearch]):

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ...numerics.arrays import Array
-from ...numerics.linalg import ranking
+from ...numerics.linalg import ranking, solve_triangle
 from ..base import AsynchronousSearch
 from .cmaes import CMAES
 from .surrogate_cma import SurrogateCMA
@@ -71,7 +70,7 @@ class AsynchronousCMA(SurrogateCMA, AsynchronousSearch):
         strategy = self.strategy
         steps = (np.array([point for point, _ in self._results]) - strategy.mean) / strategy.step_size
         with np.errstate(all="ignore"):
-            normals = lapack.dtrtrs(strategy.factor, steps.T, lower=1)[0].T
+            normals = solve_triangle(strategy.factor, steps.T).T
             lengths = np.linalg.norm(normals, axis=1, keepdims=True)
             strategy.normals[:] = normals * np.minimum(1.0, (math.sqrt(steps.shape[1]) + _LONGEST) / lengths)
         self._place()

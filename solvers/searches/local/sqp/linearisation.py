@@ -5,6 +5,7 @@ constraint with `keep_feasible`. Steps are in units of the step sizes, and f is 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -114,6 +115,13 @@ class Linearisation:
         return stencil(
             steps, self._allowed_steps(lengths.max()), is_central=self.noise_level > 0 or self.smoothing > 0
         )
+
+    def differences_among(self, samples: Sequence[Sample]) -> list[Sample]:
+        """Those that can serve as the first differences, if they span all directions."""
+        root = math.sqrt(EPSILON)
+        near = [one for one in samples if root < np.linalg.norm(self.step_to(one)) < _LONGEST * root]
+        is_enough = near and np.linalg.matrix_rank([self.step_to(one) for one in near], root) == self.size
+        return near if is_enough else []
 
     def _allowed_steps(self, length: float) -> Polytope:
         rows = self._rows

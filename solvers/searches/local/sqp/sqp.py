@@ -1,6 +1,7 @@
 """Sequential quadratic programming on the continuous variables (Nocedal and Wright 2006, chapter 18)."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -46,21 +47,28 @@ class SQP(SampleSearch):
         tol_fun: float = 0.0,
         cutoff: float = math.inf,
         smoothing: float = 0.0,
+        earlier: Sequence[Sample] = (),
     ) -> None:
-        """`step_sizes` has one for every variable. `smoothing` is explained in `Linearisation`."""
+        """`step_sizes` has one for every variable. `smoothing` is explained in `Linearisation`.
+
+        If `earlier` samples hold finite differences at `point`, it begins with those.
+        """
         self.points = point[np.newaxis]
         self.multipliers = np.empty(0)  # per unit of f
         self._problem, self._step_sizes, self._smoothing = problem, step_sizes, smoothing
         self._tol_fun, self._cutoff = tol_fun, cutoff
         self._hessian = Hessian(int(problem.domain.movable_at(point).sum()), rng)
-        self._rng = rng
+        self._rng, self._earlier = rng, earlier
         self._iterations = self._resets = self._jumps = 0
         self._has_begun = False
 
     def _on_samples(self, samples: list[Sample]) -> int:
         if not self._has_begun:
             return self._begin_at(samples[0])
-        return self._on_trial(self._line, samples[0]) if self._line else self._on_differences(samples)
+        if self._line:
+            return self._on_trial(self._line, samples[0])
+        suspicion = None if self.suspicion else self._wildest(samples)
+        return self.suspect(suspicion) if suspicion else self._on_differences(samples)
 
     def _begin_at(self, centre: Sample) -> int:
         self._first_point = centre.point
@@ -78,7 +86,10 @@ class SQP(SampleSearch):
         self._idle = self._short_steps = 0
         self._gain = math.inf
         is_usable = self.model.size and not np.isnan(centre.constraint_values).any()
-        return self._offer_differences() if is_usable else Stop.DEGENERATE
+        if not is_usable:
+            return Stop.DEGENERATE
+        differences, self._earlier = self.model.differences_among(self._earlier), ()
+        return self._on_differences(differences) if differences else self._offer_differences()
 
     def _offer(self, steps: Array) -> int:
         self.points = self.model.points(steps)
@@ -97,8 +108,6 @@ class SQP(SampleSearch):
 
     def _on_differences(self, samples: list[Sample]) -> int:
         model, had_unit = self.model, bool(self.model.unit)
-        if not self.suspicion and (suspicion := self._wildest(samples)):
-            return self.suspect(suspicion)
         secant, self._secant = self._secant, None
         if not model.measure(samples, self._hessian):
             return self._offer_differences()
