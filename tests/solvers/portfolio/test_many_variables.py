@@ -75,3 +75,4 @@ def test_a_blurred_valley_between_the_axes_is_no_success():
     f = rotated_ellipsoid(110, 1e8)
     result = minimize(lambda x: np.float32(100 + f(x)), np.ones(110), max_evals=40_000, seed=0)
     assert not result.success or f(result.x) < 1e-2
+    assert minimize(lambda x: 100 + x @ x, np.ones(110), max_restarts=0, seed=0).success

@@ -137,7 +137,8 @@ def test_workers_change_nothing():
 def test_a_saddle_is_left_and_an_unbounded_function_is_no_success():
     assert solve(np.prod, [0, 0], DISC, max_restarts=None, max_evals=500).fun == pytest.approx(-1)
     result = solve(np.prod, [0, 0], DISC)
-    assert result.success <= (result.fun < -0.999)
+    assert result.success == (result.fun < -0.999)
+    assert solve(np.prod, [0.1, -0.2], DISC).success
     assert not solve(np.sum, [3, 4], NonlinearConstraint(sphere, 2, np.inf), max_restarts=2).success
 
 
@@ -274,6 +275,7 @@ def test_true_means_met(constraint):
     assert in_disc(result.x)
     assert result.fun < -1.99
     assert result.fun < -1.99999 or not result.success
+    assert solve(lambda x: sphere(x - 0.1), [0, 0], constraint, max_restarts=2).success
 
 
 @pytest.mark.parametrize(
@@ -291,8 +293,7 @@ def test_with_a_constant_function_a_feasible_point_is_a_success():
     assert "rounding" not in result.message
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_no_false_success_under_keep_feasible_in_float32(seed):
+def solve_in_float32_within_balls(seed):
     rng = np.random.default_rng(seed)
     best, normals, bowl = rng.uniform(-2, 2, 5), rng.standard_normal((3, 5)), rotated_ellipsoid(5, 100)
 
@@ -304,4 +305,10 @@ def test_no_false_success_under_keep_feasible_in_float32(seed):
 
     kept = NonlinearConstraint(balls, -np.inf, 0, keep_feasible=True)
     result = solve(lambda x: np.float32(1 + excess(x)), best + 1, kept, max_evals=2000, seed=seed)
-    assert excess(result.x) < 2e-5 or not result.success
+    return result.success, excess(result.x)
+
+
+def test_no_false_success_under_keep_feasible_in_float32():
+    excesses = [excess for success, excess in map(solve_in_float32_within_balls, range(8)) if success]
+    assert len(excesses) >= 3
+    assert max(excesses) < 2e-5

@@ -1,5 +1,6 @@
 import itertools
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -164,3 +165,51 @@ def test_switches_choose_the_best_subset_of_regressors(seed):
     assert minimize(
         lambda z: sphere(design @ z[:8] - data), max_evals=5000, target=least * 1.0001, seed=1, **arguments
     ).success
+
+
+@pytest.mark.parametrize(
+    "constraint", [(), optimize.NonlinearConstraint(np.sum, -np.inf, 0)], ids=["none", "sum"]
+)
+def test_many_integers_need_no_square_matrix(constraint):
+    size = 3000
+    minimize(sphere, [1, 2], integrality=True, max_evals=50)  # which loads the kernels
+    tracemalloc.start()
+    result = minimize(
+        lambda x: sphere(x - 1.3), np.zeros(size), integrality=True, constraints=constraint, max_evals=200
+    )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.nfev == 200
+    assert peak < 8 * size**2 / 2
+
+
+def test_many_integers_reach_their_minimum():
+    best = np.arange(600) % 3 - 1
+    result = minimize(lambda x: sphere(x - best), np.zeros(600), integrality=True, target=0, max_evals=5000)
+    assert result.success
+
+
+@pytest.mark.parametrize(
+    ("integrality", "rows", "high", "count"),
+    [
+        (False, [[1, 1], [1, -1]], 9, 1),
+        (True, [[1, 1], [1, -1]], np.inf, 1),
+        ([True, False], [[0.3, 1]], 9, 7),
+    ],
+)
+def test_equalities_that_leave_few_points_end_the_search(integrality, rows, high, count):
+    totals = np.array(rows) @ [3, 1]
+    equalities = optimize.LinearConstraint(rows, totals, totals)
+    result = minimize(sphere, [0, 0], bounds=[(0, high)] * 2, integrality=integrality, constraints=equalities)
+    assert (result.success, result.nfev) == (True, count)
+
+
+def test_a_queue_on_a_grid_always_gets_its_points():
+    for seed in 3, 5, 6, 8, 16:
+        optimizer = create("ipop", [5, 4], 0.3, integrality=True, seed=seed)
+        queue = list(optimizer.ask(5))
+        for _ in range(120):
+            x = queue.pop(0)
+            optimizer.tell([x], [sphere(x - 4.2)])
+            queue += list(optimizer.ask(1))
+        assert (len(queue), optimizer.result.x.tolist()) == (5, [4, 4])

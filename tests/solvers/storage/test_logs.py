@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from objectives import Recorder, sphere
 from scipy import optimize
@@ -247,3 +248,52 @@ def test_a_solver_that_plans_by_its_budget_resumes_under_any_other(arguments, tm
     for budget in 1, 900, 20, 1500, 1000, 2500:
         minimize(function, bounds=[(-1, 4)] * 2, max_evals=budget, log=tmp_path / "log.csv", **arguments)
         assert len(calls) == (most := max(most, budget))
+
+
+@pytest.mark.parametrize("lost_bytes", [1, 2, 30])
+def test_zeros_in_place_of_the_last_bytes_lose_no_whole_row(tmp_path, lost_bytes):
+    log, f = tmp_path / "run.csv", Recorder(sphere)
+    minimize(sphere, X0, method="ipop", seed=1, log=log, max_evals=5)
+    log.write_bytes(log.read_bytes()[:-lost_bytes] + bytes(100))
+    minimize(f, X0, method="ipop", seed=1, log=log, max_evals=10)
+    assert pd.read_csv(log).evaluation.tolist() == list(range(1, 11))
+    assert len(f.points) == (5 if lost_bytes == 1 else 6)
+
+
+def test_a_log_is_closed_while_it_gets_a_column(tmp_path, monkeypatch):
+    """Windows replaces no file that is open."""
+    held, replace = [], Path.replace
+
+    def watched(draft, target):
+        held.append([file.path for file in psutil.Process().open_files() if str(tmp_path) in file.path])
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", watched)
+    log = tmp_path / "run.csv"
+    minimize(lambda x: np.nan if x.tolist() == X0 else x, X0, residuals=True, log=log, max_evals=9)
+    assert (held, len(pd.read_csv(log))) == ([[]], 9)
+
+
+def test_errors_name_the_log(tmp_path):
+    log = tmp_path / "run.csv"
+    minimize(lambda x: x, X0, residuals=True, log=log, max_evals=3, seed=1)
+    for name in "log", "known":
+        with pytest.raises(ValueError, match=r"from 3 to 2.*run\.csv"):
+            minimize(lambda x: x[:2], X0, residuals=True, max_evals=9, seed=1, **{name: log})
+    with pytest.raises(OSError, match=r"inner\.csv"):
+        minimize(sphere, X0, log=log / "inner.csv")
+
+
+@pytest.mark.filterwarnings("ignore:this call departs")
+def test_the_plot_announces_the_best_of_the_last_run(tmp_path):
+    for limit in 1, 0.5:
+        strength = optimize.NonlinearConstraint(lambda x: 6 / (x[0] * x[1] ** 2), 0, limit)
+        result = minimize(
+            np.prod,
+            bounds=[(0.5, 3)] * 2,
+            constraints=strength,
+            max_evals=60,
+            seed=1,
+            log=tmp_path / "run.csv",
+        )
+    assert f"run 2: best value {result.fun:.10g} " in plot_log(tmp_path / "run.csv").get_suptitle()

@@ -1,5 +1,6 @@
 """`success` is true only at a minimum, and the message says what stood in the way."""
 
+import itertools
 import math
 
 import numpy as np
@@ -57,6 +58,8 @@ def test_an_overrated_noise_excuses_nothing(problem, method, restarts):
         function, x0, method=method, bounds=bounds, max_evals=5000, max_restarts=restarts, seed=problem.seed
     )
     assert is_minimum(result.x) or not result.success
+    exact, x0, bounds, _ = problem._replace(precision="float64").build()
+    assert minimize(exact, x0, bounds=bounds, max_evals=5000, seed=problem.seed).success
 
 
 @pytest.mark.parametrize("method", MAIN_SOLVERS)
@@ -94,7 +97,8 @@ def test_a_saturated_parameter_is_a_plateau(method):
         return (x[0] - 1) ** 2 + (math.exp(-min(x[1], 700)) - 0.5) ** 2 if x[1] > -9 else math.inf
 
     result = minimize(function, [0, 200], [1, 1], method=method, max_restarts=0, seed=1)
-    assert result.success <= (result.fun < 1e-9)
+    assert result.success == (result.fun < 1e-9)
+    assert minimize(function, [0, 2], [1, 1], method=method, max_restarts=0, seed=1).success
 
 
 @pytest.mark.parametrize(("outside", "cause"), [(math.nan, "edge"), (1e10, "stalled short")])
@@ -197,17 +201,24 @@ def test_a_minimum_at_a_kink_is_a_success(name):
 
 
 @pytest.mark.parametrize("method", ["cd", "portfolio"])
-@pytest.mark.parametrize("seed", range(5))
-def test_a_stall_on_a_kink_is_no_success(method, seed):
+def test_a_stall_on_a_kink_is_no_success(method):
     """The median regression's minimum comes from a linear program."""
-    rng = np.random.default_rng(seed)
-    design, data = rng.standard_normal((16, 4)), rng.standard_normal(16)
-    least = -optimize.linprog(-data, A_eq=design.T, b_eq=np.zeros(4), bounds=(-1, 1)).fun
-    for budget in 400, 1500:
+    errors = []
+    for seed, budget in itertools.product(range(5), (400, 1500, 4000)):
+        rng = np.random.default_rng(seed)
+        design, data = rng.standard_normal((16, 4)), rng.standard_normal(16)
+        least = -optimize.linprog(-data, A_eq=design.T, b_eq=np.zeros(4), bounds=(-1, 1)).fun
         result = minimize(
-            lambda x: np.abs(design @ x - data).sum(), np.ones(4), method=method, max_evals=budget, seed=seed
+            lambda x, a, b: np.abs(a @ x - b).sum(),
+            np.ones(4),
+            args=(design, data),
+            method=method,
+            max_evals=budget,
+            seed=seed,
         )
-        assert result.fun < least + 1e-6 or not result.success
+        errors += [result.fun - least] * result.success
+    assert max(errors, default=0) < 1e-6
+    assert len(errors) >= 3 or method == "cd"  # which stalls on every kink between the axes
 
 
 def test_a_singular_hessian_in_float32_is_a_success():

@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 import pytest
 from cocoex.noiser import Noisifier
-from scipy.optimize import rosen
+from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from coco_acid.solvers import create, minimize
 
@@ -71,12 +71,16 @@ def test_they_cost_less_than_evaluating_each_point_twice():
 
 
 @pytest.mark.parametrize("method", ["portfolio", "acid", "ipop-acma", "1plus1-es"])
-@pytest.mark.parametrize("budget", [30, 100, 300, 1000, 3000])
-def test_an_isolated_low_value_is_no_success(method, budget):
+def test_an_isolated_low_value_is_no_success(method):
     start = np.array([3.0, 2.0, 1.0, 0.5])
-    for function in Noisifier(0, 0.05).noisify(ellipsoid), lambda x: ellipsoid(x) * (x != start).any():
-        result = minimize(function, start, method=method, max_evals=budget, seed=1)
-        assert not result.success or result.fun == ellipsoid(result.x) < 10 + 1e-6
+    functions = Noisifier(0, 0.05).noisify(ellipsoid), lambda x: ellipsoid(x) * (x != start).any()
+    calls = itertools.product(functions, (30, 100, 300, 1000, 5000))
+    results = [
+        minimize(function, start, method=method, max_evals=budget, seed=1) for function, budget in calls
+    ]
+    verified = [result for result in results if result.success]
+    assert all(result.fun == ellipsoid(result.x) < 10 + 1e-6 for result in verified)
+    assert verified or method == "1plus1-es"  # which is too slow for this ellipsoid
 
 
 def test_a_low_start_stays_the_result_and_the_message_has_the_minimum():
@@ -149,14 +153,25 @@ def test_the_result_is_a_point_as_it_was_told():
     assert optimizer.result.fun == pytest.approx(10)
 
 
+def bowl(x):
+    return 1 + float(np.square(x - 1).sum())
+
+
+def with_low_outliers(x):
+    key = zlib.crc32(x.tobytes())
+    return bowl(x) - (key % 20 == 0) * (1 + (key >> 8) % 1000 / 200)
+
+
 def with_outliers_of_one_size(x):
-    return 1 + float(np.square(x - 1).sum()) - 5 * (zlib.crc32(x.tobytes()) % 20 == 0)
+    return bowl(x) - 5 * (zlib.crc32(x.tobytes()) % 20 == 0)
 
 
 def test_twins_that_are_outliers_too_seldom_confirm_one():
     results = [minimize(with_outliers_of_one_size, [3, -2, 0.5], max_evals=700, seed=s) for s in range(50)]
     assert sum(result.fun < 1 for result in results) <= 5
-    assert all(result.fun == pytest.approx(1) for result in results if result.success)
+    verified = [result.fun for result in results if result.success]
+    assert len(verified) > 30
+    assert verified == pytest.approx([1] * len(verified))
 
 
 def test_no_race_confirms_an_outlier_that_is_fixed_at_its_point():
@@ -166,6 +181,7 @@ def test_no_race_confirms_an_outlier_that_is_fixed_at_its_point():
 
 def test_an_outlier_that_the_check_itself_meets_is_no_success():
     """One call in turn is slightly too low, from before the check begins until after it has passed."""
+    successes = 0
     for wild_call in range(20, 120):
         calls = itertools.count(1)
 
@@ -174,3 +190,56 @@ def test_an_outlier_that_the_check_itself_meets_is_no_success():
 
         result = minimize(function, [3, -2, 0.5], max_restarts=0, seed=1)
         assert not result.success or result.fun >= 1, wild_call
+        successes += result.success
+    assert successes > 70
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        LinearConstraint(np.ones(4), ub=1e6),
+        LinearConstraint(np.ones(4), ub=0),
+        LinearConstraint(np.ones(4), 0, 0),
+        NonlinearConstraint(lambda x: x @ x, 0, 1),
+    ],
+    ids=["idle", "inequality", "equality", "nonlinear"],
+)
+def test_they_are_found_under_constraints(constraint):
+    def solve(function, seed):
+        return minimize(
+            function, [3, -2, 4, 0], bounds=[(-5, 5)] * 4, constraints=constraint, max_evals=800, seed=seed
+        )
+
+    least = solve(bowl, 0).fun
+    results = [solve(with_low_outliers, seed) for seed in range(10)]
+    assert sum(result.fun == pytest.approx(least) for result in results) >= 9
+    assert sum(result.success for result in results) >= 7
+    assert all(result.fun == pytest.approx(least) for result in results if result.success)
+
+
+def test_they_are_found_with_pending_points():
+    for seed in range(8):
+        optimizer, rng = create("portfolio", [3, -2, 4, 0.1 * seed], seed=seed), np.random.default_rng(seed)
+        queue = list(optimizer.ask(8))
+        for _ in range(1000):
+            x = queue.pop(rng.integers(3))
+            optimizer.tell([x], [with_low_outliers(x)])
+            queue += list(optimizer.ask(1))
+        assert optimizer.result.fun == pytest.approx(1)
+
+
+@pytest.mark.parametrize("constraint", [(), NonlinearConstraint(lambda x: x @ x, 0, 1)], ids=["none", "ball"])
+def test_calls_that_fail_at_random_are_no_edge(constraint):
+    rng = np.random.default_rng(0)
+    results = [
+        minimize(
+            lambda x: np.nan if rng.random() < 0.15 else bowl(x),
+            [3, -2, 0.5],
+            constraints=constraint,
+            max_evals=1500,
+            seed=seed,
+        )
+        for seed in range(10)
+    ]
+    assert not any("at a jump" in result.message for result in results)
+    assert sum(result.success for result in results) >= 8

@@ -1,11 +1,13 @@
 """Workers that don't wait for each other, and calls that time out."""
 
+import multiprocessing
+import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -146,3 +148,25 @@ def test_an_executor_whose_workers_all_hang_is_named(threads, release):
 def test_bad_input_is_named(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         minimize(pytest.fail, [0], **wrong)
+
+
+def test_a_very_long_timeout_does_not_overflow(threads):
+    assert minimize(np.sum, [0], workers=threads, eval_timeout=1e300, max_evals=5).nfev == 5
+
+
+def test_the_start_of_an_executor_s_workers_is_no_timeout():
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(2, context, initializer=time.sleep, initargs=(3,)) as executor:
+        result = minimize(np.linalg.norm, [1], workers=executor, eval_timeout=2.5, max_evals=6, batch_size=2)
+    assert (result.nfev, "timed out" in result.message) == (6, False)
+
+
+def test_a_worker_that_has_loaded_much_data_is_kept(tmp_path):
+    def with_data(x):
+        if not hasattr(np, "loaded_data") and x[0] != 1:
+            np.loaded_data = np.ones(45_000_000)
+            time.sleep(1.1)  # loky looks at the memory at most once a second
+        return os.getpid()
+
+    minimize(with_data, [1], eval_timeout=600, max_evals=6, log=(log := tmp_path / "run.csv"))
+    assert pd.read_csv(log).value.nunique() == 1
