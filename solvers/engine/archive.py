@@ -25,6 +25,7 @@ RECORDS = 8  # so many in a row can be retracted before only their twins are lef
 _BORDERLINE = 20  # samples that a larger tolerance would make feasible
 _MODEL_POINTS, _MODEL_FLOATS = 200, 1_000_000  # with many variables, fewer points are kept
 _CACHE_BYTES = 2**27
+_LONG_RESIDUALS = 100
 _SAMPLE_BYTES, _ARRAY_BYTES = 400, 120  # what Python needs besides the numbers
 _MOST_REPEATS, _MOST_PROJECTED = 500, 150  # in a row. Under linear constraints, each takes far longer
 _REPEATS_PER_EVALUATION = 2  # once there were too many. This bounds the solver's time per call
@@ -178,9 +179,9 @@ class Archive:
             self._extremes = min([self._extremes[0], *values]), max([self._extremes[1], *values])
 
     def _store(self, sample: Sample) -> None:
-        """Residuals can be long, so they are dropped unless a search or the result may need them."""
+        """Long residuals are dropped, unless a search or the result may need them."""
         may_be_best = sample.state is State.DOUBTFUL or sample in self._records[sample.is_other]
-        if not (sample.keeps_residuals or may_be_best):
+        if self.problem.residual_count > _LONG_RESIDUALS and not (sample.keeps_residuals or may_be_best):
             sample.evaluation = sample.evaluation.without_residuals()
         if not self.has_cache:
             return
