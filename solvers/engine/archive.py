@@ -13,7 +13,7 @@ import math
 import operator
 import sys
 from collections import OrderedDict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from ..numerics.arrays import Array
 from ..outliers.findings import Outliers
@@ -55,6 +55,7 @@ class Archive:
     """Attributes:
     best: The feasible sample with the lowest value or, while none has one, the one that violates least.
     value: Its value if it is feasible, and otherwise infinite.
+    trusted_value: The same among the trusted samples. It is higher while a new best one awaits the filter.
     known: The best feasible samples from before the search, best first.
     others: The first samples that the main run didn't ask for: known, told unasked, or from the background.
     outliers: What is known of the function's outliers.
@@ -70,7 +71,9 @@ class Archive:
         self.model_size = max(2, min(_MODEL_POINTS, _MODEL_FLOATS // problem.space.x0.size))
         # The main run has records of its own. An outlier elsewhere would otherwise hide all its progress.
         self._records: tuple[deque[Sample], ...] = deque(maxlen=RECORDS), deque(maxlen=RECORDS)
+        self._main_records = self._records[0]  # `_records` is indexed by `Sample.is_other`
         self._doubtful: list[Sample] = []  # those that would be the best
+        self._refuted: list[Sample] = []  # records that twins have contradicted, until their review
         self._borderline: list[Sample] = []
         # The gate makes searches propose a point again. Under noise, that point needs a new call.
         self.has_cache = not (problem.has_only_bounds or problem.is_noisy)
@@ -108,7 +111,7 @@ class Archive:
         """For the fast path. Each sample is lower than the one before, and the first than `main_record`."""
         for sample in samples:
             sample.id = self._count = self._count + 1
-        self._records[False].extend(samples)
+        self._main_records.extend(samples)
         self._find_best()
 
     def add_known(self, samples: Sequence[Sample]) -> None:
@@ -136,15 +139,28 @@ class Archive:
             self._cache[key] = twin, entry[1]
         self._find_best()
 
-    def request_reviews(self) -> None:
-        """An outlier has got past the filter, or came before it. So any record may be one too."""
-        for sample in itertools.chain(*self._records):
+    def request_reviews(self, refuted_values: Collection[float], twins: Iterable[Sample]) -> None:
+        """Twins have shown that outliers came before the filter, or got past it. So any record may be one.
+
+        A record that they have refuted stops being the best at once. Its review may still restore it.
+        """
+        for records in self._records:
+            for sample in [sample for sample in records if sample.value in refuted_values]:
+                records.remove(sample)
+                sample.state = State.DOUBTFUL
+                self._refuted.append(sample)
+        self.trust(twin for twin in twins if twin.state is State.TRUSTED)
+        for sample in itertools.chain(self._refuted, *self._records):
             sample.needs_review = True
 
     def take_for_review(self) -> Sample | None:
         """The lowest sample that needs a review, unless a trusted one is lower."""
         latest = (records[-1] for records in self._records if records)
-        waiting = [s for s in (*self._doubtful, *latest) if s.needs_review and s.feasible_value < math.inf]
+        self._refuted = [sample for sample in self._refuted if sample.needs_review]
+        candidates = *self._refuted, *self._doubtful, *latest
+        waiting = [
+            sample for sample in candidates if sample.needs_review and sample.feasible_value < math.inf
+        ]
         if not waiting or (lowest := min(waiting, key=_RANK)).value > self.trusted_value:
             return None
         lowest.needs_review = False
@@ -198,7 +214,7 @@ class Archive:
     @property
     def main_record(self) -> float:
         """The lowest value that the main job or a side job has found."""
-        return self._records[False][-1].feasible_value if self._records[False] else math.inf
+        return self._main_records[-1].feasible_value if self._main_records else math.inf
 
     def cached(self, point: Array) -> Sample | None:
         """The sample of a point that was asked for before. The cache forgets those that were used least."""

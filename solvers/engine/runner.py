@@ -193,7 +193,7 @@ class Runner:
     def _end_review(self, review: Review, then: OnSamples) -> None:
         self.archive.trust(review.trusted)
         for outlier, twin in review.retracted:
-            _logger.debug("  evaluation %d is retracted: %.17g is an outlier", outlier.id, outlier.value)
+            self._log("the outlier %.17g is retracted", outlier.value)
             self.archive.retract(outlier, twin)
         self.archive.trust(review.trusted)  # an outlier may have kept them from becoming records
         then(review.samples)
@@ -265,9 +265,11 @@ class Runner:
         """If only the step held an outlier, the step is made again, this time through the filter."""
         for twin in test.twins:
             twin.needs_review = twin.state is State.DOUBTFUL
-        if not test.outlier_rows:
+        self._log("twins refute %d suspected value(s)", len(test.outlier_values))
+        if test.has_found_outlier:
+            self.archive.request_reviews(test.outlier_values, test.twins)
+        if not test.outlier_values:
             return self.after_tell(tell_again(), tell_again)
-        self.archive.request_reviews()
         return self.go_on(Stop.MISLED if test.has_misled_search else 0)
 
     def _after_late_review(self, stop: int, samples: list[Sample]) -> None:
@@ -289,16 +291,18 @@ class Runner:
             self._begin(self._end_search(stop))
         return None
 
+    def _log(self, message: str, *arguments: object) -> None:
+        job = "background" if self._is_other else type(self.job).__name__
+        _logger.debug(f"  [%s] {message}", job, *arguments)
+
     def _end_search(self, stop: int) -> Search | None:
         outcome, ended = self.outcome, self._ended
         outcome.stop = Stop(stop or Stop.DIVERGED)
         ended.add_steps(outcome.steps, outcome.evaluations)
         ended.best_value = min(ended.best_value, outcome.best_value)
         if outcome.stop is not Stop.PAUSED:
-            name = type(self.search).__name__
-            _logger.debug(
-                "  %s stops with %s; best so far %.17g", name, outcome.stop.name, self.archive.value
-            )
+            summary = type(self.search).__name__, outcome.stop.name, outcome.evaluations, self.archive.value
+            self._log("%s stops with %s after %d evaluations; best so far %.17g", *summary)
         self.outcome = Outcome()
         return self.job.next_search(outcome)
 

@@ -143,7 +143,7 @@ class OptimalityCheck:
         least = _NOTABLE_GAIN * self._archive.decrease + FLOAT64_ERROR * abs(self.best.value)
         tolerance = least if self._may_be_outliers else max(_ABOVE_TOLERANCE * result.tolerance, least)
         has_gained = self._confirmed_value - self.best.value > tolerance
-        is_in_doubt = (result.is_minimum or self._is_constrained) and (self._may_be_outliers or has_gained)
+        is_in_doubt = has_gained or (self._may_be_outliers and (result.is_minimum or self._is_constrained))
         if not is_in_doubt or not self._problem.domain.continuous.any():
             return result
         self._confirmed_value, self._may_be_outliers = self.best.value, False

@@ -40,7 +40,9 @@ class SuspicionTest:
     """A suspect is an outlier if its twins agree with each other, and not with it."""
 
     def __init__(self, suspicion: Suspicion, twins: Twins, outliers: Outliers) -> None:
-        self.outlier_rows: list[int] = []
+        self.outlier_values: list[float] = []  # among the suspects
+        self.has_found_outlier = False  # there, or among their twins
+        self.has_misled_search = False  # one belongs to an earlier step
         self._suspicion, self._twins, self._outliers = suspicion, twins, outliers
         self._samples: list[list[Sample]] = [[] for _ in suspicion.values]
         self._rows = list(range(len(suspicion.values))) * suspicion.least_twins  # those that need a twin
@@ -48,10 +50,6 @@ class SuspicionTest:
     @property
     def twins(self) -> list[Sample]:
         return [twin for twins in self._samples for twin in twins]
-
-    @property
-    def has_misled_search(self) -> bool:
-        return min(self.outlier_rows) < self._suspicion.used
 
     def next_twins(self) -> Array:
         return self._twins.of(self._suspicion.points[self._rows])
@@ -68,10 +66,15 @@ class SuspicionTest:
             elif len(values) == _ENOUGH_TWINS:
                 trend, size = min(values[1] - values[0], values[2] - values[1]), abs(values[1] - own)
                 if size > tolerance + _ABOVE_TREND * trend:
-                    self.outlier_rows.append(row)
-                    self._outliers.add(size)
+                    self.outlier_values.append(own)
+                    self.has_misled_search |= row < self._suspicion.used
+                    self._found(size)
                 elif values[2] - values[0] > tolerance + _ABOVE_TREND * max(trend, size):  # a twin is one
-                    self._outliers.add(values[2] - values[0])
+                    self._found(values[2] - values[0])
+
+    def _found(self, size: float) -> None:
+        self.has_found_outlier = True
+        self._outliers.add(size)
 
 
 class Retries:

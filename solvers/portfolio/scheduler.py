@@ -98,7 +98,9 @@ class Portfolio(RestartStrategy):
         best = min(own, key=lambda sample: sample.rank, default=None)
         if not (best and best.is_other) or best.state is State.RETRACTED:
             best = self.starts.archive.best
+        _logger.debug("the portfolio begins again, with the features %s", self._features.name)
         self._reset()
+        self.starts.problem.merit.reset()  # its best point may be an outlier
         self._measured.first_point = best.asked
         return self._begin(self._stage)
 
@@ -128,7 +130,7 @@ class Portfolio(RestartStrategy):
 
     def _begin(self, stage: AnyStage) -> Search:
         self._stage, self._charged = stage, self._categories[stage] or self._charged
-        _logger.debug("stage %s", type(stage).__name__)
+        _logger.debug("next stage: %s", type(stage).__name__)
         search: Search = stage.begin_turn()
         return search
 

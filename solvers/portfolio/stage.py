@@ -17,7 +17,7 @@ SomeSearch = TypeVar("SomeSearch", bound=Search)
 
 
 class Stage(ABC, Generic[SomeSearch]):
-    """A condition (`is_due`), a search (`make_search`), and what is learned from that search (`record`).
+    """A condition (`is_due`), a search (`make_search`), and what is learned from that search (`learn`).
 
     A stage with a long search may pause it after a number of evaluations, to give other stages a turn. The
     search is resumed when the scheduler next chooses the stage.
@@ -48,8 +48,15 @@ class Stage(ABC, Generic[SomeSearch]):
     @abstractmethod
     def make_search(self) -> SomeSearch: ...
 
-    def record(self, search: SomeSearch, outcome: Outcome) -> None:
+    def learn(self, search: SomeSearch, outcome: Outcome) -> None:
         """Write what the ended search has found into `measured`. The best value is there already."""
+
+    def run_stop(self, outcome: Outcome, previous_stop: Stop | None) -> Stop | None:
+        """Why the run may end now. With None it goes on, unless the iterate has converged.
+
+        A follow-up that finds nothing new should return `previous_stop`, the reason before its turn.
+        """
+        return outcome.stop if self.reports_stop else None
 
     # A stage that pauses may override these too.
 
@@ -58,7 +65,7 @@ class Stage(ABC, Generic[SomeSearch]):
         return math.inf
 
     def on_pause(self, outcome: Outcome) -> None:
-        """Like `record`, for a search that has only paused."""
+        """Like `learn`, for a search that has only paused."""
 
     def resume(self, search: SomeSearch) -> bool:
         """Bring a paused search up to date. Return False to drop it, and make a new one."""
@@ -82,18 +89,14 @@ class Stage(ABC, Generic[SomeSearch]):
         self.ended_searches += 1
         if self._best_value < outcome.best_value:  # it was found in an earlier turn
             outcome = dataclasses.replace(outcome, best_value=self._best_value)
-        self.record(self.search, outcome)
+        self.learn(self.search, outcome)
         del self.search
-
-    def run_stop(self, outcome: Outcome, previous_stop: Stop | None) -> Stop | None:
-        """The reason to report if the run ends now. `previous_stop` is the reason before this turn."""
-        return outcome.stop if self.reports_stop else None
 
     @property
     def has_paused_at_best_value(self) -> bool:
         return self.is_paused and self._best_value <= self.measured.best_value
 
-    # Shorthands for stages that work on the iterate.
+    # Shorthands.
 
     @property
     def iterate(self) -> Iterate:
@@ -106,6 +109,14 @@ class Stage(ABC, Generic[SomeSearch]):
         self.measured.iterate = Iterate(point, value, IterateState.DESCENDING, space.step_size)
         if self.measured.features and (placed := space.to_caller(point[np.newaxis])) is not None:
             self.measured.local_solution = LocalSolution(placed[0])
+
+    def update_merit(self) -> None:
+        """Before a new search on the merit: give that the best multipliers that are known."""
+        merit = self.starts.problem.merit
+        if self.measured.multipliers.size and merit.is_calibrated:  # SQP has found those of the best point
+            merit.reset(self.measured.multipliers)
+        else:
+            merit.update()
 
     def iterate_is(self, *states: IterateState) -> bool:
         return self.measured.iterate is not None and self.measured.iterate.state in states

@@ -51,7 +51,7 @@ class Sample:
     id: int = 0  # its number in the archive
     state: State = State.TRUSTED
     needs_review: bool = False  # no search's step will bring it to the outlier filter
-    is_other: bool = False  # it is known, was told unasked, or comes from a background run
+    is_other: bool = False  # not the main run's: it is known, was told unasked, or is a background run's
     is_twin: bool = False  # it was made to test another sample, or to stand in for it
     keeps_residuals: bool = False
 

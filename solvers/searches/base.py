@@ -36,7 +36,7 @@ class Stop(IntEnum):
     CUT_OFF = 9
     PAUSED = 10
     SUSPICION = 11  # see `Search.suspect`. The search hasn't ended
-    MISLED = 12  # only the engine stops a search with this
+    MISLED = 12  # by the engine: the search has used an outlier, or the constraints have begun to bind
 
     @property
     def reason(self) -> str:

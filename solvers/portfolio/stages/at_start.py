@@ -21,7 +21,7 @@ class EvaluateStart(Stage[FixedPoints]):
         point = self.starts.draw().point if first is None else self.starts.space.to_search(first)
         return FixedPoints(point[np.newaxis])
 
-    def record(self, search: FixedPoints, outcome: Outcome) -> None:
+    def learn(self, search: FixedPoints, outcome: Outcome) -> None:
         if math.isfinite(outcome.best_value):
             self.measured.iterate = Iterate(search.points[0], outcome.best_value)
 
@@ -45,7 +45,7 @@ class SteepestDescentStep(Stage[BFGS]):
             search.evaluated = [(self.iterate.point, self.iterate.value), *known]
         return search
 
-    def record(self, search: BFGS, outcome: Outcome) -> None:
+    def learn(self, search: BFGS, outcome: Outcome) -> None:
         step_length = search.last_move or self.starts.space.step_size
         iterate = Iterate(search.point, search.value, IterateState.DESCENDING, step_length)
         iterate.neighbours, search.evaluated = search.evaluated or [], None
@@ -72,7 +72,7 @@ class RuggednessTest(Stage[FixedPoints]):
         assert trial
         return FixedPoints((trial.origin - trial.step)[np.newaxis])
 
-    def record(self, search: FixedPoints, outcome: Outcome) -> None:
+    def learn(self, search: FixedPoints, outcome: Outcome) -> None:
         measured, trial = self.measured, self.measured.first_trial
         assert trial
         if not measured.noise.is_rough_at(trial.value):

@@ -30,7 +30,7 @@ class BayesianStart(Stage[BayesianSearch]):
         start = starts.at(starts.space.start)._replace(batch_size=batch_size)
         return BayesianSearch(start, self.measured.best_value, starts.space, starts.archive.others, budget)
 
-    def record(self, search: BayesianSearch, outcome: Outcome) -> None:
+    def learn(self, search: BayesianSearch, outcome: Outcome) -> None:
         point, value = search.best
         if math.isfinite(value):
             self.measured.iterate = Iterate(point, value)

@@ -46,7 +46,7 @@ class _LocalStage(Stage[SomeSampleSearch]):
         placed = self.starts.space.to_caller(point[np.newaxis])
         return self.starts.space.x0 if placed is None else np.asarray(placed[0])
 
-    def record(self, search: SomeSampleSearch, outcome: Outcome) -> None:
+    def learn(self, search: SomeSampleSearch, outcome: Outcome) -> None:
         measured, found, before = self.measured, search.best, self.measured.local_solution
         if found is None:
             measured.local_solution = None

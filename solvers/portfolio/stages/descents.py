@@ -93,7 +93,7 @@ class TrustRegionDescent(_Descent[TrustRegion]):
         )
         return search
 
-    def record(self, search: TrustRegion, outcome: Outcome) -> None:
+    def learn(self, search: TrustRegion, outcome: Outcome) -> None:
         before, gain_before = self.iterate, self._last_gain
         self._last_gain = before.value - search.value
         if outcome.stop is not Stop.FINISHED:
@@ -120,7 +120,7 @@ class BFGSDescent(_Descent[BFGS]):
         search.iteration_limit = None if self.ended_searches else _FIRST_ITERATIONS
         return search
 
-    def record(self, search: BFGS, outcome: Outcome) -> None:
+    def learn(self, search: BFGS, outcome: Outcome) -> None:
         probe = self.measured.separability
         if search.iteration_limit and probe and probe.is_rugged(search.point, search.value, search.slopes):
             self.end_descent(search, IterateState.EXHAUSTED)
@@ -148,7 +148,7 @@ class AsynchronousDescent(_IterateStage[SurrogateCMA]):
         popsize = int(_ASYNCHRONOUS_POPULATION * default_popsize(dimension))
         return self.factory.cma(start._replace(step_size=step_size), popsize, math.inf)
 
-    def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
+    def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:
         self.iterate.state = IterateState.EXHAUSTED
 
 
@@ -184,6 +184,6 @@ class WarmStartCMA(_IterateStage[SurrogateCMA]):
         start = start._replace(step_size=min(step_size, start.step_size))
         return self.factory.cma(start, default_popsize(self.measured.dimension), math.inf, factor)
 
-    def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
+    def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:
         self.iterate.state = IterateState.EXHAUSTED
         record_noisy_run(self.measured, search, outcome)

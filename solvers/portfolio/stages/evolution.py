@@ -77,7 +77,7 @@ class DifferentialEvolution(Stage[SHADE]):
         centre = reflect(self.measured.best_point[np.newaxis], box)[0]
         return np.maximum(low, centre - reach), np.minimum(high, centre + reach)
 
-    def record(self, search: SHADE, outcome: Outcome) -> None:
+    def learn(self, search: SHADE, outcome: Outcome) -> None:
         """A new best point goes to the descents at once, since evolution often stops far up a valley."""
         if outcome.best_value <= self.measured.best_value < math.inf:
             self.hand_over(search.population[0], outcome.best_value)

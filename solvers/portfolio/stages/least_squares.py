@@ -41,7 +41,7 @@ class GaussNewtonDescent(_GaussNewtonStage):
     def make_search(self) -> GaussNewton:
         return self.search_from(self.starts.at(self.iterate.point), math.inf)
 
-    def record(self, search: GaussNewton, outcome: Outcome) -> None:
+    def learn(self, search: GaussNewton, outcome: Outcome) -> None:
         point, value, has_converged = self.iterate.point, self.iterate.value, outcome.stop is Stop.TOL_FUN
         if outcome.best_value < value and outcome.best_point is not None:
             point, value = outcome.best_point, outcome.best_value
@@ -62,5 +62,5 @@ class GaussNewtonRestarts(_GaussNewtonStage):
     def make_search(self) -> GaussNewton:
         return self.search_from(self.starts.draw()._replace(batch_size=1), self.factory.cutoff)
 
-    def record(self, search: GaussNewton, outcome: Outcome) -> None:
+    def learn(self, search: GaussNewton, outcome: Outcome) -> None:
         self._evaluations += max(outcome.evaluations, 1)

@@ -49,7 +49,7 @@ class EstimateNoise(Stage[NoiseProbe]):
             iterate.point, iterate.value, direction, spacing, _WIDEST_SPACING, effort, negligible
         )
 
-    def record(self, search: NoiseProbe, outcome: Outcome) -> None:
+    def learn(self, search: NoiseProbe, outcome: Outcome) -> None:
         iterate, noise = self.iterate, self.measured.noise
         assumed, was_coarse = noise.at(iterate.value), noise.is_coarse_at(iterate.value)
         noise.add(search.estimate)
@@ -85,7 +85,7 @@ class RepeatBestPoint(Stage[RepeatProbe]):
         most = 1 if measured.noise.is_coarse_at(measured.best_value) else REPEATS
         return RepeatProbe(measured.best_point, measured.best_value, most)
 
-    def record(self, search: RepeatProbe, outcome: Outcome) -> None:
+    def learn(self, search: RepeatProbe, outcome: Outcome) -> None:
         self.measured.is_stochastic = search.is_random
 
     def run_stop(self, outcome: Outcome, previous_stop: Stop | None) -> Stop | None:
@@ -135,5 +135,5 @@ class LargerPopulation(Stage[SurrogateCMA]):
         search.least_uncertainty = run.least_uncertainty
         return search
 
-    def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
+    def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:
         record_noisy_run(self.measured, search, outcome)

@@ -82,11 +82,8 @@ class GlobalCMA(Stage[SurrogateCMA]):
         return True
 
     def make_search(self) -> SurrogateCMA:
-        start, space, merit = self.starts.draw(), self.starts.space, self.starts.problem.merit
-        if self.measured.multipliers.size and merit.is_calibrated:  # SQP has found those of the best point
-            merit.reset(self.measured.multipliers)
-        else:
-            merit.update()
+        start, space = self.starts.draw(), self.starts.space
+        self.update_merit()
         reach = 2 * space.step_size
         point = np.clip((space.low + space.high) / 2, space.start - reach, space.start + reach)
         if self.ended_searches:
@@ -110,7 +107,7 @@ class GlobalCMA(Stage[SurrogateCMA]):
         search.cutoff = self.factory.cutoff
         return True
 
-    def record(self, search: SurrogateCMA, outcome: Outcome) -> None:
+    def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:
         record_noisy_run(self.measured, search, outcome)
         if (point := self.starts.problem.merit.best_point) is not None and self.measured.features:
             self.measured.local_solution = LocalSolution(point)

@@ -57,7 +57,7 @@ class SeparabilityTest(Stage[SeparabilityProbe]):
     def make_search(self) -> SeparabilityProbe:
         return SeparabilityProbe(self.starts.at(self.iterate.point), self.iterate.value, self.measured.noise)
 
-    def record(self, search: SeparabilityProbe, outcome: Outcome) -> None:
+    def learn(self, search: SeparabilityProbe, outcome: Outcome) -> None:
         self.measured.separability = search
 
 
@@ -69,7 +69,7 @@ class AxisSearch(Stage[BrentSTEP]):
     def make_search(self) -> BrentSTEP:
         return BrentSTEP(self.starts.at(self.iterate.point), self.iterate.value, self.factory.resolution)
 
-    def record(self, search: BrentSTEP, outcome: Outcome) -> None:
+    def learn(self, search: BrentSTEP, outcome: Outcome) -> None:
         """A descent follows, because the optimum may lie outside the start region that was searched."""
         self.hand_over(search.point, search.value)
 
@@ -95,7 +95,7 @@ class RidgeTest(Stage[RidgeProbe]):
         margin = _INWARD * (space.high - space.low)
         return RidgeProbe(self.starts.at(np.clip(point, space.low + margin, space.high - margin)))
 
-    def record(self, search: RidgeProbe, outcome: Outcome) -> None:
+    def learn(self, search: RidgeProbe, outcome: Outcome) -> None:
         self.measured.ridge_directions = search.directions
 
 
@@ -116,7 +116,7 @@ class RidgeSearch(Stage[LineScans]):
             self.starts.at(measured.best_point), measured.best_value, measured.ridge_directions, effort
         )
 
-    def record(self, search: LineScans, outcome: Outcome) -> None:
+    def learn(self, search: LineScans, outcome: Outcome) -> None:
         measured = self.measured
         if measured.previous_best_value - search.value > _LEAST_GAIN * measured.decrease:
             self.hand_over(search.point, search.value)
