@@ -63,7 +63,7 @@ class Archive:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.outliers = problem, Outliers()
-        self.repeats = Repeats(problem.domain)
+        self.repeats, self.has_requested_reviews = Repeats(problem.domain), False
         self.best = self._nothing = Sample.of(Evaluation(problem.space.x0, math.inf))
         self.value = self.trusted_value = self._first_value = math.inf
         self.known: list[Sample] = []
@@ -140,10 +140,11 @@ class Archive:
         self._find_best()
 
     def request_reviews(self, refuted_values: Collection[float], twins: Iterable[Sample]) -> None:
-        """Twins have shown that outliers came before the filter, or got past it. So any record may be one.
+        """Low outliers have come before the filter, or have got past it. So any record may be one.
 
         A record that they have refuted stops being the best at once. Its review may still restore it.
         """
+        self.has_requested_reviews = True
         for records in self._records:
             for sample in [sample for sample in records if sample.value in refuted_values]:
                 records.remove(sample)

@@ -191,6 +191,8 @@ class Runner:
         return then(samples)
 
     def _end_review(self, review: Review, then: OnSamples) -> None:
+        if self.archive.outliers.can_be_low and not self.archive.has_requested_reviews:
+            self.archive.request_reviews((), ())
         self.archive.trust(review.trusted)
         for outlier, twin in review.retracted:
             self._log("the outlier %.17g is retracted", outlier.value)
@@ -265,10 +267,10 @@ class Runner:
         """If only the step held an outlier, the step is made again, this time through the filter."""
         for twin in test.twins:
             twin.needs_review = twin.state is State.DOUBTFUL
-        self._log("twins refute %d suspected value(s)", len(test.outlier_values))
-        if test.has_found_outlier:
-            self.archive.request_reviews(test.outlier_values, test.twins)
-        if not test.outlier_values:
+        self._log("twins show that a suspected value is %s", "an outlier" if test.has_refuted else "true")
+        if test.low_values:
+            self.archive.request_reviews(test.low_values, test.twins)
+        if not test.has_refuted:
             return self.after_tell(tell_again(), tell_again)
         return self.go_on(Stop.MISLED if test.has_misled_search else 0)
 

@@ -17,6 +17,7 @@ from .findings import Outliers
 TWIN_DISTANCE = 2e-13  # of each variable's size. So short a move changes f by little more than rounding does
 _ENOUGH_TWINS = 3  # to tell an outlier from noise or a steep slope
 _ABOVE_TREND = 1e4  # times the least difference between two twins, which noise or a slope explains
+_EXPLAINED = 1e-4  # a twin needs no second if it leaves only this share of the gap from the expected value
 _FIRST_RETRIES, _RETRIES = 5, 10  # of a failed call, before and after some retry has had a value
 
 
@@ -37,12 +38,12 @@ class Twins:
 
 
 class SuspicionTest:
-    """A suspect is an outlier if its twins agree with each other, and not with it."""
+    """A suspect is an outlier if its twins agree with each other or with the expected value, and not with it."""
 
     def __init__(self, suspicion: Suspicion, twins: Twins, outliers: Outliers) -> None:
-        self.outlier_values: list[float] = []  # among the suspects
-        self.has_found_outlier = False  # there, or among their twins
-        self.has_misled_search = False  # one belongs to an earlier step
+        self.has_refuted = False  # some suspect is an outlier
+        self.has_misled_search = False  # one of those belongs to an earlier step
+        self.low_values: list[float] = []  # of the suspects and twins that are outliers, and too low
         self._suspicion, self._twins, self._outliers = suspicion, twins, outliers
         self._samples: list[list[Sample]] = [[] for _ in suspicion.values]
         self._rows = list(range(len(suspicion.values))) * suspicion.least_twins  # those that need a twin
@@ -58,23 +59,27 @@ class SuspicionTest:
         for row, sample in zip(self._rows, samples, strict=True):
             self._samples[row].append(sample)
         tested, self._rows, tolerance = dict.fromkeys(self._rows), [], self._suspicion.tolerance
+        expected = self._suspicion.expected
         for row in tested:
             own = self._suspicion.values[row]
             values = sorted(twin.value for twin in self._samples[row] if math.isfinite(twin.value))
-            if (lacking := _ENOUGH_TWINS - len(self._samples[row])) > 0:
+            if expected and values and abs(values[0] - expected[row]) < _EXPLAINED * abs(own - expected[row]):
+                self._refute(row, values[0])
+            elif (lacking := _ENOUGH_TWINS - len(self._samples[row])) > 0:
                 self._rows += [row] * lacking * any(abs(value - own) > tolerance for value in values)
             elif len(values) == _ENOUGH_TWINS:
                 trend, size = min(values[1] - values[0], values[2] - values[1]), abs(values[1] - own)
                 if size > tolerance + _ABOVE_TREND * trend:
-                    self.outlier_values.append(own)
-                    self.has_misled_search |= row < self._suspicion.used
-                    self._found(size)
+                    self._refute(row, values[1])
                 elif values[2] - values[0] > tolerance + _ABOVE_TREND * max(trend, size):  # a twin is one
-                    self._found(values[2] - values[0])
+                    self._outliers.add(values[2] - values[0])
+                    self.low_values += values[:1] * (values[2] - values[1] == trend)
 
-    def _found(self, size: float) -> None:
-        self.has_found_outlier = True
-        self._outliers.add(size)
+    def _refute(self, row: int, true_value: float) -> None:
+        own = self._suspicion.values[row]
+        self.has_refuted, self.has_misled_search = True, self.has_misled_search or row < self._suspicion.used
+        self.low_values += [own] * (own < true_value)
+        self._outliers.add(abs(own - true_value))
 
 
 class Retries:

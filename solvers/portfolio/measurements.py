@@ -87,7 +87,7 @@ class Measurements:
     features: Feature = Feature.NONE
 
     # The progress so far:
-    first_point: Array | None = None  # in the caller's variables, if the portfolio has begun again
+    first_sample: Sample | None = None  # where the portfolio has begun again, if it has
     evaluations: int = 0
     first_value: float = math.inf  # the first finite one
     best_value: float = math.inf

@@ -79,8 +79,10 @@ class Portfolio(RestartStrategy):
         run, measured = self._run, self._measured
         run.add_steps(outcome.steps, outcome.evaluations)
         run.best_value, run.last_point = min(run.best_value, outcome.best_value), outcome.last_point
-        if outcome.stop is Stop.MISLED or self.is_misled:
+        if self.is_misled or (outcome.stop is Stop.MISLED and not self._knows_outliers):
             return self._begin_again(outcome)
+        if outcome.stop is Stop.MISLED:  # one has got past the filter, which spoils only this search
+            outcome.stop = Stop.STALLED
         self._record(outcome)
         if self.starts.archive.outliers.are_present and not self._knows_outliers:
             if not measured.survives_outliers:
@@ -101,7 +103,7 @@ class Portfolio(RestartStrategy):
         _logger.debug("the portfolio begins again, with the features %s", self._features.name)
         self._reset()
         self.starts.problem.merit.reset()  # its best point may be an outlier
-        self._measured.first_point = best.asked
+        self._measured.first_sample = best
         return self._begin(self._stage)
 
     def _next_stage(self, outcome: Outcome) -> AnyStage | Stop:

@@ -76,6 +76,7 @@ class Suspicion(NamedTuple):
     values: list[float]
     tolerance: float  # a smaller error doesn't matter
     used: int  # so many of them, from the first on, belong to earlier steps
+    expected: tuple[float, ...] = ()  # about what each would be without an outlier, if that is known
     least_twins: int = 1  # that test each
 
 

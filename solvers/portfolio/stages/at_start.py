@@ -17,9 +17,11 @@ class EvaluateStart(Stage[FixedPoints]):
         return not self.ended_searches
 
     def make_search(self) -> FixedPoints:
-        first = self.measured.first_point
-        point = self.starts.draw().point if first is None else self.starts.space.to_search(first)
-        return FixedPoints(point[np.newaxis])
+        first = self.measured.first_sample
+        point = self.starts.space.to_search(first.asked) if first else self.starts.draw().point
+        search = FixedPoints(point[np.newaxis])
+        search.start_sample = first
+        return search
 
     def learn(self, search: FixedPoints, outcome: Outcome) -> None:
         if math.isfinite(outcome.best_value):

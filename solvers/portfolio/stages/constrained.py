@@ -81,8 +81,8 @@ class FirstLocalRun(_LocalStage[SampleSearch]):
         return bool(self.measured.features) and not self.ended_searches
 
     def make_search(self) -> SampleSearch:
-        starts, first = self.starts, self.measured.first_point
-        point = self.to_caller(starts.draw().point) if first is None else first
+        starts, first = self.starts, self.measured.first_sample
+        point = first.asked if first else self.to_caller(starts.draw().point)
         if starts.problem.has_integers:
             return self.integer_search(point)
         # If the very first line search has met them, SQP makes that step again, by the same differences.

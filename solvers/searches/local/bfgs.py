@@ -204,7 +204,9 @@ class BFGS(Search):
         if self.evaluated is not None:  # they will be told again
             del self.evaluated[-len(values) :]
         points, suspects = np.array([self.point, self.points[row]]), [self.value, values.item(row)]
-        return self.suspect(Suspicion(points, suspects, abs(suspects[1] - self.value) / 2, used=1))
+        return self.suspect(
+            Suspicion(points, suspects, abs(suspects[1] - self.value) / 2, 1, (suspects[1], suspects[0]))
+        )
 
     def _on_differences(self, values: Array) -> int:
         if not self.gains:

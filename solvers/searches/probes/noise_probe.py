@@ -101,7 +101,9 @@ class NoiseProbe(Search):
             return None
         row = deviations.index(max(deviations))
         point = self._point + self._spacing * _POSITIONS[row] * self._direction
-        return Suspicion(point[np.newaxis], [values[row]], limit, used=row < len(self._values))
+        return Suspicion(
+            point[np.newaxis], [values[row]], limit, used=row < len(self._values), expected=(median,)
+        )
 
     def _on_rises(self, positions: Array, rises: Array) -> int:
         span, is_quick = float(np.abs(rises).max()), self._effort is Effort.QUICK

@@ -247,10 +247,11 @@ def test_calls_that_fail_at_random_are_no_edge(constraint):
 
 def test_a_value_that_its_twins_have_refuted_is_never_the_result():
     optimizer, low, twins = create("portfolio", [3, -2, 0.5], seed=1), None, 0
-    while twins < 6:
+    while optimizer.result.nfev < 150:
         for x in optimizer.ask():
             is_wild = low is None and optimizer.result.nfev == 9
             twins += low is not None and np.allclose(x, low, rtol=1e-12, atol=1e-12)
             low = x if is_wild else low
             optimizer.tell([x], [bowl(x) - 100 * is_wild])
         assert twins < 3 or optimizer.result.fun >= 1
+    assert twins >= 3
