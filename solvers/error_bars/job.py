@@ -23,6 +23,7 @@ from .jacobian import Jacobian
 _MAX_DIMENSION = 1000
 _PATIENCE = 3  # the best point has settled if it has made no notable move in 3·(d + 1) evaluations
 _NOTABLE_MOVE, _NOTABLE_GAIN = 1e-3, 1e-6  # it takes both: this share of a variable, and this of the value
+_NO_EFFECT = 1e-3  # of the value. The short moves of the other variables may gain so much
 _SHARE = 0.2  # the share of all evaluations that may go to Jacobians
 _RESERVE = 1.5  # the last chance is when a stated budget has this many times a Jacobian's cost left
 _MOST_AT_THE_END = 2  # since its own points may lower the value, and so move the best point
@@ -100,7 +101,7 @@ class ErrorBars(Job):
         if not (jacobian := self._jacobian):
             return False
         is_near = np.abs(best.point - jacobian.point) <= jacobian.reach
-        return bool((is_near | (jacobian.is_unused & _is_as_good(jacobian.value, best))).all())
+        return bool((is_near | (jacobian.is_unused & _is_as_good(jacobian.value, best, _NO_EFFECT))).all())
 
     def _why_impossible(self, best: Sample) -> str:
         if best.feasible_value == math.inf:
@@ -132,5 +133,5 @@ class ErrorBars(Job):
         return "calls next to x have failed, or keep_feasible prevented them"
 
 
-def _is_as_good(value: float, best: Sample) -> bool:
-    return value <= (1 + _NOTABLE_GAIN) * best.feasible_value
+def _is_as_good(value: float, best: Sample, share: float = _NOTABLE_GAIN) -> bool:
+    return value <= (1 + share) * best.feasible_value

@@ -98,8 +98,8 @@ class GaussianProcess:
     def _posterior_gradient(self) -> Array:
         """Of the logarithm of the posterior density, by the logarithms of the hyperparameters."""
         variances, positions, squares = self._variances, self._positions, self._squares
-        half = np.tril(lapack.dpotri(self._factor, lower=1)[0])
-        inverse = half + half.T - np.diag(half.diagonal())
+        root = np.tril(lapack.dtrtri(self._factor, lower=1)[0])  # `dpotri` would start threads
+        inverse = root.T @ root
         # Half of this is the derivative of the log-likelihood by each entry of the covariance.
         slopes = np.outer(self._weights, self._weights / self._scale) - inverse
         own_slopes = slopes.diagonal()

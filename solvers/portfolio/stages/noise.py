@@ -36,8 +36,18 @@ class EstimateNoise(Stage[NoiseProbe]):
             self.iterate.value
         ):
             return False
+        if self._is_postponed:
+            return self.measured.iterate is not None and self.measured.evaluations > 1
         is_at_rest = self.iterate_is(IterateState.NEW, IterateState.STALLED, IterateState.CONVERGED)
         return is_at_rest and not self.iterate.has_noise_estimate
+
+    @property
+    def _is_postponed(self) -> bool:
+        """Constraints often bind in the first line search, and SQP needs no estimate. So that goes first."""
+        problem = self.starts.problem
+        return problem.has_constraints and not (
+            problem.is_noisy or problem.has_residuals or self.ended_searches
+        )
 
     def make_search(self) -> NoiseProbe:
         iterate, step_size = self.iterate, self.starts.space.step_size
@@ -54,6 +64,12 @@ class EstimateNoise(Stage[NoiseProbe]):
         assumed, was_coarse = noise.at(iterate.value), noise.is_coarse_at(iterate.value)
         noise.add(search.estimate)
         iterate.has_noise_estimate = True
+        if (
+            self.ended_searches == 1
+            and iterate.state is IterateState.DESCENDING
+            and noise.is_coarse_at(iterate.value)
+        ):
+            iterate.state = IterateState.NEW  # the first line search has assumed precise values
         matters = was_coarse or noise.is_coarse_at(iterate.value)
         is_as_assumed = assumed / _SURPRISE <= noise.at(iterate.value) <= assumed * _SURPRISE
         if matters and not is_as_assumed and 0 < self.measured.ended_descents < _MAX_DESCENTS:

@@ -117,7 +117,8 @@ class BayesianSearch(AsynchronousSearch):
         self._has_model = rises.any() and self._model.fit(shifts[nearest] / self._unit, rises, iterations)
         if self._has_model:
             bounds = optimize.Bounds(low / self._unit, high / self._unit)
-            settings = {"method": "L-BFGS-B", "bounds": bounds, "options": {"maxiter": 25, "ftol": 1e-10}}
+            # L-BFGS-B would start BLAS threads, which makes it ten times slower while workers are busy.
+            settings = {"method": "TNC", "bounds": bounds, "options": {"maxfun": 40}}
             self._minimum = optimize.minimize(self._model.mean_and_gradient, 0 * low, jac=True, **settings).x  # type: ignore[call-overload]
             is_at_best = np.abs(self._minimum).max() * self._unit < _CONVERGED * self._step_size
             self._confirmations = self._confirmations + 1 if is_at_best else 0

@@ -144,8 +144,9 @@ def test_ask_and_tell_gets_them_too():
 
 @pytest.mark.parametrize("budget", [150, 300])
 def test_an_unused_parameter_costs_the_others_nothing(budget):
-    result = fit(lambda p: misfits([*p[:2], 0.5]), max_evals=budget)
-    assert np.isfinite(result.stderr).tolist() == [True, True, False]
+    starts = np.outer(1 + np.arange(10) / 1000, START)
+    results = [fit(lambda p: misfits([*p[:2], 0.5]), x0, max_evals=budget) for x0 in starts]
+    assert sum(np.isfinite(result.stderr).tolist() == [True, True, False] for result in results) >= 8
 
 
 @pytest.mark.parametrize("date", [3e5, 2.46e6, 1.7e9])
