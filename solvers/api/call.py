@@ -92,9 +92,10 @@ class Call:
                     return self._resume(replay, settings, search)
                 return search(rng, settings.known_evaluations(self.known))
             except LengthChanged as error:
-                if logs := [
+                logs = [
                     os.fspath(one) for one in (self.log, self.known) if isinstance(one, str | os.PathLike)
-                ]:
+                ]
+                if logs:
                     error.args = (f"{error} (the earlier calls include those in {' and '.join(logs)})",)
                 raise
 

@@ -27,9 +27,8 @@ def as_handed_out(points: Array, pending: PendingPoints, space: Space) -> list[A
         room = np.minimum(_last_digits(point), _COARSEST * steps) + SINGLE_EPSILON * np.abs(point)
         errors = np.abs(candidates - point)
         fitting = np.flatnonzero((errors <= room).all(axis=1))
-        for candidate in candidates[
-            fitting[(errors[fitting] / np.maximum(room, 1e-300)).sum(axis=1).argsort()]
-        ]:
+        distances = (errors[fitting] / np.maximum(room, 1e-300)).sum(axis=1)
+        for candidate in candidates[fitting[distances.argsort()]]:
             if taken[key := candidate.tobytes()] < pending.count(candidate):
                 found[row], taken[key] = candidate.copy(), taken[key] + 1
                 break

@@ -23,9 +23,8 @@ def callback_watcher(callback: Callable[..., Any]) -> Watcher:
     def notify(optimisation: Optimisation) -> Ending | None:
         try:
             if wants_result:
-                callback(
-                    intermediate_result=optimisation.result(Ending(Status.RUNNING, "the search goes on"))
-                )
+                result = optimisation.result(Ending(Status.RUNNING, "the search goes on"))
+                callback(intermediate_result=result)
             else:
                 callback(optimisation.best.point.copy())
         except StopIteration:

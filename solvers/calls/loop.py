@@ -42,9 +42,8 @@ class Limits(NamedTuple):
     def ending_for(self, optimisation: Optimisation) -> Ending | None:
         """None to go on. A search that has finished early goes on for its error bars, which this begins."""
         ending, error_bars = self._first_reached(optimisation), optimisation.error_bars
-        is_early = (
-            ending and ending.status in _EARLY_ENDS and optimisation.engine.evaluations < self.evaluations
-        )
+        has_budget = optimisation.engine.evaluations < self.evaluations
+        is_early = ending and ending.status in _EARLY_ENDS and has_budget
         return None if is_early and error_bars and error_bars.finish() else ending
 
     def _first_reached(self, optimisation: Optimisation) -> Ending | None:

@@ -36,12 +36,8 @@ def run_serially(engine: Engine, fun: Function, max_evaluations: float, target: 
     patience = min([other.job.patience for other in engine.runners])
     if archive.outliers.are_present or runner.is_on_detour or isinstance(search, SampleSearch):
         return False
-    if (
-        len(runner.step.points) > budget
-        or patience <= 0
-        or archive.value == math.inf
-        or not engine.main.steps
-    ):
+    has_begun = archive.value < math.inf and engine.main.steps
+    if len(runner.step.points) > budget or patience <= 0 or not has_begun:
         return False
     run = _SerialRun(runner, search, budget, patience, target)
     try:
@@ -120,11 +116,8 @@ class _SerialRun:
             self._evaluations += count
             self._steps += 1
             has_reached_target = best_row >= 0 and self._note_gain(best_row, best)
-            if (
-                (stop := search.tell_list(values))
-                or has_reached_target
-                or self._evaluations >= self._pause_at
-            ):
+            stop = search.tell_list(values)
+            if stop or has_reached_target or self._evaluations >= self._pause_at:
                 return stop
             admitted = admit(search.points, space)
             if admitted is None or self._evaluations + len(admitted[0]) > self._budget:

@@ -79,10 +79,7 @@ class Archive:
         self.has_cache = not (problem.has_only_bounds or problem.is_noisy)
         self._cache: OrderedDict[bytes, tuple[Sample, int]] = OrderedDict()  # with the bytes that each takes
         self._count = self._cache_bytes = 0
-        self._extremes = (
-            math.inf,
-            -math.inf,
-        )  # of all values. They are followed only for as long as they agree
+        self._extremes = math.inf, -math.inf  # of all values, but only for as long as they agree
 
     # Changes
 
@@ -159,9 +156,7 @@ class Archive:
         latest = (records[-1] for records in self._records if records)
         self._refuted = [sample for sample in self._refuted if sample.needs_review]
         candidates = *self._refuted, *self._doubtful, *latest
-        waiting = [
-            sample for sample in candidates if sample.needs_review and sample.feasible_value < math.inf
-        ]
+        waiting = [s for s in candidates if s.needs_review and s.feasible_value < math.inf]
         if not waiting or (lowest := min(waiting, key=_RANK)).value > self.trusted_value:
             return None
         lowest.needs_review = False
@@ -187,9 +182,8 @@ class Archive:
         if borderline := self._borderline:  # the tolerances grow as the constraints show their sizes
             self.problem.assess(borderline)
             self.trust(s for s in borderline if not s.violation and s.state is State.TRUSTED)
-        self._borderline = [s for s in (*borderline, *samples) if constraints.may_admit(s.violation)][
-            :_BORDERLINE
-        ]
+        self._borderline = [s for s in (*borderline, *samples) if constraints.may_admit(s.violation)]
+        del self._borderline[_BORDERLINE:]
         constraints.are_binding |= any(s.violation and not self.value < s.value < math.inf for s in samples)
         if not self._extremes[0] < self._extremes[1]:
             values = [sample.value for sample in samples if sample.value < math.inf]

@@ -146,10 +146,8 @@ class Engine:
         for step, row in (lost := self.pending.take_overdue()):
             is_first_loss = step.is_reviewed and row not in step.replaced
             if is_first_loss and (stand_in := self.problem.domain.next_float(step.points[row])) is not None:
-                step.points, step.replaced = (
-                    step.points.copy(),
-                    (*step.replaced, row),
-                )  # it may be the search's
+                step.points = step.points.copy()  # it may be the search's own array
+                step.replaced += (row,)
                 step.points[row] = stand_in
                 step.unasked.append(row)
             else:

@@ -81,9 +81,8 @@ class PendingPoints:
         `load` is the number of points that are out along with it.
         """
         calls = self._calls.setdefault(key := step.points[row].tobytes(), [])
-        is_repeat = (
-            step.needs_new_calls and calls and (self._is_noisy or any(step is s for s, _ in calls[-1].rows))
-        )
+        serves_step = calls and any(step is other for other, _ in calls[-1].rows)
+        is_repeat = step.needs_new_calls and (self._is_noisy or serves_step)
         if calls and not is_repeat:
             calls[-1].rows.append((step, row))
             return False

@@ -86,11 +86,8 @@ class Runner:
         if self.step.unasked:
             return self.step.next_row()
         # A search can't wait for the twins of a spare point, so with outliers it gets none.
-        if (
-            has_free_worker
-            and isinstance(search, AsynchronousSearch)
-            and not self.archive.outliers.are_present
-        ):
+        wants_spare = has_free_worker and not self.archive.outliers.are_present
+        if wants_spare and isinstance(search, AsynchronousSearch):
             point = search.spare_point()
             if point is not None and (step := self._step_of(point[np.newaxis], self.space)):
                 step.on_complete, step.is_reviewed = partial(self._on_spare, search, point), False
@@ -114,12 +111,8 @@ class Runner:
         assert self.search
         # A search that takes samples sees where its points have landed, and chooses its integers itself.
         if step := self._step_of(self.search.points, self.space, not isinstance(self.search, SampleSearch)):
-            self.step, self._then, self.is_on_detour, self._distances = (
-                step,
-                self._on_step,
-                False,
-                step.distances,
-            )
+            self.step, self._then, self.is_on_detour = step, self._on_step, False
+            self._distances = step.distances
         return step is not None
 
     def _make_detour(self, points: Array, then: OnSamples, needs_new_calls: bool = True) -> None:
@@ -140,9 +133,8 @@ class Runner:
             step = self.step
             while step.unasked and not step.needs_new_calls and (sample := self._cached(step)):
                 step.received[step.unasked.popleft()] = sample
-            if not step.is_complete or (
-                self.archive.is_complete and self._cached_steps > _STEPS_WHEN_COMPLETE
-            ):
+            is_at_rest = self.archive.is_complete and self._cached_steps > _STEPS_WHEN_COMPLETE
+            if is_at_rest or not step.is_complete:
                 return
             if step.cost:
                 self.outcome.add_steps(1, step.cost)

@@ -53,11 +53,8 @@ class ErrorBars(Job):
 
     def next_search(self, outcome: Outcome | None) -> Jacobian | None:
         engine, is_ending = self._engine, self._is_ending
-        best, runs = (
-            (self._races.estimate, self._races.runs)
-            if self._races
-            else (engine.archive.best, self._main.runs)
-        )
+        best = self._races.estimate if self._races else engine.archive.best
+        runs = (self._races or self._main).runs
         if outcome and self._unfinished:
             self._record(self._unfinished, outcome)
         if self.is_misled:  # from now on each point needs a twin
@@ -73,9 +70,8 @@ class ErrorBars(Job):
         can_afford = self._cost <= budget - engine.evaluations and reserve <= _SHARE * budget
         is_last_chance = can_afford and budget - engine.evaluations <= reserve
         self._runs, self._is_ending = runs, False
-        if (is_good_time or is_last_chance or is_ending) and not (
-            self._why_impossible(best) or self._holds_at(best)
-        ):
+        is_wanted = is_good_time or is_last_chance or is_ending
+        if is_wanted and not (self._why_impossible(best) or self._holds_at(best)):
             step_sizes = self.space.in_caller_units(self.space.all_step_sizes, best.point)
             self._unfinished = Jacobian(self._problem, best.point, step_sizes)
             self._at_the_end += is_ending
@@ -119,9 +115,8 @@ class ErrorBars(Job):
         if self._covariance and self._holds_at(best):
             fields, remark = self._covariance.fields(best.point, best.value)
         else:
-            fields, remark = unknown_fields(
-                count, best.point.size, self._why_impossible(best) or self._why_missing(best)
-            )
+            reason = self._why_impossible(best) or self._why_missing(best)
+            fields, remark = unknown_fields(count, best.point.size, reason)
         result.update(fields, residuals=np.full(count, math.nan) if residuals is None else residuals.copy())
         result["message"] += remark
 

@@ -121,17 +121,13 @@ class OptimalityCheck:
     def next_search(self, outcome: Outcome) -> Search | CheckResult:
         if self.best.state is State.RETRACTED:
             return CheckResult(Optimality.OUTLIER, self._archive.value, 0.0)
-        if (
-            (found := outcome.best_sample)
-            and found.state is not State.RETRACTED
-            and found.rank < self.best.rank
-        ):
+        found = outcome.best_sample
+        if found and found.state is not State.RETRACTED and found.rank < self.best.rank:
             self.best = found
         if outcome.stop is Stop.MISLED:
             self._repeats += 1
-            return (
-                self._result(Optimality.NOT_MINIMUM) if self._repeats > _MAX_REPEATS else self.first_search()
-            )
+            is_hopeless = self._repeats > _MAX_REPEATS
+            return self._result(Optimality.NOT_MINIMUM) if is_hopeless else self.first_search()
         following = self._after_search(outcome)
         if isinstance(following, CheckResult):
             following = self._unless_outlier(following)
@@ -213,11 +209,10 @@ class OptimalityCheck:
         kind = NewtonTest if geometry.point.size <= _MAX_FULL_DIMENSION else AxisNewtonTest
         test = kind(geometry, probe.estimate, self._archive.decrease, _TOL_FUN_SLACK * self._tol_fun)
         self._noise = probe.estimate.deviation
-        is_rough = self._noise > max(
-            ROUGH_NOISE * abs(self.best.value), _HIDES_KINKS * self._archive.decrease
-        )
+        hides_kinks = self._noise > _HIDES_KINKS * self._archive.decrease
+        is_rough = hides_kinks and self._noise > ROUGH_NOISE * abs(self.best.value)
         self._may_be_outliers = is_rough and not probe.estimate.is_rounding
-        if self._noise > _HIDES_KINKS * self._archive.decrease > 0:
+        if hides_kinks and self._archive.decrease > 0:
             return self._newton_test(test, self.space)
         return self._unless_at_kink(geometry, partial(self._newton_test, test, self.space))
 

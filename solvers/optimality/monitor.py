@@ -73,12 +73,8 @@ class OptimalityMonitor(Job):
     def __init__(self, engine: Engine, tol_fun: float, interrupts: bool) -> None:
         self.start_space, self.step_sizes = engine.problem.space, engine.problem.space.step_sizes
         self.has_long_runs = False
-        self._engine, self._archive, self._tol_fun, self._interrupts = (
-            engine,
-            engine.archive,
-            tol_fun,
-            interrupts,
-        )
+        self._engine, self._archive = engine, engine.archive
+        self._tol_fun, self._interrupts = tol_fun, interrupts
         self._phase, self._gain, self._last = Phase.WATCHING, _Gain(), _LastCheck()
         self._check: OptimalityCheck
         self._ended_run: tuple[Outcome, bool] | None = None  # the arguments of `after_run`, if it had to wait
@@ -148,12 +144,8 @@ class OptimalityMonitor(Job):
 
     def _look(self, point: Array | None, has_ended_at_best: bool = False) -> None:
         """`point` is where the solver's search is. It is interrupted if the best value has settled."""
-        archive, gain, evaluations, steps = (
-            self._archive,
-            self._gain,
-            self._evaluations,
-            self._engine.main.steps,
-        )
+        archive, gain = self._archive, self._gain
+        evaluations, steps = self._evaluations, self._engine.main.steps
         if abs(gain.value - archive.value) > _SMALL_GAIN * archive.decrease:
             self._gain = gain = _Gain(archive.value, evaluations, steps)
         if not gain.is_approached and math.isfinite(archive.value):
@@ -165,9 +157,8 @@ class OptimalityMonitor(Job):
         # Each look takes time. So it looks seldom if the point is verified, or if the run will soon end.
         patience = max(_PATIENCE * self.start_space.dimension, _PATIENCE_SHARE * evaluations)
         looks_often = self.has_long_runs and not self._last.result.at(archive.value).is_minimum
-        self._next_look = self._engine.main.evaluations + patience * (
-            1 / 2 if looks_often else _MORE_PATIENCE
-        )
+        interval = patience / 2 if looks_often else patience * _MORE_PATIENCE
+        self._next_look = self._engine.main.evaluations + interval
         factor = 1 if gain.is_approached else _MORE_PATIENCE
         has_settled = evaluations - gain.evaluations >= factor * patience and math.isfinite(archive.value)
         if has_settled and (gain.is_approached or steps - gain.steps >= factor * _LEAST_STEPS):

@@ -146,9 +146,8 @@ class Review:
         return twins.of(points, shifts)
 
     def tell(self, twins: list[Sample]) -> None:
-        self._open = [
-            one for one, twin in zip(self._open, twins, strict=True) if not self._settles(one, twin)
-        ]
+        pairs = zip(self._open, twins, strict=True)
+        self._open = [suspect for suspect, twin in pairs if not self._settles(suspect, twin)]
 
     def _settles(self, suspect: _Suspect, twin: Sample) -> bool:
         own, outliers, tolerance = suspect.samples[0], self._filter.archive.outliers, suspect.tolerance

@@ -38,7 +38,7 @@ class Twins:
 
 
 class SuspicionTest:
-    """A suspect is an outlier if its twins agree with each other or with the expected value, and not with it."""
+    """A suspect is an outlier if its twins agree with each other or the expected value, but not with it."""
 
     def __init__(self, suspicion: Suspicion, twins: Twins, outliers: Outliers) -> None:
         self.has_refuted = False  # some suspect is an outlier

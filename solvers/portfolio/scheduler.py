@@ -67,9 +67,9 @@ class Portfolio(RestartStrategy):
         return self._features is not self._measured.features or bool(best and best.state is State.RETRACTED)
 
     def values_of(self, samples: list[Sample], distances: Array) -> list[float]:
-        return (
-            super().values_of(samples, distances) if self._measured.features else [s.value for s in samples]
-        )
+        if self._measured.features:
+            return super().values_of(samples, distances)
+        return [sample.value for sample in samples]
 
     def start_run(self) -> Search:
         self._run = Outcome()

@@ -67,6 +67,5 @@ STAGES = (
 
 
 def rows_for(features: Feature, options: PortfolioOptions) -> list[Row]:
-    return [
-        row for row in STAGES if features in row.handles and (not row.switch or getattr(options, row.switch))
-    ]
+    chosen = (row for row in STAGES if row.switch is None or getattr(options, row.switch))
+    return [row for row in chosen if features in row.handles]

@@ -49,9 +49,8 @@ class Lattice:
         if axes.size <= _MOST_FOR_TABLES:
             return self.all_moves[2 * axes.size :]
         axes = rng.choice(axes, _SOME_INTEGERS, replace=False)
-        some = rng.permutation(compound_moves(np.ones(axes.size, bool), self._equalities[:, axes]))[
-            :_SOME_MOVES
-        ]
+        among_them = compound_moves(np.ones(axes.size, bool), self._equalities[:, axes])
+        some = rng.permutation(among_them)[:_SOME_MOVES]
         moves = np.zeros((len(some), self._integers.size))
         moves[:, axes] = some
         return moves

@@ -87,9 +87,8 @@ class Races(Job):
             return
         self._luckiest = min(self._luckiest, *searched, key=lambda sample: sample.feasible_value)
         if self._regression:
-            self._regression.add(
-                np.array([s.point for s in searched]), np.array([s.feasible_value for s in searched])
-            )
+            points = np.array([sample.point for sample in searched])
+            self._regression.add(points, np.array([sample.feasible_value for sample in searched]))
         if main.search and main.step.is_complete and not main.is_on_detour:
             if self._current.search is not main.search:
                 self._current = _RecentMean(main.search, main.space)

@@ -73,20 +73,14 @@ class Safeguards(Job):
         known_start: Sample | None,
     ) -> None:
         self.start = self._known_start = known_start  # the best known point, or x0 if that proves better
-        self._make_strategy, self._engine, self._monitor, self._stated = (
-            make_strategy,
-            engine,
-            monitor,
-            stated,
-        )
+        self._make_strategy, self._stated = make_strategy, stated
+        self._engine, self._monitor = engine, monitor
         self._archive, self._starts = engine.archive, StartSampler.of(engine.archive, engine.rng)
         self._starts.workload = engine.workload
         self._phase = Phase.EVALUATING_X0
         self._scale_probe: ScaleProbe
         self._run: _Run
-        self._spent: Counter[RestartStrategy] = (
-            Counter()
-        )  # the evaluations of each strategy, but no refining one
+        self._spent = Counter[RestartStrategy]()  # the evaluations of each strategy, but no refining one
         self._leading: RestartStrategy | None = None  # the one of those that has found the best point
         self._refining_evaluations = self._failed_refinements = self._free_refinements = 0
         self._restarts_are_gaining, self._refined = False, known_start
@@ -112,10 +106,8 @@ class Safeguards(Job):
     def background_job(self) -> RestartStrategy | None:
         """The solver's strategy for a run from a random start."""
         starts, space = self._starts, self.leading_space
-        own = StartSampler(
-            self._archive, starts.problem.with_own_merit(), space, starts.rng, has_used_x0=True
-        )
-        own.tol_fun = self._default_tol_fun()
+        own = StartSampler(self._archive, starts.problem.with_own_merit(), space, starts.rng)
+        own.tol_fun, own.has_used_x0 = self._default_tol_fun(), True
         return strategy_for(self._make_strategy, own) if space.dimension else None
 
     def next_search(self, outcome: Outcome | None) -> Search | None:
@@ -171,9 +163,8 @@ class Safeguards(Job):
         count, known = 3 * space.dimension + 3, self._archive.known
         if len(known) < count:
             return 1.0
-        shifts = (
-            space.shifts(np.array([sample.point for sample in known[:count]]), space.x0) / space.step_sizes
-        )
+        points = np.array([sample.point for sample in known[:count]])
+        shifts = space.shifts(points, space.x0) / space.step_sizes
         return max(float(np.sqrt(np.mean(np.square(shifts)))), _LEAST_SPREAD)
 
     def _lead_with(self, strategy: RestartStrategy) -> None:
@@ -194,10 +185,8 @@ class Safeguards(Job):
 
     def _begin_run(self, strategy: RestartStrategy, start: Sample | None, is_first: bool = False) -> Search:
         """`start` is the sample at the x0 of the strategy's space, so that it needs no new call."""
-        self._phase, self._run = (
-            Phase.RUNNING,
-            _Run(strategy, self._archive.value, strategy not in self._spent),
-        )
+        self._phase = Phase.RUNNING
+        self._run = _Run(strategy, self._archive.value, is_refining=strategy not in self._spent)
         strategy.starts.is_first_run, strategy.starts.tol_fun = is_first, self._default_tol_fun()
         search, space = strategy.start_run(), strategy.space
         is_at_start = not search.in_caller_variables and search.points.tobytes() == space.start.tobytes()

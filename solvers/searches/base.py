@@ -79,6 +79,11 @@ class Suspicion(NamedTuple):
     expected: tuple[float, ...] = ()  # about what each would be without an outlier, if that is known
     least_twins: int = 1  # that test each
 
+    @classmethod
+    def of_difference(cls, points: Array, centre: float, end: float) -> "Suspicion":
+        """For a wild finite difference. Without an outlier, the values at its two ends would nearly agree."""
+        return cls(points, [centre, end], abs(end - centre) / 2, used=1, expected=(end, centre))
+
 
 class Start(NamedTuple):
     """What a search begins with, in the coordinates of its `Space`. It may keep and change `point`."""

@@ -41,9 +41,7 @@ class SteepestDescentStep(Stage[BFGS]):
         search = self.factory.bfgs_from(self.iterate)
         search.iteration_limit = 1
         if self.measured.dimension <= MAX_TRUST_REGION_DIMENSION:  # its first model will use these points
-            known = [
-                (self.starts.space.to_search(sample.point), sample.value) for sample in self.starts.known[1:]
-            ]
+            known = [(self.starts.space.to_search(one.point), one.value) for one in self.starts.known[1:]]
             search.evaluated = [(self.iterate.point, self.iterate.value), *known]
         return search
 

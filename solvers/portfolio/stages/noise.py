@@ -45,9 +45,8 @@ class EstimateNoise(Stage[NoiseProbe]):
     def _is_postponed(self) -> bool:
         """Constraints often bind in the first line search, and SQP needs no estimate. So that goes first."""
         problem = self.starts.problem
-        return problem.has_constraints and not (
-            problem.is_noisy or problem.has_residuals or self.ended_searches
-        )
+        is_plain = not (problem.is_noisy or problem.has_residuals)
+        return problem.has_constraints and is_plain and not self.ended_searches
 
     def make_search(self) -> NoiseProbe:
         iterate, step_size = self.iterate, self.starts.space.step_size
@@ -64,11 +63,8 @@ class EstimateNoise(Stage[NoiseProbe]):
         assumed, was_coarse = noise.at(iterate.value), noise.is_coarse_at(iterate.value)
         noise.add(search.estimate)
         iterate.has_noise_estimate = True
-        if (
-            self.ended_searches == 1
-            and iterate.state is IterateState.DESCENDING
-            and noise.is_coarse_at(iterate.value)
-        ):
+        was_postponed = self.ended_searches == 1 and iterate.state is IterateState.DESCENDING
+        if was_postponed and noise.is_coarse_at(iterate.value):
             iterate.state = IterateState.NEW  # the first line search has assumed precise values
         matters = was_coarse or noise.is_coarse_at(iterate.value)
         is_as_assumed = assumed / _SURPRISE <= noise.at(iterate.value) <= assumed * _SURPRISE

@@ -203,10 +203,8 @@ class BFGS(Search):
         row = int(np.abs(values - self.value).argmax())
         if self.evaluated is not None:  # they will be told again
             del self.evaluated[-len(values) :]
-        points, suspects = np.array([self.point, self.points[row]]), [self.value, values.item(row)]
-        return self.suspect(
-            Suspicion(points, suspects, abs(suspects[1] - self.value) / 2, 1, (suspects[1], suspects[0]))
-        )
+        points, wildest = np.array([self.point, self.points[row]]), values.item(row)
+        return self.suspect(Suspicion.of_difference(points, self.value, wildest))
 
     def _on_differences(self, values: Array) -> int:
         if not self.gains:

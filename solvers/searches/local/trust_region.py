@@ -90,10 +90,8 @@ class TrustRegion(Search):
         if neighbours:
             with np.errstate(all="ignore"):
                 others = [(x, f) for x, f in neighbours if not np.array_equal(x, start.point)]
-                self._keep(
-                    np.array([x for x, _ in others]).reshape(-1, start.point.size),
-                    np.array([f for _, f in others]),
-                )
+                points = np.array([x for x, _ in others]).reshape(-1, dimension)
+                self._keep(points, np.array([f for _, f in others]))
                 if len(self._values) > dimension and self._propose():
                     self._model = LocalModel(dimension)
 

@@ -111,9 +111,8 @@ class IntegerSearch(SampleSearch):
             count = min(self._singles_left, max(2, _MOST_FLOATS // self._centre.point.size))
             numbers = (self._next_single + np.arange(count)) % self._singles
             self._next_single, self._singles_left = numbers[-1] + 1, self._singles_left - count
-            self.points = self._domain.completed(
-                self._centre.point + single_moves(self._domain.integers, numbers)
-            )
+            moves = single_moves(self._domain.integers, numbers)
+            self.points = self._domain.completed(self._centre.point + moves)
         return 0 if len(self.points) else self._on_singles([])
 
     def _add_neighbours(self, samples: list[Sample]) -> None:
@@ -167,9 +166,8 @@ class IntegerSearch(SampleSearch):
         assert self.best
         usable = [one for one in self._neighbours if math.isfinite(one.value - centre.value)]
         rises = np.array([one.value - centre.value for one in usable])
-        if not (
-            self._domain.has_constrained_integers and rises.any() and integers.sum() <= MAX_MODEL_INTEGERS
-        ):
+        has_model = self._domain.has_constrained_integers and integers.sum() <= MAX_MODEL_INTEGERS
+        if not (has_model and rises.any()):
             return self.points[:0]
         model = LatticeModel(
             centre.point, np.array([one.point for one in usable]) - centre.point, rises, integers

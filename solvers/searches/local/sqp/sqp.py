@@ -127,8 +127,7 @@ class SQP(SampleSearch):
         change, length = abs(wildest.value - centre.value), float(np.linalg.norm(self.model.step_to(wildest)))
         if not _WILD * length * (self.model.unit or abs(centre.value)) < change < math.inf:
             return None
-        points, values = np.array([centre.point, wildest.point]), [centre.value, wildest.value]
-        return Suspicion(points, values, change / 2, used=1, expected=(wildest.value, centre.value))
+        return Suspicion.of_difference(np.array([centre.point, wildest.point]), centre.value, wildest.value)
 
     def _jump(self) -> int:
         """Begin again at a random point nearby. A violation may be stationary here, as x·x is at zero."""
