@@ -37,7 +37,7 @@ class EstimateNoise(Stage[NoiseProbe]):
         ):
             return False
         if self._is_postponed:
-            return self.measured.iterate is not None and self.measured.evaluations > 1
+            return self.measured.iterate is not None and self.starts.archive.cache_size > 1
         is_at_rest = self.iterate_is(IterateState.NEW, IterateState.STALLED, IterateState.CONVERGED)
         return is_at_rest and not self.iterate.has_noise_estimate
 
