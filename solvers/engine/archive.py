@@ -29,6 +29,7 @@ _LONG_RESIDUALS = 100
 _SAMPLE_BYTES, _ARRAY_BYTES = 400, 120  # what Python needs besides the numbers
 _MOST_REPEATS, _MOST_PROJECTED = 500, 150  # in a row. Under linear constraints, each takes far longer
 _REPEATS_PER_EVALUATION = 2  # once there were too many. This bounds the solver's time per call
+_RANK = operator.attrgetter("rank")
 
 
 class Repeats:
@@ -63,7 +64,7 @@ class Archive:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.outliers = problem, Outliers()
-        self.repeats, self.has_requested_reviews = Repeats(problem.domain), False
+        self.repeats, self._has_requested_reviews = Repeats(problem.domain), False
         self.best = self._nothing = Sample.of(Evaluation(problem.space.x0, math.inf))
         self.value = self.trusted_value = self._first_value = math.inf
         self.known: list[Sample] = []
@@ -79,6 +80,7 @@ class Archive:
         self.has_cache = not (problem.has_only_bounds or problem.is_noisy)
         self._cache: OrderedDict[bytes, tuple[Sample, int]] = OrderedDict()  # with the bytes that each takes
         self._count = self._cache_bytes = 0
+        self._point_count = problem.domain.point_count
         self._extremes = math.inf, -math.inf  # of all values, but only for as long as they agree
 
     # Changes
@@ -127,21 +129,24 @@ class Archive:
                     records.append(sample)
         self._find_best()
 
-    def retract(self, outlier: Sample, twin: Sample | None = None) -> None:
-        """`twin` has the true value, and takes its place in the cache."""
-        outlier.state = State.RETRACTED
-        if outlier in (records := self._records[outlier.is_other]):
-            records.remove(outlier)
-        if twin and (entry := self._cache.get(key := outlier.asked.tobytes())):
-            self._cache[key] = twin, entry[1]
-        self._find_best()
+    def apply_review(self, trusted: Iterable[Sample], retracted: Iterable[tuple[Sample, Sample]]) -> None:
+        """Each retracted sample comes with a twin, which takes its place in the cache."""
+        if self.outliers.can_be_low and not self._has_requested_reviews:
+            self.request_reviews()
+        for outlier, twin in retracted:
+            outlier.state = State.RETRACTED
+            if outlier in (records := self._records[outlier.is_other]):
+                records.remove(outlier)
+            if entry := self._cache.get(key := outlier.asked.tobytes()):
+                self._cache[key] = twin, entry[1]
+        self.trust(trusted)
 
-    def request_reviews(self, refuted_values: Collection[float], twins: Iterable[Sample]) -> None:
+    def request_reviews(self, refuted_values: Collection[float] = (), twins: Iterable[Sample] = ()) -> None:
         """Low outliers have come before the filter, or have got past it. So any record may be one.
 
         A record that they have refuted stops being the best at once. Its review may still restore it.
         """
-        self.has_requested_reviews = True
+        self._has_requested_reviews = True
         for records in self._records:
             for sample in [sample for sample in records if sample.value in refuted_values]:
                 records.remove(sample)
@@ -161,6 +166,10 @@ class Archive:
             return None
         lowest.needs_review = False
         return lowest
+
+    def mark_complete(self) -> None:
+        """The linear constraints allow no other points than those of the cache."""
+        self._point_count = len(self._cache)
 
     def _find_best(self) -> None:
         """A doubtful sample counts too, unless it looks like a low outlier."""
@@ -230,7 +239,7 @@ class Archive:
     @property
     def is_complete(self) -> bool:
         """Whether it holds every point that the problem allows."""
-        return self.has_cache and len(self._cache) >= self.problem.domain.point_count
+        return self.has_cache and len(self._cache) >= self._point_count
 
     def value_elsewhere(self, point: Array) -> float:
         """The lowest value of a record at another point."""
@@ -251,6 +260,3 @@ class Archive:
     def is_informative(self) -> bool:
         """Whether any point has had a value, or at least a finite violation to go by."""
         return self.value < math.inf or 0 < self.best.violation < math.inf
-
-
-_RANK = operator.attrgetter("violation", "value")

@@ -50,14 +50,12 @@ class Engine:
         self.main = self.runners[-1]
         self.wake()
 
-    def wake(self) -> None:
-        """Ask the jobs that wait for a search. One of them may have been waiting for another."""
-        while True:
-            has_woken = False
-            for runner in self.runners:
-                has_woken |= runner.wake()
-            if not has_woken:
-                return
+    def wake(self) -> bool:
+        """Ask the jobs that wait for a search, and return whether any had one."""
+        has_woken = False
+        while any(runner.wake() for runner in self.runners):  # one may have been waiting for another
+            has_woken = True
+        return has_woken
 
     def ask(self, count: int | None = None) -> Array:
         """New points, one per row: `count` of them, or a batch, or else those of the next step.
@@ -88,7 +86,7 @@ class Engine:
             for runner in self.runners:
                 yield partial(runner.next_row, has_free_worker=bool(count))
             # The cache may have answered the last step of a search, and another job may have waited for that.
-            if not any(runner.wake() for runner in self.runners):
+            if not self.wake():
                 break
         if self.background and count:
             yield partial(self.background.next_row, most_runs=2 * wanted)

@@ -174,22 +174,20 @@ class Runner:
     def _review(self, samples: list[Sample], reliance: Reliance, then: OnSamples) -> None:
         """`then` gets the samples, with each outlier replaced by a twin."""
         archive = self.archive
-        if archive.outliers.are_present:
+        if not archive.outliers.count:
+            return then(samples)
+        is_settled = reliance is not Reliance.STRICT and all(s.state is State.TRUSTED for s in samples)
+        if archive.outliers.are_present and not is_settled:
             self._filter = self._filter or OutlierFilter(archive, self._twins())
             review = self._filter.review(samples, reliance, self.outcome.best_value)
             return self._test(review, partial(self._end_review, review, then))
-        if archive.outliers.count:  # they have proved to be noise, but some samples may still be doubtful
-            archive.trust(samples)
+        archive.trust(samples)  # if the outliers have proved to be noise, some may still be doubtful
         return then(samples)
 
     def _end_review(self, review: Review, then: OnSamples) -> None:
-        if self.archive.outliers.can_be_low and not self.archive.has_requested_reviews:
-            self.archive.request_reviews((), ())
-        self.archive.trust(review.trusted)
-        for outlier, twin in review.retracted:
+        for outlier, _ in review.retracted:
             self._log("the outlier %.17g is retracted", outlier.value)
-            self.archive.retract(outlier, twin)
-        self.archive.trust(review.trusted)  # an outlier may have kept them from becoming records
+        self.archive.apply_review(review.trusted, review.retracted)
         then(review.samples)
 
     def _twins(self) -> Twins:

@@ -43,5 +43,5 @@ def unvisited_points(
     elif domain.integers.any() and not (domain.is_one_point or pending):
         return drawn
     if not pending:
-        domain.point_count = archive.cache_size  # the linear constraints allow no other point
+        archive.mark_complete()
     return drawn[:0]

@@ -105,10 +105,14 @@ class Stage(ABC, Generic[SomeSearch]):
 
     def hand_over(self, point: Array, value: float) -> None:
         """Have the local searches go on from this point: the descents, or those that handle the features."""
-        space = self.starts.space
-        self.measured.iterate = Iterate(point, value, IterateState.DESCENDING, space.step_size)
-        if self.measured.features and (placed := space.to_caller(point[np.newaxis])) is not None:
-            self.measured.local_solution = LocalSolution(placed[0])
+        self.measured.iterate = Iterate(point, value, IterateState.DESCENDING, self.starts.space.step_size)
+        if self.measured.features:
+            self.measured.local_solution = LocalSolution(self.to_caller(point))
+
+    def to_caller(self, point: Array) -> Array:
+        """A point in the caller's variables, or x0 if it overflows."""
+        placed = self.starts.space.to_caller(point[np.newaxis])
+        return self.starts.space.x0 if placed is None else np.asarray(placed[0])
 
     def update_merit(self) -> None:
         """Before a new search on the merit: give that the best multipliers that are known."""

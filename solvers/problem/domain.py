@@ -86,19 +86,24 @@ class Domain:
         if self.is_one_point and self._last_feasible is not None:
             return np.tile(self._last_feasible + 0.0, (len(points), 1)), distances
         if self.matrix.size and moves_integers:
+            self._observe(points)
             relaxed = self._projected(relaxed, self.continuous | self.integers)
             distances = np.square((relaxed - points) / self._steps).sum(axis=1)
         repaired = np.where(self.integers, np.rint(relaxed), relaxed).clip(self.lower, self.upper)
         if self.matrix.size:
+            self._observe(repaired)
             if self.integers.any() or self._is_discrete or not moves_integers:
                 repaired = self._with_continuous_projected(repaired)
             for row, holds in enumerate(self.meets_rows(repaired)):
                 if not holds:
-                    self._rows.are_binding = True
                     repaired[row] = self._with_other_integers(repaired[row], relaxed[row])
                 if holds or self.meets_rows(repaired[row]):
                     self._last_feasible = repaired[row].copy()
         return repaired + 0.0, distances  # adding zero turns -0 into 0
+
+    def _observe(self, points: Array) -> None:
+        """The constraints bind from the moment when a search wants a point that they forbid."""
+        self._rows.are_binding = self._rows.are_binding or not self.meets_rows(points).all()
 
     def next_float(self, point: Array) -> Array | None:
         """The next float inwards on the largest continuous variable, or None if there is no such variable."""
@@ -112,7 +117,7 @@ class Domain:
         """Those of the points whose integers allow the bounds and linear constraints, projected onto them."""
         if self.matrix.size:
             is_inside = (points == points.clip(self.lower, self.upper)).all(axis=1)
-            self._rows.are_binding |= not self.meets_rows(points[is_inside]).all()
+            self._observe(points[is_inside])
         points = points[self.lattice.allows(points)]
         if self.matrix.size and self.continuous.any():
             points = self._with_continuous_projected(points)
@@ -142,7 +147,6 @@ class Domain:
             points[:, self.continuous] = np.clip(0.0, self.lower, self.upper)[self.continuous]
         if not self._gates[0].size:
             return self._projected(points, self.continuous)
-        self._rows.are_binding |= not self.meets_rows(points).all()
         for point in points:
             point[:] = point.clip(*self._bounds_at(point)).clip(self.lower, self.upper)
             self._projected(point[np.newaxis], self.movable_at(point))
@@ -199,7 +203,6 @@ class Domain:
                     break
                 if done > 1 and self.meets_rows(point):  # two inequalities may leave no room between them
                     break
-                self._rows.are_binding = True
                 # Aim just inside each inequality, so that rounding doesn't break it. There may be no inside.
                 inside = np.minimum(margins, (self.row_upper - self.row_lower) / 2) * is_movable_row
                 move = self._shortest_move(point, movable, inside)

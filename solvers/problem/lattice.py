@@ -74,23 +74,28 @@ class Lattice:
 
         Of equally good changes, it takes the one that stays nearest to `relaxed`, the point before rounding.
         """
-        # A move is two changes, each of an axis by a sign. The last change is by 0, and makes single moves.
-        count = int(self._integers.sum())
-        axes = np.append(np.tile(np.flatnonzero(self._integers), 2), 0)
-        signs, changes = np.repeat([1.0, -1.0, 0.0], [count, count, 1]), np.arange(2 * count)
-        tables = [np.array([changes, np.full(2 * count, -1)])]
-        tables += [np.array(np.triu_indices(2 * count))] if count <= _MOST_FOR_PAIRS else []
-        for _ in range(2 * count):
+        for _ in range(2 * self._integers.sum()):
             if self.allows(point):
                 return point
-            found = (self._best_neighbour(point, axes[moves], signs[moves], relaxed) for moves in tables)
+            found = (self._best_neighbour(point, axes, signs, relaxed) for axes, signs in self._small_moves)
             if (better := next((one for one in found if one is not None), None)) is None:
                 break
             point = better
         return None
 
+    @cached_property
+    def _small_moves(self) -> list[tuple[Indices, Array]]:
+        """The single moves and, with few integers, their pairs. Each is a column of two axes and signs."""
+        axes = np.tile(np.flatnonzero(self._integers), 2)
+        signs = np.repeat([1.0, -1.0], axes.size // 2)
+        singles = np.array([axes, axes]), np.array([signs, np.zeros(axes.size)])
+        if axes.size > 2 * _MOST_FOR_PAIRS:
+            return [singles]
+        pairs = np.array(np.triu_indices(axes.size))
+        return [singles, (axes[pairs], signs[pairs])]
+
     def _best_neighbour(self, point: Array, axes: Indices, signs: Array, relaxed: Array) -> Array | None:
-        """`axes` and `signs` have a column of two changes for each move."""
+        """The move that lowers the violation most, if any does."""
         rows, shifts = self.rows, signs + signs[::-1] * (axes[0] == axes[1])
         rates = (rows.matrix.T[axes] * signs[..., np.newaxis]).sum(axis=0)
         values = rows.matrix @ point + np.vstack([0 * rates[:1], rates])

@@ -42,10 +42,6 @@ class _LocalStage(Stage[SomeSampleSearch]):
         steps, is_thorough = starts.space.all_step_sizes, Feature.CONSTRAINTS in measured.features
         return IntegerSearch(point, steps, starts.problem, starts.rng, is_thorough, measured.refits)
 
-    def to_caller(self, point: Array) -> Array:
-        placed = self.starts.space.to_caller(point[np.newaxis])
-        return self.starts.space.x0 if placed is None else np.asarray(placed[0])
-
     def learn(self, search: SomeSampleSearch, outcome: Outcome) -> None:
         measured, found, before = self.measured, search.best, self.measured.local_solution
         if found is None:

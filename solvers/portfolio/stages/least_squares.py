@@ -23,8 +23,7 @@ class _GaussNewtonStage(Stage[GaussNewton]):
 
     def search_from(self, start: Start, cutoff: float) -> GaussNewton:
         space, best = self.starts.space, self.starts.archive.best
-        placed = space.to_caller(start.point[np.newaxis])
-        is_at_best = placed is not None and np.array_equal(placed[0], best.asked)
+        is_at_best = np.array_equal(self.to_caller(start.point), best.asked)
         residuals = best.evaluation.residuals if is_at_best else None
         return GaussNewton(start, residuals, space, self.factory.resolution.tol_fun, cutoff)
 
