@@ -15,7 +15,7 @@ import stopwatch
 from joblib import Parallel, delayed
 from problems import Function
 
-from coco_acid.postprocess.data import TARGETS
+from coco_acid.postprocess.suites import TARGETS
 from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 

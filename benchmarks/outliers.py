@@ -13,7 +13,7 @@ from cocoex.noiser import Noisifier
 from joblib import Parallel, delayed
 from problems import Array, Function
 
-from coco_acid.postprocess.data import TARGETS
+from coco_acid.postprocess.suites import TARGETS
 from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from coco_acid.experiments.adapters.solver_spec import SolverSpec
+from coco_acid.experiments.adapters.suite_spec import SuiteSpec
 from coco_acid.experiments.cli.flags import parse_options
 from coco_acid.experiments.running.driver import default_jobs, run_experiments
 from coco_acid.experiments.store.tasks import Experiment
@@ -61,7 +62,7 @@ def main() -> None:
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="an option of the solvers")
     arguments = parser.parse_args()
     published = read_ert_csv(arguments.table)
-    settings = parse_options(arguments.set), "bbob", tuple(range(1, 16)), arguments.budget, 1
+    settings = parse_options(arguments.set), SuiteSpec.of("bbob"), tuple(range(1, 16)), arguments.budget, 1
     experiments = [Experiment(solver, SolverSpec.parse(solver), *settings) for solver in arguments.solver]
     output = arguments.output / "-".join([f"{arguments.budget:g}", *arguments.set])
     unimodal = measure(experiments, UNIMODAL, [5, 10], output)

@@ -7,15 +7,17 @@ Run with the `benchmarks` extra: python benchmarks/stages.py
 
 import argparse
 import itertools
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 from unittest import mock
 
 import bounded_bbob
+import global_solvers
 import multimodal
 import numpy as np
 from joblib import Parallel, delayed
-from multimodal_trials import SUITES, best_values
+from problems import Array
 from scipy import stats
 
 from coco_acid.postprocess.tables import aligned
@@ -38,46 +40,55 @@ SETTINGS = {
     "20-D": bounded_bbob.Setting(20, 1000, INSTANCES[:3], has_bounds=False),
     "noise": bounded_bbob.Setting(5, 1000, INSTANCES, noise=1.0),
 }
+MEASURES = [*SETTINGS, "GTOP"]
+ALL_ON = "(all on)"
 
 
-def gtop(options: dict, name: str, seed: int) -> float:
-    return best_values(partial(multimodal.ours, "portfolio", options), name, seed, (2000,))[0]
+@contextmanager
+def without(part: str) -> Iterator[dict]:
+    """Gives the options. A part is one of those or, for a stage that has none, the name of its class."""
+    with mock.patch.object(table, "STAGES", tuple(row for row in table.STAGES if row.stage.__name__ != part)):
+        yield {part: False} if part in OPTIONS else {}
 
 
-MEASURES = {
-    **{name: (partial(bounded_bbob.measure, one), bounded_bbob.FUNCTIONS) for name, one in SETTINGS.items()},
-    "GTOP": (gtop, SUITES["GTOP"]),
-}
+def bbob_score(setting: bounded_bbob.Setting, part: str, function: int, seed: int) -> float:
+    with without(part) as options:
+        return bounded_bbob.measure(setting, options, function, seed)
 
 
-def without(part: str | None, measure: Callable[..., float], *arguments: object) -> float:
-    """A part is an option or, for a stage that has none, the name of its class."""
-    rows = tuple(row for row in table.STAGES if row.stage.__name__ != part)
-    with mock.patch.object(table, "STAGES", rows):
-        return measure({part: False} if part in OPTIONS else {}, *arguments)
+def solve(problem: Any, budget: int, seed: int, solver: str) -> None:
+    """Here the solver's name is the part that it lacks."""
+    with without(solver) as options:
+        global_solvers.solve(problem, budget, seed, f"no {solver}" if options else "portfolio")
+
+
+def results_of(measure: str, parts: list[str], seeds: range) -> Array:
+    """By part, problem and seed. GTOP has no common scale, so a run scores the share that it beats."""
+    if measure in SETTINGS:
+        calls = itertools.product([SETTINGS[measure]], parts, bounded_bbob.FUNCTIONS, seeds)
+        return np.reshape(
+            Parallel(-1)(delayed(bbob_score)(*call) for call in calls), (len(parts), -1, len(seeds))
+        )
+    found = global_solvers.summaries("stages", *multimodal.SUITES["GTOP"], seeds, 2000, parts, solve)
+    runs = np.hstack([global_solvers.final_errors(own) for own in found.values()])
+    shares = (stats.rankdata(-runs, axis=1) - 1) / (runs.shape[1] - 1)
+    return shares.reshape(len(runs), len(parts), -1).transpose(1, 0, 2)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=OPTIONS + STAGES, default=OPTIONS + STAGES)
-    parser.add_argument("--measures", nargs="+", choices=MEASURES, default=list(MEASURES))
+    parser.add_argument("--measures", nargs="+", choices=MEASURES, default=MEASURES)
     parser.add_argument("--seeds", type=int, default=3)
     arguments = parser.parse_args()
-    parts, columns = [None, *arguments.parts], []
+    parts, columns = [ALL_ON, *arguments.parts], []
     for name in arguments.measures:
-        measure, problems = MEASURES[name]
-        calls = itertools.product(parts, [measure], problems, range(1, arguments.seeds + 1))
-        results = Parallel(-1)(delayed(without)(*call) for call in calls)
-        results = np.reshape(results, (len(parts), len(problems), -1))
-        if measure is gtop:  # its values have no common scale, so a run scores the share of all that it beats
-            runs = results.transpose(1, 0, 2).reshape(len(problems), -1)
-            shares = (stats.rankdata(-runs, axis=1) - 1) / (runs.shape[1] - 1)
-            results = shares.reshape(len(problems), len(parts), -1).transpose(1, 0, 2)
+        results = results_of(name, parts, range(1, arguments.seeds + 1))
         changes = results[1:] - results[0]
-        errors = np.sqrt(np.square(stats.sem(changes, axis=2)).sum(axis=1)) / len(problems)
+        errors = np.sqrt(np.square(stats.sem(changes, axis=2)).sum(axis=1)) / changes.shape[1]
         cells = [f"{one.mean():+.3f} ± {error:.3f}" for one, error in zip(changes, errors, strict=True)]
         columns.append([name, f"{results[0].mean():.3f}", *cells])
-    labels = ["without", "(all on)", *arguments.parts]
+    labels = ["without", *parts]
     print(aligned([list(row) for row in zip(labels, *columns, strict=True)]))
 
 

@@ -1,6 +1,7 @@
-"""Runs solvers on COCO's suites: `run("acid")`, or with flags, `main(["run", "--solver", "acid"])`."""
+"""Runs solvers on COCO's suites or your own: `run("acid")`, or `main(["run", "--solver", "acid"])`."""
 
 from .cli.main import main
 from .cli.python_call import run
+from .suite import Problem, Suite
 
-__all__ = ["main", "run"]
+__all__ = ["Problem", "Suite", "main", "run"]

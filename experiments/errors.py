@@ -6,12 +6,12 @@ from typing import NoReturn
 from tqdm import tqdm
 
 
-class UsageError(ValueError):
-    """A wrong call: exit status 2."""
-
-
 class RunError(RuntimeError):
     """Work that was started and failed: exit status 1."""
+
+
+class ProblemError(RunError):
+    """A problem of a user's own suite is at fault. The message names it."""
 
 
 def notify(message: str) -> None:

@@ -6,6 +6,6 @@ The names in `__all__` are the public interface. Submodules may change between r
 from .data import DataError, DataWarning
 from .measures.summarizing import summarize
 from .measures.summary import Summary
-from .reports.reporting import report
+from .reports.reporting import figures, report
 
-__all__ = ["DataError", "DataWarning", "Summary", "report", "summarize"]
+__all__ = ["DataError", "DataWarning", "Summary", "figures", "report", "summarize"]

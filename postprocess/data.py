@@ -12,18 +12,20 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from .suites import SuiteFacts
 
 Array = NDArray[np.float64]
 ProblemKey = tuple[int, int]  # function, dimension
 
-TARGET_NAMES = ("1e1", "1e0", "1e-1", "1e-2", "1e-3", "1e-5", "1e-7")
-TARGETS = np.array([float(name) for name in TARGET_NAMES])
-FINAL_TARGET = 1e-8
-
 
 class DataError(ValueError):
     """Data that can't be read, or can't be trusted. The message names the file and the cause."""
+
+
+class UsageError(ValueError):
+    """A wrong call: exit status 2."""
 
 
 class DataWarning(UserWarning):
@@ -34,38 +36,79 @@ def warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=2)
 
 
+class Series(NamedTuple):
+    """Some values, and after how many evaluations each was taken."""
+
+    times: Array
+    values: Array
+
+
+class Trace(NamedTuple):
+    """What a solver did in a trial, besides lowering the error."""
+
+    restarts: Sequence[float] = ()  # the evaluations at each
+    records: Mapping[str, Series] = {}  # from `problem.record`, by name
+    front: Array | None = None  # with two objectives: non-dominated values, one pair per row
+    nadir: Sequence[float] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
     """One run on one instance: `errors[i]` is the best f - f_opt after `times[i]` evaluations.
 
-    Evaluations of the constraints count as well. With two objectives, the error is how far the hypervolume
-    of all points so far is below `reference_hypervolume`.
+    Evaluations of the constraints count as well. Without a known optimum, the error is f itself. With two
+    objectives, it is how far the hypervolume of all points so far is below `reference_hypervolume`.
     """
 
     instance: int
     evaluations: int
     times: Array
     errors: Array
-    timed_errors: Array | None = None  # the `.tdat` file's rows: calls of f, and the error then
+    timed_errors: Array | None = None  # the `.tdat` file's rows: calls of f, evaluations, and the error then
     reference_hypervolume: float | None = None
     has_late_hits: bool = False  # the `.tdat` file shows a target reached before `times` does
+    has_optimum: bool = True
+    f_opt: float | None = None  # only on a user's own suite
+    trace: Trace = field(default_factory=Trace)
 
     def time_to(self, targets: Array) -> Array:
         """The evaluations until each target was reached, infinite if it never was."""
         return np.append(self.times, math.inf)[np.searchsorted(-self.errors, -targets)]
 
-    def error_after(self, calls: float) -> float:
-        """The last error that was logged within so many calls of f."""
-        clock, errors = (self.times, self.errors) if self.timed_errors is None else self.timed_errors.T
-        return float(np.append(math.inf, errors)[np.searchsorted(clock, calls, side="right")])
+    def has_reached(self, target: float) -> bool:
+        return self.has_optimum and bool(self.errors[-1] <= target)
+
+    def errors_after(self, evaluations: ArrayLike) -> Array:
+        """The lowest error that was logged within so many evaluations, infinite if there is none."""
+        errors = _last_logged(self.times, self.errors, evaluations)
+        if self.timed_errors is None:
+            return errors
+        _, times, timed = self.timed_errors.T
+        return np.minimum(errors, _last_logged(times, np.minimum.accumulate(timed), evaluations))
+
+    def timed_error(self, calls: float) -> float:
+        """The error after so many calls of f as cocopp's test reads it, from the `.tdat` file alone."""
+        if self.timed_errors is None:
+            return float(self.errors_after(calls))
+        return float(_last_logged(self.timed_errors[:, 0], self.timed_errors[:, 2], calls))
+
+    def is_like(self, other: "Trial") -> bool:
+        return self.evaluations == other.evaluations and np.array_equal(self.errors, other.errors)
+
+
+def _last_logged(times: Array, errors: Array, until: Any) -> Array:
+    return np.asarray(np.append(math.inf, errors)[np.searchsorted(times, until, side="right")])
+
+
+Trials = dict[ProblemKey, list[Trial]]
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One item of an `.info` file: the trials of one function and dimension in one data file."""
+    """The trials of one function and dimension in one data file, such as an `.info` file lists."""
 
     algorithm: str
-    suite: str
+    suite: SuiteFacts
     function: int
     dimension: int
     trials: list[Trial]
@@ -74,6 +117,11 @@ class Entry:
     data_file: Path
     origin: str  # the `.info` file as the user knows it
     blocks: Sequence[int] = ()  # each trial's place in the data files
+
+    @property
+    def task_folder(self) -> Path:
+        """If the driver has made the data."""
+        return self.data_file.parents[self.suite.is_coco]
 
     @property
     def outliers(self) -> str:
@@ -127,7 +175,7 @@ class Stint(NamedTuple):
 @dataclass
 class Algorithm:
     name: str
-    suite: str
+    suite: SuiteFacts
     entries: list[Entry] = field(default_factory=list)
     place: str = ""  # what tells it from another of the same name
     manifest: dict[str, Any] = field(default_factory=dict)  # `experiment.json`, if the driver made the data
@@ -145,8 +193,8 @@ class Algorithm:
     def all_stints(self) -> list[Stint]:
         return [stint for stints in self.stints.values() for stint in stints]
 
-    def trials(self) -> dict[ProblemKey, list[Trial]]:
-        merged: dict[ProblemKey, list[Trial]] = {}
+    def trials(self) -> Trials:
+        merged: Trials = {}
         for entry in sorted(self.entries, key=lambda entry: (entry.function, entry.dimension)):
             merged.setdefault((entry.function, entry.dimension), []).extend(entry.trials)
         return merged

@@ -1,14 +1,16 @@
-"""The facts of COCO's suites."""
+"""The facts of a suite, and those of COCO's suites."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations, combinations_with_replacement
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .data import FINAL_TARGET, TARGET_NAMES, Array
+TARGET_NAMES = ("1e1", "1e0", "1e-1", "1e-2", "1e-3", "1e-5", "1e-7")
+TARGETS = np.array([float(name) for name in TARGET_NAMES])
+FINAL_TARGET = 1e-8
 
 _BBOB_GROUPS = {
     "separable": range(1, 6),
@@ -44,30 +46,52 @@ def _groups_of(pairs: list[tuple[int, int]]) -> dict[str, list[int]]:
 
 
 @dataclass(frozen=True)
-class Suite:
+class SuiteFacts:
+    """The defaults are those of a user's own suite."""
+
     name: str
-    groups: Mapping[str, Collection[int]]
-    dimensions: tuple[int, ...] = (2, 3, 5, 10, 20, 40)
-    instances: range = range(1, 200_001)  # COCO's generator takes 10,000 times the instance as a 32-bit seed
-    default_instances: tuple[int, ...] = tuple(range(1, 16))
+    functions: Sequence[int] = ()
+    dimensions: Sequence[int] = ()
+    instances: Sequence[int] = ()
+    default_instances: Sequence[int] = ()
+    is_coco: bool = False
+    groups: Mapping[str, Collection[int]] = field(default_factory=dict)
     counted_instances: range | None = None  # set if cocopp reads only these
-    overall_dimensions: tuple[int, ...] = (5, 10, 20)
+    overall_dimensions: tuple[int, ...] = ()
     target_names: tuple[str, ...] = TARGET_NAMES  # those of the published tables
     final_target: float = FINAL_TARGET  # a trial that reaches it counts as solved
     objectives: int = 1
-    has_bounds: bool = False  # elsewhere the box only says where to look
-    has_integers: bool = False
+    has_bounds: bool = True  # otherwise the box only says where to look
+    has_integers: bool = False  # in every problem, like the next two
     has_constraints: bool = False
     has_noise: bool = False
     has_reference: bool = False  # a "best" algorithm, by which cocopp sets the targets for small budgets
 
-    @cached_property
-    def functions(self) -> range:
-        return range(min(map(min, self.groups.values())), max(map(max, self.groups.values())) + 1)
+    @property
+    def targets(self) -> NDArray[np.float64]:
+        return np.array([float(name) for name in self.target_names])
 
     @property
-    def targets(self) -> Array:
-        return np.array([float(name) for name in self.target_names])
+    def final_target_name(self) -> str:
+        return f"{self.final_target:.0e}".replace("e-0", "e-")
+
+
+def own_suite(
+    name: str, functions: Sequence[int], dimensions: Sequence[int], instances: Sequence[int]
+) -> SuiteFacts:
+    return SuiteFacts(name, tuple(functions), tuple(dimensions), tuple(instances), tuple(instances))
+
+
+def _coco_suite(name: str, groups: Mapping[str, Collection[int]], **facts: Any) -> SuiteFacts:
+    usual: dict[str, Any] = {
+        "functions": range(min(map(min, groups.values())), max(map(max, groups.values())) + 1),
+        "dimensions": (2, 3, 5, 10, 20, 40),
+        "instances": range(1, 200_001),  # COCO's generator takes 10,000 times the instance as a 32-bit seed
+        "default_instances": tuple(range(1, 16)),
+        "overall_dimensions": (5, 10, 20),
+        "has_bounds": False,
+    }
+    return SuiteFacts(name, is_coco=True, groups=groups, **usual | facts)
 
 
 _TWO_OBJECTIVES: dict[str, Any] = {
@@ -76,34 +100,27 @@ _TWO_OBJECTIVES: dict[str, Any] = {
     "target_names": ("1e0", "1e-1", "1e-2", "1e-3"),
     "final_target": 1e-5,
 }
-_MIXINT_DIMENSIONS = 5, 10, 20, 40, 80, 160
+_TEN_INSTANCES = _TWO_OBJECTIVES | {"counted_instances": range(1, 11)}
+_MIXED_INTEGER: dict[str, Any] = {"dimensions": (5, 10, 20, 40, 80, 160), "has_integers": True}
+_LARGE: dict[str, Any] = {"dimensions": (20, 40, 80, 160, 320, 640), "overall_dimensions": (80, 160, 320)}
+_CONSTRAINED: dict[str, Any] = {"target_names": (*TARGET_NAMES[:-1], "1e-6"), "has_constraints": True}
 _ALL = (
-    Suite("bbob", _BBOB_GROUPS, default_instances=(*range(1, 6), *range(71, 81)), has_reference=True),
-    Suite("bbob-boxed", _BBOB_GROUPS, default_instances=(*range(1, 6), *range(101, 111)), has_bounds=True),
-    Suite("bbob-largescale", _BBOB_GROUPS, (20, 40, 80, 160, 320, 640), overall_dimensions=(80, 160, 320)),
-    Suite("bbob-noisy", _NOISY_GROUPS, has_noise=True, has_reference=True),
-    Suite("bbob-mixint", _BBOB_GROUPS, _MIXINT_DIMENSIONS, has_integers=True),
-    Suite(
-        "bbob-constrained",
-        _CONSTRAINED_GROUPS,
-        target_names=(*TARGET_NAMES[:-1], "1e-6"),
-        has_constraints=True,
+    _coco_suite("bbob", _BBOB_GROUPS, default_instances=(*range(1, 6), *range(71, 81)), has_reference=True),
+    _coco_suite(
+        "bbob-boxed", _BBOB_GROUPS, default_instances=(*range(1, 6), *range(101, 111)), has_bounds=True
     ),
-    Suite(
-        "bbob-biobj",
-        _groups_of(_PAIRS),
-        counted_instances=range(1, 11),
-        has_reference=True,
-        **_TWO_OBJECTIVES,
-    ),
-    Suite("bbob-biobj-ext", _groups_of(_EXTENDED_PAIRS), counted_instances=range(1, 11), **_TWO_OBJECTIVES),
-    Suite(
-        "bbob-biobj-mixint",
-        _groups_of(_EXTENDED_PAIRS),
-        _MIXINT_DIMENSIONS,
-        has_integers=True,
-        **_TWO_OBJECTIVES,
-    ),
+    _coco_suite("bbob-largescale", _BBOB_GROUPS, **_LARGE),
+    _coco_suite("bbob-noisy", _NOISY_GROUPS, has_noise=True, has_reference=True),
+    _coco_suite("bbob-mixint", _BBOB_GROUPS, **_MIXED_INTEGER),
+    _coco_suite("bbob-constrained", _CONSTRAINED_GROUPS, **_CONSTRAINED),
+    _coco_suite("bbob-biobj", _groups_of(_PAIRS), has_reference=True, **_TEN_INSTANCES),
+    _coco_suite("bbob-biobj-ext", _groups_of(_EXTENDED_PAIRS), **_TEN_INSTANCES),
+    _coco_suite("bbob-biobj-mixint", _groups_of(_EXTENDED_PAIRS), **_MIXED_INTEGER, **_TWO_OBJECTIVES),
 )
 SUITES = {suite.name: suite for suite in _ALL}
 FORMER_NAMES = {"sbox-cost": "bbob-boxed"}
+
+
+def coco_suite(name: str) -> SuiteFacts | None:
+    """By its name as people type it."""
+    return SUITES.get(FORMER_NAMES.get(name.lower(), name.lower()))

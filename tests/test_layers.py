@@ -7,7 +7,7 @@ import pytest
 from cli_tools import ROOT
 
 LAYERS = [
-    *(f"experiments/{name}" for name in ("cli", "papers", "running", "store", "adapters")),
+    *(f"experiments/{name}" for name in ("cli", "papers", "running", "problems", "store", "adapters")),
     *(f"postprocess/{name}" for name in ("reports", "measures", "readers")),
     *(f"solvers/{name}" for name in ("api", "storage", "calls", "optimisation.py", "registry.py", "pareto")),
     *(f"solvers/{name}" for name in ("portfolio", "error_bars", "races", "restarts", "optimality", "engine")),

@@ -1,1 +1,1 @@
-"""Built-in solvers, SciPy's and users' own, each as a callable `solve(problem, budget, seed)`."""
+"""Finds and loads solvers and suites: built-in ones, SciPy's methods, and users' own."""

@@ -1,4 +1,4 @@
-"""Sends a solver from the caller's memory to the workers, so that a notebook's function needs no file."""
+"""Sends a function from the caller's memory to the workers, so that a notebook's function needs no file."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -9,9 +9,8 @@ from typing import Any
 
 import cloudpickle
 
-from ...postprocess.data import Code, Version
+from ...postprocess.data import Code, UsageError, Version
 from ...postprocess.readers.staleness import FUNCTION_SUFFIX
-from ..errors import UsageError
 
 
 @dataclass(frozen=True)
@@ -22,19 +21,20 @@ class PackedCallable:
     search_path: tuple[str, ...] = field(repr=False)  # for the modules that it imports as it runs
 
     @classmethod
-    def of(cls, solve: Callable[..., Any]) -> "PackedCallable":
+    def of(cls, function: Callable[..., Any], role: str, name: str = "") -> "PackedCallable":
+        """`role` says what it is, for messages."""
         from ...solvers.storage.fingerprint import fingerprint_of  # late, since workers need no solvers
 
-        name = _name_of(solve)
+        name = name or _name_of(function)
         try:
             with _own_modules_by_value():
-                pickled = cloudpickle.dumps(solve)
+                pickled = cloudpickle.dumps(function)
         except Exception as error:
             raise UsageError(
-                f"the solver {name} can't be sent to a worker process ({error}); "
+                f"the {role} {name} can't be sent to a worker process ({error}); "
                 "let it make that object itself"
             ) from None
-        with fingerprint_of((solve,), (), inside_libraries=True) as fingerprint:
+        with fingerprint_of((function,), (), inside_libraries=True) as fingerprint:
             return cls(name, str(fingerprint), pickled, tuple(sys.path))
 
     @property

@@ -1,4 +1,4 @@
-"""Records what a user's solver imports, from wherever and at whatever time."""
+"""Records what a user's solver or suite imports, from wherever and at whatever time."""
 
 import os
 import sys
@@ -19,7 +19,7 @@ from ...postprocess.readers.versions import (
     module_name,
     own_version,
 )
-from .own_solvers import HOME_VARIABLE
+from .user_modules import HOME_VARIABLE
 
 
 class ImportRecorder:
@@ -77,7 +77,7 @@ class ImportRecorder:
 
 @cache
 def start_recording(solver_package: str) -> ImportRecorder:
-    """A worker only ever runs one user's solver, which it imports once for all its tasks."""
+    """A worker only ever runs one user's solver and suite, which it imports once for all its tasks."""
     return ImportRecorder(solver_package)
 
 

@@ -1,20 +1,17 @@
 """What `--solver` names, and how it becomes a callable `solve(problem, budget, seed)`."""
 
-import os
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
-from ...postprocess.data import Code, Version
-from ...postprocess.readers.versions import OWN_PACKAGE, file_hash, own_version
-from ...postprocess.suites import SUITES
-from ..errors import UsageError
-from . import own_solvers
+from ...postprocess.data import Code, UsageError, Version
+from ...postprocess.readers.versions import OWN_PACKAGE, own_version
+from ...postprocess.suites import SuiteFacts
 from .callables import PackedCallable
-from .imports import start_recording
+from .signatures import check_signature
+from .source import Source
 
 Solve = Callable[[Any, int, int], object]
 
@@ -25,22 +22,14 @@ class LoadedSolver(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class SolverSpec:
-    kind: Literal["builtin", "scipy", "module", "file", "callable"]
-    source: str  # a solver's name, a SciPy method, a module or an absolute path
-    function: str = ""
-    sha256: str = ""  # of a file
-    packed: PackedCallable | None = None
-
+class SolverSpec(Source):
     @classmethod
     def of(cls, solver: str | Solve) -> "SolverSpec":
         if isinstance(solver, str):
             return cls.parse(solver)
         if not callable(solver):
             raise UsageError(f"a solver is a name or a callable solve(problem, budget, seed), not {solver!r}")
-        packed = PackedCallable.of(solver)
-        return cls("callable", "<python>", packed.name, packed=packed)
+        return cls.of_packed(PackedCallable.of(solver, "solver"))
 
     @classmethod
     def parse(cls, text: str) -> "SolverSpec":
@@ -56,35 +45,15 @@ class SolverSpec:
                 raise UsageError(str(error)) from None
         if source.lower() == "scipy":
             return cls("scipy", function.lower())
-        if not source.endswith(".py") and "/" not in source and os.sep not in source:
-            return cls("module", source, function)
-        path = Path(os.path.expanduser(source)).resolve()
-        try:
-            return cls("file", str(path), function, file_hash(path))
-        except OSError as error:
-            raise UsageError(f"can't read the solver's file {source}: {error.strerror}") from None
-
-    def __str__(self) -> str:
-        if self.kind == "scipy":
-            return f"scipy:{self.source}"
-        return f"{self.source}:{self.function}" if self.function else self.source
+        return cls.of_attribute(source, function, "solver")
 
     @property
     def default_name(self) -> str:
         if self.kind == "file":
-            return f"{Path(self.source).stem}-{self.function}"
-        return self.function if self.packed else str(self).replace(":", "-")
+            return f"{Path(self.source).stem}-{self.attribute}"
+        return self.attribute if self.packed else str(self).replace(":", "-")
 
-    @property
-    def functions(self) -> Code:
-        """The code that has no file."""
-        return self.packed.code if self.packed else {}
-
-    @property
-    def runs_user_code(self) -> bool:
-        return self.kind not in {"builtin", "scipy"}
-
-    def load(self, options: dict[str, Any], suite: str) -> LoadedSolver:
+    def load(self, options: dict[str, Any], suite: SuiteFacts) -> LoadedSolver:
         """Raises whatever importing raises. User code changes `sys.path`, so load it only in a worker."""
         if self.kind == "builtin":
             from ...solvers import coco_solver
@@ -96,22 +65,13 @@ class SolverSpec:
             from .scipy_solvers import scipy_solver
 
             self._check_objectives(1, suite)
-            method = scipy_solver(self.source, options, SUITES[suite])
+            method = scipy_solver(self.source, options, suite)
             return LoadedSolver(method, lambda: {"scipy": Version(metadata.version("scipy"))})
-        return self._load_user_code(options)
+        solve, code = self.load_user_code()
+        return LoadedSolver(partial(solve, **options), code, tuple(check_signature(solve, options)))
 
-    def _load_user_code(self, options: dict[str, Any]) -> LoadedSolver:
-        imports = start_recording(self.source if self.kind == "module" else "")
-        if self.packed:
-            solve = self.packed.unpack()
-        else:
-            module = own_solvers.import_solver(self.source, is_file=self.kind == "file")
-            solve = reduce(getattr, self.function.split("."), module)
-        warnings = own_solvers.check_signature(solve, options)
-        return LoadedSolver(partial(solve, **options), lambda: self.functions | imports.code, tuple(warnings))
-
-    def _check_objectives(self, objectives: int, suite: str) -> None:
+    def _check_objectives(self, objectives: int, suite: SuiteFacts) -> None:
         from ...solvers.registry import wrong_objectives
 
-        if objectives != SUITES[suite].objectives:
-            raise ValueError(wrong_objectives(str(self), suite, SUITES[suite].objectives))
+        if objectives != suite.objectives:
+            raise ValueError(wrong_objectives(str(self), suite.name, suite.objectives))

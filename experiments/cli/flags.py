@@ -1,4 +1,4 @@
-"""Reads selections and options as people type them, and checks them: cocoex ends the process on bad ones."""
+"""Reads options as people type them, and checks ids: cocoex ends the process on bad ones."""
 
 import ast
 import math
@@ -6,56 +6,17 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ...postprocess.suites import FORMER_NAMES, SUITES, Suite
-from ..errors import UsageError
+from ...postprocess.data import UsageError
+from ...postprocess.names import ranges
 from ..store.tasks import Outliers
 
 Sweeps = dict[str, dict[str, Any]]  # for each option, its values by the text that names them
 
-_MOST_IDS = 10_000
-
-
-def find_suite(name: str) -> Suite:
-    key = FORMER_NAMES.get(name.lower(), name.lower())
-    if key not in SUITES:
-        raise UsageError(
-            f"can't run the suite {name!r}: COCO has no such suite; choose from {', '.join(SUITES)}"
-        )
-    return SUITES[key]
-
-
-def parse_ids(flag: str, words: Iterable[str]) -> tuple[int, ...]:
-    """Sorted, distinct ids from words like `1-5,8`, `f8` or `10D`. A prefix is the flag's first letter."""
-    text = re.sub(r"\s*(?:-|\u2013|\.\.)\s*", "-", re.sub(r"(?i)(?<=\d)-d\b", "", " ".join(words)))
-    number = rf"{flag[2]}?(\d{{1,12}})d?"
-    ids: set[int] = set()
-    for item in re.findall(r"[^\s,;]+", text) or [""]:
-        match = re.fullmatch(rf"{number}(?:-{number})?", item, re.IGNORECASE)
-        if not match:
-            raise UsageError(f"{flag}: can't read {item!r}; write numbers and ranges, like 1-5,8")
-        first, last = int(match[1]), int(match[2] or match[1])
-        if first > last:
-            raise UsageError(f"{flag}: the range {item} runs backwards; write {last}-{first}")
-        if len(ids) + last - first >= _MOST_IDS:
-            raise UsageError(f"{flag}: {item} makes more than {_MOST_IDS:,} ids")
-        ids.update(range(first, last + 1))
-    return tuple(sorted(ids))
-
 
 def check_ids(noun: str, ids: Sequence[int], valid: Sequence[int], suite: str) -> None:
     if missing := [number for number in ids if number not in valid]:
-        choices = f"{valid[0]}-{valid[-1]}" if isinstance(valid, range) else ", ".join(map(str, valid))
+        choices = ", ".join(map(str, valid)) if noun == "dimension" else ranges(valid)
         raise UsageError(f"{suite} has no {noun} {missing[0]}; its {noun}s are {choices}")
-
-
-def parse_budget(text: str) -> float:
-    try:
-        budget = float(text.replace(",", "") if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) else text)
-    except ValueError:
-        budget = math.nan
-    if not 0 < budget < 1e15:
-        raise UsageError(f"--budget must be a positive number of evaluations per dimension, not {text!r}")
-    return int(budget) if budget.is_integer() else budget
 
 
 def parse_outliers(text: str) -> Outliers | None:

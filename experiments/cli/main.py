@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, NoReturn
 
-from ...postprocess.data import DataError
+from ...postprocess.data import DataError, UsageError
 from ...postprocess.suites import SUITES
-from ..errors import RunError, UsageError, notify
+from ..errors import RunError, notify
 from . import commands
 
 PAPERS = ("loshchilov-2011", "yamaguchi-2017", "hansen-2008", "kern-2004")
@@ -40,10 +40,10 @@ def _parser() -> argparse.ArgumentParser:
     add = command("run", "run solvers on a suite, or resume such a run")
     solver_help = "see `coco-acid solvers`; or scipy:METHOD, file.py:function, package.module:function"
     add("--solver", **many, required=True, metavar="NAME", help=solver_help)
-    add("--suite", default="bbob", help=f"{', '.join(SUITES)} (default: bbob)")
+    add("--suite", default="bbob", help=f"{', '.join(SUITES)}; or file.py:suite (default: bbob)")
     add("--dimensions", **many, metavar="LIST", help="like 2,3,5 (default: all)")
     add("--functions", **many, metavar="LIST", help="like 1-5,8 (default: all)")
-    add("--instances", **many, metavar="LIST", help="ids, like 1-15 (default: the suite's 15)")
+    add("--instances", **many, metavar="LIST", help="ids, like 1-15 (default: the suite's)")
     add("--budget", default="1e4", help="evaluations per dimension (default: 1e4)")
     add("--seed", type=int, default=1, help="(default: 1)")
     add("--jobs", **jobs)
@@ -60,18 +60,25 @@ def _parser() -> argparse.ArgumentParser:
 
     command("solvers", "list the built-in solvers")
 
-    add = command("summary", "print scores, ranks and running times")
-    add("data", nargs="+", metavar="DATA", help="folders, or .tgz or .zip archives")
+    def command_on_data(name: str, purpose: str) -> Any:
+        add = command(name, purpose)
+        add("data", nargs="+", metavar="DATA", help="folders, or .tgz or .zip archives")
+        add("--dimensions", **many, metavar="LIST", help="only these, like 2,3,5")
+        add("--functions", **many, metavar="LIST", help="only these, like 1-5,8")
+        add("--at", **many, metavar="BUDGET", help="give the errors after so many evaluations per dimension")
+        return add
+
+    add = command_on_data("summary", "print scores, ranks and running times, or errors at fixed budgets")
     against_help = "other data, a name in COCO's online archive, or a CSV of ERTs (FILE.csv#NAME picks rows)"
     add("--against", **many, metavar="DATA_OR_CSV", help=against_help)
     add("--format", type=str.lower, choices=("table", "csv", "json", "latex", "markdown"), default="table")
 
-    add = command("report", "write cocopp's report, with a front page")
-    add("data", nargs="+", metavar="DATA", help="folders, or .tgz or .zip archives")
+    add = command_on_data("report", "write a report with figures, and then add cocopp's pages")
     add("--output", default="ppdata", metavar="DIR", help="gets a new subfolder (default: ppdata)")
     add("--against", **many, metavar="DATA", help="add other data, or a name in COCO's online archive")
     add("--expensive", action="store_true", help="cocopp's targets and axes for small budgets")
-    add("--pdf", action="store_true", help="also write every figure as a PDF, for LaTeX")
+    add("--pdf", action="store_true", help="have cocopp write its figures as PDFs too, as ours always are")
+    add("--no-cocopp", action="store_true", help="leave out cocopp's pages, which take minutes")
     add("--open", action="store_true", help="open the report in a browser")
 
     add = command("pack", "check that an experiment is complete, and write it as one archive")

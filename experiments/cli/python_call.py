@@ -8,24 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from ...postprocess.data import UsageError
+from ...postprocess.measures.analysis import Analysis
 from ...postprocess.measures.summary import Summary
-from ...postprocess.reports.comparison_tables import side_by_side
-from ..errors import RunError, UsageError
-
-Ids = int | str | Iterable[int] | None
+from ...postprocess.reports.formats import tables_of
+from ...postprocess.selection import Ids, as_words
+from ..errors import RunError
+from ..suite import Suite
 
 
 class Summaries(list[Summary]):
     """A list that shows as tables in Jupyter."""
 
     def _repr_html_(self) -> str:
-        comparison = [side_by_side(self).as_html()] if len(self) > 1 else []
-        return "\n".join([*(summary._repr_html_() for summary in self), *comparison])
+        return "\n".join(table.as_html() for table in tables_of(Analysis(self))) if self else ""
 
 
 def run(
     *solvers: str | Callable[..., object],
-    suite: str = "bbob",
+    suite: str | Suite = "bbob",
     dimensions: Ids = None,
     functions: Ids = None,
     instances: Ids = None,
@@ -42,11 +43,12 @@ def run(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> list[Summary]:
-    """Run solvers on a COCO suite, or resume such a run, and return a `Summary` of each experiment.
+    """Run solvers on a suite, or resume such a run, and return a `Summary` of each experiment.
 
-    A solver is what `--solver` takes, or a callable `solve(problem, budget, seed)`. The other arguments are
-    the flags of `coco-acid run`, with dictionaries for `set` and `sweep`. A summary covers the experiment's
-    whole folder, including what earlier calls have put there.
+    A solver is what `--solver` takes, or a callable `solve(problem, budget, seed)`. A suite is what
+    `--suite` takes, or a `Suite`. The other arguments are the flags of `coco-acid run`, with dictionaries for
+    `set` and `sweep`. A summary covers the experiment's whole folder, including what earlier calls have put
+    there.
 
     Raises:
         ValueError: For a wrong call, before any work.
@@ -60,14 +62,14 @@ def run(
     request = RunRequest(
         solvers,
         suite,
-        _words("functions", functions),
-        _words("dimensions", dimensions),
-        _words("instances", instances),
+        as_words("functions", functions),
+        as_words("dimensions", dimensions),
+        as_words("instances", instances),
         str(budget),
         _whole_number("seed", seed),
-        _plain("set", set or {}) if isinstance(set, Mapping | None) else parse_options(_words("set", set)),
-        _sweeps(sweep or {}) if isinstance(sweep, Mapping | None) else parse_sweeps(_words("sweep", sweep)),
-        None if outliers is None else ",".join(_words("outliers", outliers)),
+        _plain("set", set or {}) if isinstance(set, Mapping | None) else parse_options(as_words("set", set)),
+        _sweeps(sweep or {}) if isinstance(sweep, Mapping | None) else parse_sweeps(as_words("sweep", sweep)),
+        None if outliers is None else ",".join(as_words("outliers", outliers)),
         timeout,
         name,
         os.fspath(output),
@@ -84,15 +86,6 @@ def run(
             "\n".join([f"{count} task(s) failed; the same call tries only those again", *results.failures])
         )
     return Summaries(results.summaries)
-
-
-def _words(name: str, value: object) -> list[str]:
-    """As they would be typed after the flag."""
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        return [] if value is None else [str(value)]
-    if not (words := [str(item) for item in value]):
-        raise UsageError(f"{name} is empty")
-    return words
 
 
 def _whole_number(name: str, value: Any) -> int:

@@ -6,15 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...postprocess.data import UsageError
 from ...postprocess.measures.summarizing import summary_of
 from ...postprocess.measures.summary import Summary
 from ...postprocess.readers.sources import load
-from ..adapters.own_solvers import refuse_while_importing
+from ...postprocess.selection import parse_budget, parse_ids
 from ..adapters.solver_spec import Solve, SolverSpec
-from ..errors import UsageError
-from ..running.driver import default_jobs, run_experiments
+from ..adapters.suite_spec import SuiteSpec
+from ..adapters.user_modules import refuse_while_importing
+from ..running.driver import default_jobs, run_experiments, with_facts
 from ..store.tasks import Experiment
-from .flags import Sweeps, check_ids, find_suite, parse_budget, parse_ids, parse_outliers
+from ..suite import Suite
+from .flags import Sweeps, check_ids, parse_outliers
 
 
 class RunResults(NamedTuple):
@@ -29,7 +32,7 @@ class RunRequest:
     """Selections, the budget and the outliers are still text, as typed."""
 
     solvers: Sequence[str | Solve]
-    suite: str
+    suite: str | Suite
     functions: Sequence[str]
     dimensions: Sequence[str]
     instances: Sequence[str]
@@ -52,12 +55,15 @@ class RunRequest:
             raise UsageError(
                 "--rerun-stale replaces stale tasks and --declare-harmless keeps them; choose one"
             )
-        suite = find_suite(self.suite)
-        functions = self._selected("function", self.functions, suite.functions, suite.functions)
-        dimensions = self._selected("dimension", self.dimensions, suite.dimensions, suite.dimensions)
-        instances = self._selected("instance", self.instances, suite.instances, suite.default_instances)
+        if self.timeout is not None and not self.timeout > 0:
+            raise UsageError(f"--timeout must be a positive number of seconds, not {self.timeout}")
+        suite = with_facts(SuiteSpec.of(self.suite), self.timeout)
+        name, facts = suite.facts.name, suite.facts
+        functions = _selected("function", self.functions, facts.functions, facts.functions, name)
+        dimensions = _selected("dimension", self.dimensions, facts.dimensions, facts.dimensions, name)
+        instances = _selected("instance", self.instances, facts.instances, facts.default_instances, name)
         jobs, output = checked_jobs(self.jobs), Path(os.path.expanduser(self.output))
-        experiments = self._experiments(suite.name, instances)
+        experiments = self._experiments(suite, instances)
         stores, failures = run_experiments(
             experiments,
             functions,
@@ -80,20 +86,11 @@ class RunRequest:
             failures,
         )
 
-    def _selected(
-        self, noun: str, words: Sequence[str], valid: Sequence[int], default: Sequence[int]
-    ) -> tuple[int, ...]:
-        ids = parse_ids(f"--{noun}s", words) if words else tuple(default)
-        check_ids(noun, ids, valid, find_suite(self.suite).name)
-        return ids
-
-    def _experiments(self, suite: str, instances: tuple[int, ...]) -> list[Experiment]:
+    def _experiments(self, suite: SuiteSpec, instances: tuple[int, ...]) -> list[Experiment]:
         budget = parse_budget(self.budget)
         outliers = None if self.outliers is None else parse_outliers(self.outliers)
         if self.seed < 0:
             raise UsageError(f"--seed must not be negative, but is {self.seed}")
-        if self.timeout is not None and not self.timeout > 0:
-            raise UsageError(f"--timeout must be a positive number of seconds, not {self.timeout}")
         solvers = list(dict.fromkeys(map(SolverSpec.of, self.solvers)))
         if self.name is not None and len(solvers) > 1:
             raise UsageError("--name labels one solver; run the others with a command of their own")
@@ -125,6 +122,14 @@ class RunRequest:
                 for word, value in values.items()
             }
         return variants
+
+
+def _selected(
+    noun: str, words: Sequence[str], valid: Sequence[int], default: Sequence[int], suite: str
+) -> tuple[int, ...]:
+    ids = parse_ids(f"--{noun}s", words) or tuple(default)
+    check_ids(noun, ids, valid, suite)
+    return ids
 
 
 def checked_jobs(jobs: int | None) -> int:

@@ -9,17 +9,17 @@ import numpy as np
 from joblib import Parallel, delayed, parallel_config
 from matplotlib.figure import Figure
 
-from ...postprocess.data import ProblemKey, Trial
+from ...postprocess.data import Trial, Trials
 from ...postprocess.measures.scores import expected_times
 from ...postprocess.readers.sources import load
 from ..adapters.solver_spec import SolverSpec
+from ..adapters.suite_spec import SuiteSpec
 from ..errors import RunError, progress_bar
 from ..running.driver import run_experiments
 from ..store.tasks import Experiment
 from .claims import Claim
 
 Result = TypeVar("Result")
-Trials = dict[ProblemKey, list[Trial]]
 
 
 def ert(trials: list[Trial], target: float = 1e-8) -> float:
@@ -60,7 +60,7 @@ class Lab:
         setups = solvers if isinstance(solvers, dict) else {name: (name, {}) for name in solvers}
         ids = tuple(range(1, instances + 1))
         experiments = [
-            Experiment(name, SolverSpec.parse(solver), options, "bbob", ids, budget, seed=1)
+            Experiment(name, SolverSpec.parse(solver), options, SuiteSpec.of("bbob"), ids, budget, seed=1)
             for name, (solver, options) in setups.items()
         ]
         output = self.folder / "exdata" / part

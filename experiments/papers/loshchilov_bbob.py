@@ -9,10 +9,10 @@ from statistics import fmean, median
 
 import numpy as np
 
-from ...postprocess.data import Array, Trial
+from ...postprocess.data import Array, Trial, Trials
 from ...postprocess.measures.scores import expected_times
 from .claims import Claim, close_to, number
-from .lab import Lab, Trials, ert, speed_up
+from .lab import Lab, ert, speed_up
 
 _ALL = range(1, 25)
 _VARIANTS = ["acid", "acid-ms", "acid-a_cmu0.8", "acid-k_succ1.5"]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import cocoex
 import numpy as np
 
+from ...postprocess.data import Trials
 from ...solvers import coco_solver
 from ...solvers.problem.space import Space
 from ...solvers.restarts.populations import CMARestarts, FixedPopulation
@@ -15,7 +16,7 @@ from ...solvers.searches.cma.kl_history import KLOptions
 from ...solvers.searches.cma.parameters import CMAOptions, default_popsize
 from .claims import Claim, close_to, fewer, number
 from .functions import evaluate_step, paper_engine, sphere
-from .lab import Lab, Trials, ert
+from .lab import Lab, ert
 
 _DIMENSION = 20
 _BUDGET = 50_000

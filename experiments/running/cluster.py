@@ -1,7 +1,6 @@
 """Tasks on a Dask cluster whose workers share no disk with the driver."""
 
 import atexit
-import dataclasses
 import hashlib
 import os
 import pickle
@@ -12,12 +11,13 @@ import time
 import zlib
 from collections.abc import Callable, Generator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from ...postprocess.data import Stint
+from ...postprocess.data import Stint, UsageError
 from ...postprocess.readers.task_records import read_stints, write_stints
-from ..errors import RunError, UsageError, notify
+from ..errors import RunError, notify
 from ..store.tasks import OUTPUT_LOG, Failure, Task
 from .worker_pool import Reply, WorkerPool
 
@@ -29,21 +29,21 @@ _WATCH_SECONDS = 5
 _LOCK = threading.Lock()
 
 
-def sources_beside(solver_file: Path) -> Files:
-    """The Python files in the solver's folder, and in the packages there."""
+def sources_beside(file: Path) -> Files:
+    """The Python files in the folder of a solver's or a suite's file, and in the packages there."""
     sources: Files = {}
     size = 0
-    for folder, subfolders, names in os.walk(solver_file.parent):
+    for folder, subfolders, names in os.walk(file.parent):
         subfolders[:] = [
             name for name in subfolders if name.isidentifier() and any(Path(folder, name).glob("*.py"))
         ]
         for path in (Path(folder, name) for name in names if name.endswith(".py")):
-            sources[path.relative_to(solver_file.parent).as_posix()] = content = path.read_bytes()
+            sources[path.relative_to(file.parent).as_posix()] = content = path.read_bytes()
             size += len(content)
             if size > _MAX_SOURCE_BYTES:
                 raise UsageError(
-                    f"the Python files beside {solver_file} exceed {_MAX_SOURCE_BYTES >> 20} MiB, too much "
-                    "to send to a cluster; move the solver to a folder of its own"
+                    f"the Python files beside {file} exceed {_MAX_SOURCE_BYTES >> 20} MiB, too much "
+                    "to send to a cluster; move it to a folder of its own"
                 )
     return sources
 
@@ -70,8 +70,8 @@ def _running_on_node() -> dict[str, float]:
         return _node()[0].running()
 
 
-def _pack(solver_file: Path) -> tuple[str, bytes]:
-    packed = zlib.compress(pickle.dumps(sources_beside(solver_file)))
+def _pack(file: Path) -> tuple[str, bytes]:
+    packed = zlib.compress(pickle.dumps(sources_beside(file)))
     return hashlib.sha256(packed).hexdigest(), packed
 
 
@@ -79,24 +79,34 @@ def _packed(digest: str, content: bytes) -> tuple[str, bytes]:
     return digest, content
 
 
-def _run_on_node(task: Task, sources: tuple[str, bytes] | None) -> tuple[Reply, Files]:
-    original = Path(task.experiment.solver.source)
+def _files_of(task: Task) -> dict[str, str]:
+    """The user's files that it needs, by their role."""
+    specs = {"solver": task.experiment.solver, "suite": task.experiment.suite}
+    return {role: spec.source for role, spec in specs.items() if spec.kind == "file"}
+
+
+def _run_on_node(task: Task, sources: dict[str, tuple[str, bytes]]) -> tuple[Reply, Files]:
+    """`sources` are by the role of the file beside which they lie."""
+    copies: dict[Path, Path] = {}  # the folders of the sources here, by those of the driver
     with _LOCK:
         pool, home = _node()
-        if sources:
-            folder = home / sources[0]
-            if not folder.exists():
-                write_files(folder, pickle.loads(zlib.decompress(sources[1])))
-            solver = dataclasses.replace(task.experiment.solver, source=str(folder / original.name))
-            task = dataclasses.replace(task, experiment=dataclasses.replace(task.experiment, solver=solver))
+        for role, (digest, content) in sources.items():
+            spec = getattr(task.experiment, role)
+            original = Path(spec.source)
+            if not (folder := copies.setdefault(original.parent, home / digest)).exists():
+                write_files(folder, pickle.loads(zlib.decompress(content)))
+            task = replace(
+                task,
+                experiment=replace(
+                    task.experiment, **{role: replace(spec, source=str(folder / original.name))}
+                ),
+            )
     # A process that the solver has started may still have the output file open.
     with tempfile.TemporaryDirectory(dir=home, ignore_cleanup_errors=True) as name:
         scratch = Path(name)
         reply, data = pool.run(task, scratch), scratch / task.name
-        if sources and not reply.failure:
-            write_stints(
-                data, [_as_if_from(original.parent, folder, stint) for stint in read_stints(data, {})]
-            )
+        for original, copy in () if reply.failure else copies.items():
+            write_stints(data, [_as_if_from(original, copy, stint) for stint in read_stints(data, {})])
         paths = [path for path in (scratch / OUTPUT_LOG, *data.rglob("*")) if path.is_file()]
         return reply, {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
 
@@ -134,14 +144,12 @@ class Cluster:
         if not client.nthreads():
             notify("The cluster has no workers yet; waiting for some.")
         # A future is sent once and shared. Unlike scattered data, it outlives the worker that holds it.
-        files = {task.experiment.solver.source for task in tasks if task.experiment.solver.kind == "file"}
+        files = {file for task in tasks for file in _files_of(task).values()}
         sources = {file: client.submit(_packed, *_pack(Path(file)), pure=False) for file in files}
-        pending = {
-            client.submit(
-                _run_on_node, task, sources.get(task.experiment.solver.source), pure=False, priority=-order
-            ): task
-            for order, task in enumerate(tasks)
-        }
+        pending = {}
+        for order, task in enumerate(tasks):
+            own = {role: sources[file] for role, file in _files_of(task).items()}
+            pending[client.submit(_run_on_node, task, own, pure=False, priority=-order)] = task
         finished, next_look = as_completed(list(pending), loop=client.loop), 0.0
         while pending:
             for future in finished.next_batch(block=False):

@@ -1,13 +1,16 @@
 """Runs the missing tasks of some experiments, here or on a cluster."""
 
+import dataclasses
 import shutil
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from ...postprocess.data import UsageError
 from ...postprocess.readers.staleness import CurrentCode
-from ..errors import RunError, UsageError, notify
+from ..adapters.suite_spec import SuiteSpec
+from ..errors import RunError, notify
 from ..store.store import Store
 from ..store.tasks import Experiment, Task
 from .cluster import Cluster, write_files
@@ -77,18 +80,31 @@ def _check_solver(task: Task, pool: WorkerPool) -> CurrentCode:
     experiment = task.experiment
     if task.budget < 1:
         raise UsageError(f"--budget {experiment.budget} allows no evaluation in {task.dimension}-D")
-    if experiment.solver.runs_user_code:
-        reply = pool.run(task, None)
-        if reply.failure:
-            raise UsageError(f"can't load the solver {experiment.solver}: {reply.failure.cause}")
-        for _, warning in reply.warnings:
-            notify(f"warning: {warning}")
-        return CurrentCode(reply.search_path, experiment.solver.functions)
-    try:
-        experiment.solver.load(experiment.options, experiment.suite)
-    except (ValueError, TypeError, Warning) as error:
-        raise UsageError(str(error)) from None
-    return CurrentCode()
+    solver, suite = experiment.solver, experiment.suite
+    if not solver.runs_user_code:
+        try:
+            solver.load(experiment.options, suite.facts)
+        except (ValueError, TypeError, Warning) as error:
+            raise UsageError(str(error)) from None
+        if not suite.runs_user_code:
+            return CurrentCode()
+    reply = pool.run(task, None)
+    if reply.failure:
+        raise UsageError(f"can't load the solver {solver}: {reply.failure.cause}")
+    for _, warning in reply.warnings:
+        notify(f"warning: {warning}")
+    return CurrentCode(reply.search_path, solver.functions | suite.functions)
+
+
+def with_facts(suite: SuiteSpec, timeout: float | None) -> SuiteSpec:
+    """A user's suite is loaded in a worker, so that this process imports nothing of it."""
+    if not suite.runs_user_code:
+        return suite
+    with closing(WorkerPool()) as pool:
+        reply = pool.load_suite(suite, timeout)
+    if reply.failure or not reply.suite:
+        raise UsageError(f"can't load the suite {suite}: {reply.failure and reply.failure.cause}")
+    return dataclasses.replace(suite, facts=reply.suite)
 
 
 def _locally(

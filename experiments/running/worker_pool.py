@@ -16,7 +16,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ..adapters.own_solvers import HOME_VARIABLE
+from ...postprocess.suites import SuiteFacts
+from ..adapters.suite_spec import SuiteSpec
+from ..adapters.user_modules import HOME_VARIABLE
 from ..store.tasks import OUTPUT_LOG, Failure, Task
 
 CRASH_LOG = "crash.txt"
@@ -25,13 +27,19 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
-Request = tuple[Task, str | None, bool]  # a scratch folder, and whether only to load the solver
+
+class Request(NamedTuple):
+    suite: SuiteSpec
+    task: Task | None = None  # without one, only the suite is loaded
+    scratch: str | None = None
+    only_loads: bool = True
 
 
 class Reply(NamedTuple):
     failure: Failure | None
     warnings: tuple[tuple[str, str], ...] = ()  # each with its kind, of which only the first is shown
     search_path: tuple[str, ...] = ()  # where a user's solver finds its modules
+    suite: SuiteFacts | None = None
 
 
 def _text(scratch: Path | None, name: str) -> str:
@@ -44,8 +52,8 @@ def _text(scratch: Path | None, name: str) -> str:
 
 
 class _Worker:
-    def __init__(self, user_solver: object, home: str) -> None:
-        self.user_solver = user_solver  # the user's solver that this process has imported, or None
+    def __init__(self, user_code: object, home: str) -> None:
+        self.user_code = user_code  # the solver and suite of this process, if either is a user's own
         self.work: tuple[str, float] | None = None  # its task's name, and when that began
         self._is_overdue = False
         self._process = subprocess.Popen(
@@ -56,15 +64,12 @@ class _Worker:
             start_new_session=True,  # Ctrl-C is the driver's to handle
         )
 
-    def call(self, task: Task, scratch: Path | None) -> Reply:
-        timeout = task.experiment.timeout
-        self.work = task.full_name, time.monotonic()
-        reply = self._exchange(
-            (task, str(scratch) if scratch else None, True), timeout and max(timeout, _LOAD_SECONDS)
-        )
-        if reply.failure or not scratch:
+    def call(self, request: Request, timeout: float | None) -> Reply:
+        self.work = (request.task.full_name, time.monotonic()) if request.task else None
+        reply = self._exchange(request, timeout and max(timeout, _LOAD_SECONDS))
+        if reply.failure or not request.scratch:
             return reply
-        return self._exchange((task, str(scratch), False), timeout)
+        return self._exchange(request._replace(only_loads=False), timeout)
 
     def _exchange(self, request: Request, timeout: float | None) -> Reply:
         process = self._process
@@ -86,7 +91,7 @@ class _Worker:
         finally:
             timer.cancel()
         self.kill()
-        code, scratch = process.wait(), Path(request[1]) if request[1] else None
+        code, scratch = process.wait(), Path(request.scratch) if request.scratch else None
         if self._is_overdue:
             return Reply(Failure(f"timed out after {timeout:g} s", _text(scratch, CRASH_LOG)))
         how = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit status {code}"
@@ -129,22 +134,30 @@ class WorkerPool:
         with self._lock:
             return {worker.work[0]: time.monotonic() - worker.work[1] for worker in self._busy if worker.work}
 
+    def load_suite(self, suite: SuiteSpec, timeout: float | None) -> Reply:
+        return self._call(Request(suite), suite, timeout)
+
     def run(self, task: Task, scratch: Path | None) -> Reply:
-        """Run the task in `scratch` or, without that, check that its solver loads."""
-        solver = task.experiment.solver
+        """Run the task in `scratch` or, without that, check that its solver and suite load."""
+        solver, suite = task.experiment.solver, task.experiment.suite
         # Two users' modules may have the same name, so a process imports only one of them.
-        user_solver = solver if solver.runs_user_code else None
+        user_code = (solver, suite) if solver.runs_user_code or suite.runs_user_code else None
+        return self._call(
+            Request(suite, task, str(scratch) if scratch else None), user_code, task.experiment.timeout
+        )
+
+    def _call(self, request: Request, user_code: object, timeout: float | None) -> Reply:
         with self._lock:
             if self._is_closed:
                 return Reply(Failure("cancelled", ""))
-            worker = next((worker for worker in self._idle if worker.user_solver == user_solver), None)
+            worker = next((worker for worker in self._idle if worker.user_code == user_code), None)
             if worker:
                 self._idle.remove(worker)
             elif self._idle:
                 self._idle.pop().close()
-            worker = worker or _Worker(user_solver, self._home.name)
+            worker = worker or _Worker(user_code, self._home.name)
             self._busy.add(worker)
-        reply = worker.call(task, scratch)
+        reply = worker.call(request, timeout)
         with self._lock:
             self._busy.remove(worker)
             worker.work = None

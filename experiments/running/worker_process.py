@@ -15,9 +15,8 @@ from typing import IO
 
 from threadpoolctl import threadpool_limits
 
-from ...postprocess.suites import SUITES
 from ..adapters.imports import search_path
-from ..adapters.own_solvers import UnguardedScript
+from ..adapters.user_modules import UnguardedScript
 from ..errors import RunError
 from ..store.tasks import OUTPUT_LOG, Failure
 from .trials import run_task
@@ -55,28 +54,28 @@ def _printing_to(path: Path | str) -> Iterator[None]:
 
 
 def _serve(request: Request) -> Reply:
-    task, scratch, only_loads = request
-    experiment = task.experiment
+    spec, task, scratch, only_loads = request
     try:
         with _printing_to(Path(scratch, OUTPUT_LOG) if scratch else os.devnull):
-            solver = experiment.solver.load(experiment.options, experiment.suite)
+            suite = spec.load()
+            if not task:
+                return Reply(None, suite=suite.facts)
+            solver = task.experiment.solver.load(task.experiment.options, spec.facts)
             if only_loads or not scratch:
                 return Reply(None, tuple(("loading", text) for text in solver.warnings), search_path())
             with Path(scratch, CRASH_LOG).open("w") as crash_log, threadpool_limits(1):
                 faulthandler.enable(crash_log)
                 if hasattr(signal, "SIGUSR1"):
                     faulthandler.register(signal.SIGUSR1, crash_log)  # shows where a stuck task is
-                return Reply(None, tuple(run_task(task, solver, Path(scratch)).items()))
+                return Reply(None, tuple(run_task(task, suite, solver, Path(scratch)).items()))
     except (RunError, UnguardedScript) as error:
-        return Reply(Failure(str(error), ""))
+        return Reply(
+            Failure(str(error), "".join(traceback.format_exception(error.__cause__)) * bool(error.__cause__))
+        )
     except BaseException as error:  # a solver may call sys.exit
         cause = " ".join(f"{type(error).__name__}: {error}".split())
-        if (
-            not only_loads
-            and SUITES[experiment.suite].objectives > 1
-            and isinstance(error, TypeError | ValueError)
-        ):
-            cause += f" (on {experiment.suite}, problem(x) returns two values; the solver pareto takes those)"
+        if not only_loads and spec.facts.objectives > 1 and isinstance(error, TypeError | ValueError):
+            cause += f" (on {spec.facts.name}, problem(x) returns two values; the solver pareto takes those)"
         return Reply(Failure(cause, traceback.format_exc()))
     finally:
         faulthandler.disable()

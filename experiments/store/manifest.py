@@ -5,7 +5,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from ..errors import UsageError
+from ...postprocess.data import UsageError
 from .tasks import Experiment
 
 FILE_NAME = "experiment.json"
@@ -22,7 +22,8 @@ def manifest_text(experiment: Experiment) -> str:
         "solver": str(experiment.solver),
         "solver_sha256": experiment.solver.sha256 or None,
         "options": experiment.options,
-        "suite": experiment.suite,
+        "suite": experiment.suite.facts.name,
+        **own_suite_entry(experiment),
         "instances": experiment.instances,
         "budget": experiment.budget,
         "seed": experiment.seed,
@@ -30,6 +31,13 @@ def manifest_text(experiment: Experiment) -> str:
         "versions": {package: metadata.version(package) for package in _PACKAGES},
     }
     return json.dumps(manifest, indent=1, default=repr) + "\n"
+
+
+def own_suite_entry(experiment: Experiment) -> dict[str, Any]:
+    """All that such a suite has, whether it was run or not."""
+    facts = experiment.suite.facts
+    ids = {"functions": facts.functions, "dimensions": facts.dimensions, "instances": facts.instances}
+    return {} if facts.is_coco else {"own_suite": {key: list(numbers) for key, numbers in ids.items()}}
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -62,7 +70,7 @@ def check_continuation(folder: Path, experiment: Experiment) -> list[str]:
     if (
         same_code
         and experiment.solver.sha256
-        and str(stored["solver"]).endswith(f":{experiment.solver.function}")
+        and str(stored["solver"]).endswith(f":{experiment.solver.attribute}")
     ):
         wanted["solver"] = stored["solver"]  # the file has only moved
 

@@ -9,13 +9,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ...postprocess.data import UsageError
 from ...postprocess.names import ascii_name, folder_name
 from ...postprocess.readers import task_records
 from ...postprocess.readers.staleness import ChangeFinder, CurrentCode, describe_stale, warn_of_stale
 from ...postprocess.readers.task_records import read_stints, write_stints
-from ..errors import UsageError, notify
+from ..errors import notify
 from . import locks
-from .manifest import FILE_NAME, check_continuation, manifest_text, read_manifest
+from .manifest import FILE_NAME, check_continuation, manifest_text, own_suite_entry, read_manifest
 from .task_files import add_trials, stored_instances, stored_label
 from .tasks import OUTPUT_LOG, Experiment, Failure, Task
 
@@ -29,7 +30,7 @@ class Store:
         name = folder_name(experiment.name)
         if not name:
             raise UsageError(f"the name {experiment.name!r} needs a letter or a digit; choose another --name")
-        self.experiment = experiment
+        self.experiment, self._suite = experiment, experiment.suite.facts
         self.folder = output / name
         self.current_code = CurrentCode()
         self._partial = output.absolute() / ".partial" / name
@@ -101,12 +102,11 @@ class Store:
     def missing_tasks(self, problems: Iterable[tuple[int, int]], rerun_stale: bool) -> list[Task]:
         """For each function and dimension, the instances that have yet to be run."""
         experiment, tasks, changed = self.experiment, [], self._changes_by_task()
-        label = next((stored_label(self.folder / name) for name in changed), None) or ascii_name(
-            experiment.name
-        )
+        labels = (stored_label(self.folder / name) for name in changed if self._suite.is_coco)
+        label = next(labels, None) or ascii_name(experiment.name)
         for problem in problems:
             name = Task(experiment, *problem, ()).name
-            stored, wanted = set(stored_instances(self.folder / name)), set(experiment.instances)
+            stored, wanted = set(stored_instances(self.folder / name, self._suite)), set(experiment.instances)
             if instances := wanted | stored if rerun_stale and changed.get(name) else wanted - stored:
                 tasks.append(Task(experiment, *problem, tuple(sorted(instances)), label))
         return tasks
@@ -148,14 +148,14 @@ class Store:
         (self._failures / f"{task.name}.txt").unlink(missing_ok=True)
 
     def _extend(self, task: Task, finished: Path, stored: Path, scratch: Path) -> None:
-        """Take in the stored trials that the task didn't run again, and note any new instances."""
+        """Take in the stored trials that the task didn't run again, and note any new ids."""
         manifest = read_manifest(self.folder)
-        if set(stored_instances(stored)) - set(task.instances):
-            add_trials(stored, finished)
+        if set(stored_instances(stored, self._suite)) - set(task.instances):
+            add_trials(stored, finished, self._suite)
             write_stints(finished, read_stints(stored, manifest) + read_stints(finished, manifest))
-        if not set(task.instances) <= set(manifest["instances"]):
-            manifest["instances"] = sorted({*manifest["instances"], *task.instances})
-            (scratch / FILE_NAME).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+        grown = manifest | {"instances": sorted({*manifest["instances"], *task.instances})}
+        if (grown := grown | own_suite_entry(self.experiment)) != manifest:
+            (scratch / FILE_NAME).write_text(json.dumps(grown, indent=1) + "\n", encoding="utf-8")
             _move_into(self.folder, scratch / FILE_NAME)
 
     def keep_output(self, task: Task, scratch: Path) -> None:

@@ -10,13 +10,11 @@ from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 from typing import IO, Any
 
-from ...postprocess.data import Algorithm, ProblemKey, warn
+from ...postprocess.data import Algorithm, ProblemKey, UsageError, warn
 from ...postprocess.names import ascii_name, dimension_names, ranges, task_names
-from ...postprocess.readers import task_records
+from ...postprocess.readers import task_records, trial_file
 from ...postprocess.readers.sources import opened
 from ...postprocess.readers.staleness import mixed_versions, stale_tasks
-from ...postprocess.suites import SUITES
-from ..errors import UsageError
 from .manifest import FILE_NAME, read_manifest
 from .store import failures_folder
 
@@ -64,7 +62,7 @@ def _save(archive: IO[bytes], output: Path) -> None:
 
 
 def _lacking(algorithm: Algorithm, folder: Path) -> Iterator[str]:
-    suite = SUITES[algorithm.suite]
+    suite = algorithm.suite
     present = {key: {trial.instance for trial in group} for key, group in algorithm.trials().items()}
     dimensions = {dimension for _, dimension in present}
     if absent := {(f, d) for f in suite.functions for d in dimensions} - present.keys():
@@ -92,7 +90,9 @@ def _lacking(algorithm: Algorithm, folder: Path) -> Iterator[str]:
 
 
 def _warn_if_unusual(algorithm: Algorithm) -> None:
-    suite, trials = SUITES[algorithm.suite], algorithm.trials()
+    suite, trials = algorithm.suite, algorithm.trials()
+    if not suite.is_coco:
+        return warn(f"{suite.name} is none of COCO's suites, so only coco-acid reads this archive")
     # Many published data sets leave out the largest dimension.
     if absent := set(suite.dimensions[:-1]) - {dimension for _, dimension in trials}:
         warn(f"{algorithm.name} has no data in {dimension_names(absent)}, which submissions usually have")
@@ -104,6 +104,7 @@ def _warn_if_unusual(algorithm: Algorithm) -> None:
         )
     if algorithm.outliers:
         warn(f"{algorithm.name} was run with outliers ({algorithm.outliers}); say so when you submit it")
+    return None
 
 
 def _write_archive(folder: Path, name: str, file_object: IO[bytes]) -> None:
@@ -112,7 +113,9 @@ def _write_archive(folder: Path, name: str, file_object: IO[bytes]) -> None:
             relative = file.relative_to(folder)
             if file.name in {FILE_NAME, task_records.FILE_NAME}:
                 content = json.dumps(_without_paths(json.loads(file.read_bytes())), indent=1).encode() + b"\n"
-            elif file.suffix in _COCO_SUFFIXES and not any(part.startswith(".") for part in relative.parts):
+            elif (file.suffix in _COCO_SUFFIXES or file.name == trial_file.FILE_NAME) and not any(
+                part.startswith(".") for part in relative.parts
+            ):
                 content = file.read_bytes()
             else:
                 continue

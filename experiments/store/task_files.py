@@ -1,9 +1,13 @@
 """The trials in a task's folder, and how further ones are added to it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import UsageError
+from ...postprocess.data import DataError, UsageError
+from ...postprocess.readers.trial_file import FILE_NAME, Record, document_in, write_trials
+from ...postprocess.suites import SuiteFacts
 
 
 def _read_info(folder: Path) -> tuple[Path, bytes, list[bytes]]:
@@ -23,11 +27,26 @@ def _instance(item: bytes) -> int:
     return int(item.partition(b":")[0])
 
 
-def stored_instances(folder: Path) -> list[int]:
-    return [_instance(item) for item in _read_info(folder)[2]] if folder.is_dir() else []
+@contextmanager
+def _trial_document(folder: Path) -> Iterator[Record]:
+    try:
+        with document_in(path := folder / FILE_NAME, path) as document:
+            yield document
+    except DataError as error:
+        raise UsageError(f"{error}; delete its folder, and that task runs again") from None
+
+
+def stored_instances(folder: Path, suite: SuiteFacts) -> list[int]:
+    if not folder.is_dir():
+        return []
+    if suite.is_coco:
+        return [_instance(item) for item in _read_info(folder)[2]]
+    with _trial_document(folder) as document:
+        return [int(trial["instance"]) for trial in document["trials"]]
 
 
 def stored_label(folder: Path) -> str | None:
+    """On one of COCO's suites. Earlier releases have simplified a name in other ways."""
     match = re.search(rb"(?:algId|algorithm) = '([^']+)'", _read_info(folder)[1])
     return match[1].decode() if match else None
 
@@ -38,8 +57,16 @@ def _blocks(text: bytes) -> list[bytes]:
     return re.split(rb"(?m)^(?=%s)" % re.escape(first_line[0]), text)[1:] if first_line else []
 
 
-def add_trials(source: Path, destination: Path) -> None:
+def add_trials(source: Path, destination: Path, suite: SuiteFacts) -> None:
     """Sort the trials of `source` in among those of `destination`, as one run would have written them."""
+    if suite.is_coco:
+        _add_to_coco_files(source, destination)
+    if (source / FILE_NAME).exists():  # up to 0.3.0, there was none
+        with _trial_document(destination) as new, _trial_document(source) as old:
+            write_trials(destination, new, old["trials"] + new["trials"])
+
+
+def _add_to_coco_files(source: Path, destination: Path) -> None:
     (_, _, old), (info, head, new) = _read_info(source), _read_info(destination)
     items = old + new
     order = sorted(range(len(items)), key=lambda place: _instance(items[place]))

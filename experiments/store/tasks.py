@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...postprocess.selection import evaluations_in
 from ...postprocess.suites import SUITES
 from ..adapters.solver_spec import SolverSpec
+from ..adapters.suite_spec import SuiteSpec
 
 OUTPUT_LOG = "output.txt"  # in a task's scratch folder: what the solver printed
 
@@ -21,13 +23,16 @@ class Outliers(NamedTuple):
     p_add: float
     p_subtract: float = 0.0
 
+    def __str__(self) -> str:
+        return f"p_add={self.p_add} p_subtract={self.p_subtract}"
+
 
 @dataclass(frozen=True)
 class Experiment:
     name: str
     solver: SolverSpec
     options: dict[str, Any]
-    suite: str
+    suite: SuiteSpec
     instances: tuple[int, ...]
     budget: float  # evaluations per dimension
     seed: int
@@ -55,7 +60,7 @@ class Task:
 
     @property
     def budget(self) -> int:
-        return int(round(self.experiment.budget * self.dimension, 6))
+        return evaluations_in(self.experiment.budget, self.dimension)
 
     @property
     def size(self) -> float:
@@ -64,14 +69,17 @@ class Task:
 
     @property
     def expected_cost(self) -> float:
-        is_like_bbob = SUITES[self.experiment.suite].functions == SUITES["bbob"].functions
+        is_like_bbob = self.experiment.suite.facts.groups == SUITES["bbob"].groups
         return self.size * (_FUNCTION_COSTS.get(self.function, 0.08) if is_like_bbob else 1.0)
 
     def seed(self, instance: int, attempt: int) -> int:
-        """Depends on nothing but the experiment's seed and the ids. Fits every library: 1 to 2³¹ - 1."""
-        entropy = self.function, self.dimension, instance, attempt
-        state = np.random.SeedSequence(self.experiment.seed, spawn_key=entropy).generate_state(1)
-        return 1 + int(state[0]) % (2**31 - 1)
+        return seed_for(self.experiment.seed, self.function, self.dimension, instance, attempt)
+
+
+def seed_for(seed: int, *ids: int) -> int:
+    """Depends on nothing but these numbers. Fits every library: 1 to 2³¹ - 1."""
+    state = np.random.SeedSequence(seed, spawn_key=ids).generate_state(1)
+    return 1 + int(state[0]) % (2**31 - 1)
 
 
 class Failure(NamedTuple):

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..suites import SUITES
-from .scores import resampled_scores
+from .scores import resampled_scores, with_optimum
 from .summary import Summary
 
 
@@ -32,11 +31,11 @@ def _margin(summary: Summary, dimensions: Sequence[int]) -> float:
     """A bootstrap underrates the error of few trials. So this has Bessel's correction, and Student's t."""
     from scipy.special import stdtrit  # late, since it is slow to import
 
-    tasks = {key: trials for key, trials in summary._trials.items() if key[1] in dimensions}
+    tasks = {key: trials for key, trials in with_optimum(summary._trials).items() if key[1] in dimensions}
     counts = np.array([len(trials) for trials in tasks.values()])
     if counts.min() < 2:
         return math.inf
-    functions, targets = Counter(dimension for _, dimension in tasks), SUITES[summary.suite].targets
+    functions, targets = Counter(dimension for _, dimension in tasks), summary._facts.targets
     weights = np.array([1 / (functions[dimension] * len(dimensions)) for _, dimension in tasks])
     variances = np.array([resampled_scores(trials, *key, targets).var() for key, trials in tasks.items()])
     variances *= weights**2 * counts / (counts - 1)

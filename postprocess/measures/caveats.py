@@ -1,17 +1,17 @@
 """What a reader must know before trusting a score."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from ..data import Algorithm, ProblemKey, Trial
 from ..names import ranges, task_names
 from ..readers.flaws import SAME_HYPERVOLUME, UNKNOWN_HYPERVOLUME, flaws, has_other_reference
 from ..readers.staleness import CurrentCode, harmless_changes, stale_tasks
-from ..suites import SUITES, Suite
+from ..suites import FINAL_TARGET, SuiteFacts
 from .scores import FULL_BUDGET, NEARLY_ALL
 from .summary import Summary
 
 
-def shortfalls(trials: Mapping[ProblemKey, list[Trial]], suite: Suite) -> list[str]:
+def shortfalls(trials: Mapping[ProblemKey, list[Trial]], suite: SuiteFacts) -> list[str]:
     """Where the experiment is smaller than the standard one. Of the dimensions' budgets, the least counts."""
     found = []
     fewest = min(len({trial.instance for trial in group}) for group in trials.values())
@@ -45,12 +45,14 @@ def notes_on(algorithm: Algorithm, current_code: CurrentCode | None) -> Iterator
         yield f"{calls:,} calls had a NaN or inf in their point: they use budget, but COCO counts none"
 
     trials = [(entry.function, trial) for entry in algorithm.entries for trial in entry.trials]
-    if counted := SUITES[algorithm.suite].counted_instances:
+    if counted := algorithm.suite.counted_instances:
         reason = f"cocopp and the published tables use only instances {ranges(counted)}"
         if algorithm.uncounted_instances:
             yield f"instances {ranges(algorithm.uncounted_instances)} are left out, since {reason}"
         elif trials[0][1].instance not in counted:
             yield f"these are instances {ranges({trial.instance for _, trial in trials})}, while {reason}"
+    if valued := {function for function, trial in trials if not trial.has_optimum}:
+        yield f"no f_opt is known for {ranges(valued, 'f')}, so values of f stand in for errors and scores"
     if unknown := {f for f, trial in trials if trial.reference_hypervolume == UNKNOWN_HYPERVOLUME}:
         yield (
             f"COCO knows no reference hypervolume for {ranges(unknown, 'f')} and takes 1, so their harder "
@@ -67,13 +69,22 @@ def differing_conditions(summaries: Sequence[Summary]) -> list[str]:
     for summary in summaries:
         if any(trial.has_late_hits for group in summary._trials.values() for trial in group):
             found.append(f"The hits of {summary.algorithm} were logged late, so this is no ranking")
-    references: dict[tuple[ProblemKey, int], set[float]] = {}
+    if tasks := _tasks_that_differ(summaries, lambda trial: trial.reference_hypervolume, SAME_HYPERVOLUME):
+        found.append(f"The versions of COCO differ in their reference hypervolumes for {task_names(tasks)}")
+    if tasks := _tasks_that_differ(summaries, lambda trial: trial.f_opt, FINAL_TARGET):
+        found.append(f"The suite gave them different problems: f_opt differs on {task_names(tasks)}")
+    elif len({summary._suite_code for summary in summaries if summary._suite_code}) > 1:
+        found.append("The suite's code changed between their runs, so they may have had different problems")
+    return found
+
+
+def _tasks_that_differ(
+    summaries: Sequence[Summary], number_of: Callable[[Trial], float | None], tolerance: float
+) -> set[ProblemKey]:
+    """Those in which one instance has had different numbers."""
+    numbers: dict[tuple[ProblemKey, int], list[float]] = {}
     for key, group in (item for summary in summaries for item in summary._trials.items()):
         for trial in group:
-            if trial.reference_hypervolume is not None:
-                references.setdefault((key, trial.instance), set()).add(trial.reference_hypervolume)
-    if tasks := {
-        key for (key, _), values in references.items() if max(values) - min(values) > SAME_HYPERVOLUME
-    }:
-        found.append(f"The versions of COCO differ in their reference hypervolumes for {task_names(tasks)}")
-    return found
+            if (number := number_of(trial)) is not None:
+                numbers.setdefault((key, trial.instance), []).append(number)
+    return {key for (key, _), found in numbers.items() if max(found) - min(found) > tolerance}

@@ -1,10 +1,9 @@
 """Compares summaries with other data, a CSV table or COCO's online archive, function by function."""
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..data import DataError, ErtTable, ProblemKey, warn
@@ -12,10 +11,12 @@ from ..names import plain_words, task_names
 from ..readers.download import download
 from ..readers.ert_csv import read_with_targets
 from ..readers.sources import expand, load
-from ..suites import SUITES, Suite
+from ..selection import EVERYTHING, Selection
+from ..suites import SUITES, SuiteFacts
 from .caveats import differing_conditions
-from .scores import running_times
+from .scores import running_times, with_optimum
 from .significance import Test, rank_sum_tests, trials_needed
+from .summarizing import unscored
 from .summary import Summary
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -36,16 +37,18 @@ class Comparison:
     notes: tuple[str, ...]
 
 
-def compare(summaries: list[Summary], against: Iterable[str]) -> list[Comparison]:
-    comparisons = []
+def references_for(
+    summaries: list[Summary], against: Iterable[str], selection: Selection = EVERYTHING
+) -> list[Summary]:
+    """The algorithms in these sources that have a task in common with the summaries."""
+    tasks, references = {key for summary in summaries for key in summary._trials}, []
     for source in against:
-        references = _references(source, SUITES[summaries[0].suite])
-        pairs = itertools.product(summaries, references)
-        found = [comparison for pair in pairs if (comparison := comparison_of(*pair)).ratios]
+        everyone = _references(source, summaries[0]._facts, selection)
+        found = [one for one in everyone if tasks & {*one.running_times, *one._trials}]
         if not found:
             warn(f"{source}: has no function and dimension in common with the data")
-        comparisons += found
-    return comparisons
+        references += found
+    return references
 
 
 def comparison_of(ours: Summary, theirs: Summary) -> Comparison:
@@ -56,8 +59,8 @@ def comparison_of(ours: Summary, theirs: Summary) -> Comparison:
 
 
 def _tests(ours: Summary, theirs: Summary) -> dict[ProblemKey, tuple[Test, ...]]:
-    shared = [key for key in ours._trials if key in theirs._trials]
-    functions, targets = Counter(dimension for _, dimension in shared), SUITES[ours.suite].targets
+    shared = [key for key in ours.running_times if key in theirs.running_times and key in theirs._trials]
+    functions, targets = Counter(dimension for _, dimension in shared), ours._facts.targets
     return {
         key: rank_sum_tests(ours._trials[key], theirs._trials[key], targets, functions[key[1]])
         for key in shared
@@ -98,7 +101,7 @@ def _ratios(ours: ErtTable, theirs: ErtTable) -> dict[ProblemKey, tuple[float, .
     }
 
 
-def locate(source: str, suite: str) -> tuple[list[Path], list[Path], str]:
+def locate(source: str, suite: SuiteFacts) -> tuple[list[Path], list[Path], str]:
     """The data and the tables that `source` names, downloaded if need be, and what follows its #."""
     paths, wanted = expand(source), ""
     if not paths and "#" in source:
@@ -106,9 +109,9 @@ def locate(source: str, suite: str) -> tuple[list[Path], list[Path], str]:
         paths = expand(file)
     if not paths:
         is_local = source.startswith((".", "/", "~")) or ("/" in source and Path(source).parent.is_dir())
-        if is_local or wanted or source.lower().endswith(_TABLE_SUFFIXES):
+        if is_local or wanted or not suite.is_coco or source.lower().endswith(_TABLE_SUFFIXES):
             raise DataError(f"{source}: no such file or folder")
-        paths = [download(source, suite)]
+        paths = [download(source, suite.name)]
     tables = [path for path in paths if path.is_file() and path.suffix.lower() in _TABLE_SUFFIXES]
     return [path for path in paths if path not in tables], tables, wanted
 
@@ -117,31 +120,32 @@ def is_wanted(name: str, wanted: str) -> bool:
     return plain_words(wanted) in plain_words(name)
 
 
-def _references(source: str, suite: Suite) -> list[Summary]:
+def _references(source: str, suite: SuiteFacts, selection: Selection) -> list[Summary]:
     """Summaries that hold only running times to this suite's targets, and trials if there are any."""
-    data, tables, wanted = locate(source, suite.name)
+    data, tables, wanted = locate(source, suite)
     references = [
-        Summary(name, suite.name, table, {}, None)
+        Summary(name, suite.name, {key: row for key, row in table.items() if key in selection}, {}, None)
         for path in tables
         for name, table in _read_table(path, suite).items()
     ]
-    for algorithm in load(data) if data else ():
-        if SUITES[algorithm.suite].objectives != suite.objectives:
-            raise DataError(f"{source} is {algorithm.suite}, which can't be compared with {suite.name}")
-        if algorithm.suite != suite.name:
-            warn(f"the suites differ: {source} is {algorithm.suite}, but the data are {suite.name}")
-        trials = algorithm.trials()
+    for algorithm in load(data, selection) if data else ():
+        other = algorithm.suite
+        if other.name != suite.name:
+            # COCO's suites share their functions, but the numbers of any other mean something else.
+            if other.objectives != suite.objectives or not (other.is_coco and suite.is_coco):
+                raise DataError(f"{source} is {other.name}, which can't be compared with {suite.name}")
+            warn(f"the suites differ: {source} is {other.name}, but the data are {suite.name}")
+        reference = unscored(algorithm)
+        trials = with_optimum(reference._trials)
         table = {key: running_times(group, suite.targets) for key, group in trials.items()}
-        references.append(
-            Summary(algorithm.name, suite.name, table, {}, None, outliers=algorithm.outliers, _trials=trials)
-        )
+        references.append(replace(reference, running_times=table))
     chosen = [reference for reference in references if is_wanted(reference.algorithm, wanted)]
     if not chosen:
         raise DataError(f"{source}: no algorithm's name contains {wanted!r}")
     return chosen
 
 
-def _read_table(path: Path, suite: Suite) -> dict[str, ErtTable]:
+def _read_table(path: Path, suite: SuiteFacts) -> dict[str, ErtTable]:
     """A table doesn't name its suite, but its targets, functions and dimensions may give it away."""
     tables, target_names = read_with_targets(path)
     if {other.objectives for other in SUITES.values() if other.target_names == target_names} != {

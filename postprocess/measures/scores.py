@@ -6,12 +6,18 @@ from collections import Counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data import FINAL_TARGET, TARGETS, Array, RunningTimes, Trial
+from ..data import Array, RunningTimes, Trial, Trials
+from ..suites import FINAL_TARGET, TARGETS
 
 FULL_BUDGET = 10_000  # evaluations per dimension, at which a target stops counting
 NEARLY_ALL = 0.99  # of a budget; calls of the constraints after the last call of f aren't logged
 _RESAMPLES = 1000
 _MOST_COPIES = 24
+
+
+def with_optimum(trials: Trials) -> Trials:
+    """The tasks that have targets, and so running times and a score."""
+    return {key: group for key, group in trials.items() if all(trial.has_optimum for trial in group)}
 
 
 def instance_weights(trials: list[Trial]) -> Array:
@@ -39,7 +45,7 @@ def running_times(
     trials: list[Trial], targets: Array = TARGETS, final_target: float = FINAL_TARGET
 ) -> RunningTimes:
     ert = expected_times(trials, targets, instance_weights(trials))
-    successes = sum(bool(trial.errors[-1] <= final_target) for trial in trials)
+    successes = sum(trial.has_reached(final_target) for trial in trials)
     return RunningTimes(tuple(ert.tolist()), successes, len(trials))
 
 

@@ -37,7 +37,7 @@ class _Side:
     def sort_keys(self, horizon: float) -> list[tuple[bool, float]]:
         """Trials that succeeded within the horizon come first, by their time. The others follow by error."""
         return [
-            (False, time) if time <= horizon else (True, trial.error_after(horizon))
+            (False, time) if time <= horizon else (True, trial.timed_error(horizon))
             for trial, time in zip(self.trials, self.times.tolist(), strict=True)
         ]
 
@@ -51,10 +51,10 @@ def rank_sum_tests(
 
 def trials_needed(functions: int) -> int:
     """The fewest on each side with which a difference can be significant."""
-    return next(count for count in itertools.count(1) if _can_be_significant(count, count, functions))
+    return next(count for count in itertools.count(1) if can_be_significant(count, count, functions))
 
 
-def _can_be_significant(own_count: int, other_count: int, functions: int) -> bool:
+def can_be_significant(own_count: int, other_count: int, functions: int) -> bool:
     return _p_value(own_count * other_count, own_count, other_count, functions) < SIGNIFICANCE_LEVEL
 
 
@@ -76,4 +76,4 @@ def _test(ours: _Side, theirs: _Side, functions: int) -> Test:
     test = Test("tie", p_value, (ours.successes, theirs.successes), shortest_failure)
     if p_value < SIGNIFICANCE_LEVEL:
         return test._replace(outcome="win" if surplus > 0 else "loss")
-    return test if _can_be_significant(len(own), len(other), functions) else test._replace(outcome="too few")
+    return test if can_be_significant(len(own), len(other), functions) else test._replace(outcome="too few")

@@ -6,29 +6,44 @@ from statistics import fmean
 
 import numpy as np
 
-from ..data import Algorithm, Array, ErtTable, ProblemKey, Trial
+from ..data import Algorithm, Array, ErtTable, ProblemKey, Trials
 from ..readers.sources import Source, load
-from ..readers.staleness import CurrentCode
-from ..suites import SUITES
+from ..readers.staleness import CurrentCode, suite_fingerprints
+from ..selection import Ids, Selection
 from .caveats import notes_on, shortfalls, why_unranked
 from .published import place_of, rank
-from .scores import cautious_score, resampled_scores, running_times, score
+from .scores import cautious_score, resampled_scores, running_times, score, with_optimum
 from .summary import Score, Summary
 
-_Trials = dict[ProblemKey, list[Trial]]
 
+def summarize(*data: Source, functions: Ids = None, dimensions: Ids = None) -> list[Summary]:
+    """A summary of each algorithm in these folders, archives or patterns. Raises `DataError`.
 
-def summarize(*data: Source) -> list[Summary]:
-    """A summary of each algorithm in these folders, archives or patterns. Raises `DataError`."""
-    return [summary_of(algorithm) for algorithm in load(data)]
+    `functions` and `dimensions` select a part of the data, as numbers or as text like "1-5,8".
+    """
+    return [summary_of(algorithm) for algorithm in load(data, Selection.of(functions, dimensions))]
 
 
 def summary_of(algorithm: Algorithm, current_code: CurrentCode | None = None) -> Summary:
     notes = tuple(notes_on(algorithm, current_code))
-    empty = Summary(
-        algorithm.name, algorithm.suite, {}, {}, None, _cpu_times(algorithm), algorithm.outliers, notes
+    summary = replace(unscored(algorithm), cpu_times=_cpu_times(algorithm), notes=notes)
+    return _with_trials(summary, summary._trials)
+
+
+def unscored(algorithm: Algorithm) -> Summary:
+    """Only its trials, and the conditions under which they were run."""
+    suite = algorithm.suite
+    return Summary(
+        algorithm.name,
+        suite.name,
+        {},
+        {},
+        None,
+        outliers=algorithm.outliers,
+        _trials=algorithm.trials(),
+        _own_suite=None if suite.is_coco else suite,
+        _suite_code=suite_fingerprints(algorithm),
     )
-    return _with_trials(empty, algorithm.trials())
 
 
 def restricted(summary: Summary, tasks: Container[ProblemKey]) -> Summary:
@@ -37,8 +52,8 @@ def restricted(summary: Summary, tasks: Container[ProblemKey]) -> Summary:
     return summary if len(trials) == len(summary._trials) else _with_trials(summary, trials)
 
 
-def _with_trials(summary: Summary, trials: _Trials) -> Summary:
-    suite = SUITES[summary.suite]
+def _with_trials(summary: Summary, all_trials: Trials) -> Summary:
+    suite, trials = summary._facts, with_optimum(all_trials)
     table = {key: running_times(group, suite.targets, suite.final_target) for key, group in trials.items()}
     resampled = {key: resampled_scores(group, *key, suite.targets) for key, group in trials.items()}
 
@@ -47,12 +62,13 @@ def _with_trials(summary: Summary, trials: _Trials) -> Summary:
         return _score(summary, dimensions, chosen, table, resampled)
 
     scores = {dimension: over(dimension) for dimension in sorted({dimension for _, dimension in trials})}
-    overall = over(*suite.overall_dimensions) if set(suite.overall_dimensions) <= set(scores) else None
-    return replace(summary, running_times=table, scores=scores, overall=overall, _trials=trials)
+    has_overall = suite.overall_dimensions and set(suite.overall_dimensions) <= set(scores)
+    overall = over(*suite.overall_dimensions) if has_overall else None
+    return replace(summary, running_times=table, scores=scores, overall=overall, _trials=all_trials)
 
 
 def _cpu_times(algorithm: Algorithm) -> dict[int, float]:
-    dimensions = {entry.data_file.parents[1]: entry.dimension for entry in algorithm.entries}
+    dimensions = {entry.task_folder: entry.dimension for entry in algorithm.entries}
     totals: dict[int, Array] = {}
     for folder in dimensions.keys() & algorithm.stints:
         for stint in algorithm.stints[folder]:
@@ -65,11 +81,11 @@ def _cpu_times(algorithm: Algorithm) -> dict[int, float]:
 def _score(
     summary: Summary,
     dimensions: tuple[int, ...],
-    trials: _Trials,
+    trials: Trials,
     table: ErtTable,
     resampled: dict[ProblemKey, Array],
 ) -> Score:
-    suite = SUITES[summary.suite]
+    suite = summary._facts
     scores = {key: float(score(table[key].ert, key[1])) for key in trials}
     total = fmean(scores.values())
     draws = np.mean([resampled[key] for key in trials], axis=0)
@@ -82,7 +98,7 @@ def _score(
     }
     functions = min(sum(key[1] == dimension for key in trials) for dimension in dimensions)
     caveats = shortfalls(trials, suite)
-    place = rank(scores, dimensions, suite.name)
+    place = rank(scores, dimensions, suite.name) if suite.is_coco else ""
     if not isinstance(place, str):
         place = why_unranked(trials, summary.outliers) or place
     cautious = None
@@ -91,7 +107,7 @@ def _score(
         if not isinstance(place, str):
             place = replace(place, cautious_place=place_of(cautious, dimensions, suite.name))
     if isinstance(place, str):
-        caveats.insert(0, f"no rank: {place}")
+        caveats[:0] = [f"no rank: {place}"] * bool(place)
     elif place.left_out:
         names = ", ".join(f"f{function}" for function in place.left_out)
         caveats.insert(0, f"ranked at {place.score:.3f}, without {names}, which the published table lacks")

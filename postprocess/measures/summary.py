@@ -3,10 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..data import ErtTable, ProblemKey, Trial
+from ..data import ErtTable, Trial, Trials
 from ..readers.ert_csv import ert_columns
-from ..suites import SUITES
+from ..selection import Budgets, evaluations_in, parse_budgets
+from ..suites import SUITES, SuiteFacts
 from ..tables import Table
+from .error_table import error_table
+from .errors import common_budget, error_statistics, has_ended_early
 from .published import Rank
 
 CAUTIOUS_NOTE = (
@@ -44,7 +47,7 @@ class Summary:
     `trials`, `rank`, `caveats` and, with two objectives, `cautious_score`.
     `cpu_times[dimension]` is in seconds per evaluation, where it is known.
     `outliers` has the parameters of any outliers that were added to the values. `notes` says what else limits
-    the whole summary, such as stale tasks.
+    the whole summary, such as stale tasks. A task without a known optimum is only in `trial_rows()`.
     """
 
     algorithm: str
@@ -55,7 +58,17 @@ class Summary:
     cpu_times: dict[int, float] = field(default_factory=dict)
     outliers: str = ""
     notes: tuple[str, ...] = ()
-    _trials: dict[ProblemKey, list[Trial]] = field(default_factory=dict, repr=False, compare=False)
+    _trials: Trials = field(default_factory=dict, repr=False, compare=False)
+    _own_suite: SuiteFacts | None = field(default=None, repr=False, compare=False)
+    _suite_code: frozenset[str] = field(default=frozenset(), repr=False, compare=False)  # its fingerprints
+
+    @property
+    def _facts(self) -> SuiteFacts:
+        return self._own_suite or SUITES[self.suite]
+
+    def _trials_in(self, dimension: int) -> dict[int, list[Trial]]:
+        """By function."""
+        return {function: trials for (function, own), trials in self._trials.items() if own == dimension}
 
     def all_scores(self) -> list[Score]:
         return [*self.scores.values(), *filter(None, [self.overall])]
@@ -82,14 +95,49 @@ class Summary:
 
     def ert_rows(self) -> list[dict[str, Any]]:
         """The running times, with a row for each function and dimension."""
-        columns = ert_columns(SUITES[self.suite].target_names)
+        columns = ert_columns(self._facts.target_names)
         return [
             dict(zip(columns, (self.algorithm, *key, *row.ert, row.successes, row.trials), strict=True))
             for key, row in self.running_times.items()
         ]
 
+    def trial_rows(self, at: Budgets = None) -> list[dict[str, Any]]:
+        """A row for each trial, with its `evaluations` and last `error`. That is f if no optimum is known.
+
+        `at` takes budgets per dimension. Each trial then has a row for each, as far as it had come by then.
+        """
+        return [
+            {"algorithm": self.algorithm, "function": function, "dimension": dimension}
+            | self._trial_columns(trial, dimension, budget)
+            for budget in parse_budgets(at) or [None]
+            for (function, dimension), trials in self._trials.items()
+            for trial in trials
+        ]
+
+    def _trial_columns(self, trial: Trial, dimension: int, budget: float | None) -> dict[str, Any]:
+        limit = trial.evaluations if budget is None else evaluations_in(budget, dimension)
+        error = float(trial.errors_after(limit))
+        columns = {"instance": trial.instance, "evaluations": min(limit, trial.evaluations), "error": error}
+        if budget is None:
+            return columns
+        return columns | {"budget": budget, "ended_early": has_ended_early(trial, limit, self._facts)}
+
     def _repr_html_(self) -> str:
-        return score_table(self).as_html()
+        """Without any optimum there are no scores, and it shows the final values."""
+        if self.scores:
+            return score_table(self).as_html()
+        tables = []
+        for dimension in sorted({dimension for _, dimension in self._trials}):
+            groups, suite = self._trials_in(dimension), self._facts
+            budget = common_budget(
+                [[trial for group in groups.values() for trial in group]], dimension, suite
+            )
+            evaluations = evaluations_in(budget, dimension)
+            rows = {
+                function: error_statistics(group, evaluations, suite) for function, group in groups.items()
+            }
+            tables.append(error_table(self.algorithm, rows, dimension, budget, suite, self.notes))
+        return "\n".join(map(Table.as_html, tables))
 
 
 def _cautious_columns(score: Score) -> dict[str, Any]:
@@ -100,8 +148,8 @@ def _cautious_columns(score: Score) -> dict[str, Any]:
 
 def score_table(summary: Summary) -> Table:
     """A row for each dimension. The notes also have the published neighbours and the CPU times."""
-    groups, scores = SUITES[summary.suite].groups, summary.all_scores()
-    has_cautious = SUITES[summary.suite].objectives > 1
+    groups, scores = summary._facts.groups, summary.all_scores()
+    has_cautious, is_coco = summary._facts.objectives > 1, summary._facts.is_coco
     rows = [
         [
             score.scope,
@@ -110,7 +158,7 @@ def score_table(summary: Summary) -> Table:
             *([f"{score.cautious_score:.3f}"] if has_cautious else []),
             *(f"{score.groups[name]:.3f}" if name in score.groups else "-" for name in groups),
             f"{score.solved}/{score.trials}",
-            str(score.rank or "-"),
+            *[str(score.rank or "-")] * is_coco,
         ]
         for score in scores
     ]
@@ -126,5 +174,13 @@ def score_table(summary: Summary) -> Table:
         summary.outliers
     )
     remarks = ["; ".join(score.caveats) for score in scores]
-    header = ["", "score", "95% interval", *["cautious"] * has_cautious, *groups, "solved", "rank"]
+    header = [
+        "",
+        "score",
+        "95% interval",
+        *["cautious"] * has_cautious,
+        *groups,
+        "solved",
+        *["rank"] * is_coco,
+    ]
     return Table(title, header, rows, notes, remarks, label=f"scores {summary.algorithm}")

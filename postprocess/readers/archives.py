@@ -13,7 +13,7 @@ from ..data import DataError
 
 MAX_BYTES = 2**30
 MAX_MEMBERS = 100_000
-_WANTED = (".info", ".dat", ".tdat", "experiment.json", "task.json")
+_WANTED = (".info", ".dat", ".tdat", ".rdat", "experiment.json", "task.json", "trials.json")
 
 _Member = tuple[str, int, Callable[[], IO[bytes] | None] | None]  # name, size, and how to open a plain file
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..data import Array, DataError, Entry, Trial, warn
 from ..names import ranges
-from ..suites import FORMER_NAMES, SUITES, Suite
+from ..selection import EVERYTHING, Selection
+from ..suites import FORMER_NAMES, SUITES, SuiteFacts
 
 _HEADER_FIELD = re.compile(r"(\w+)\s*=\s*('.*?'(?=\s*(?:,|$))|[^,]*)")
 _TRIAL = re.compile(r"(\d{1,18}):(\d{1,18})\|[-+]?(\d+(\.\d*)?([eE][-+]?\d+)?|inf|nan)", re.IGNORECASE)
@@ -70,13 +71,19 @@ def _has_late_hits(
 class DataFolder:
     """A tree of COCO's files. Messages call it `shown`, which differs from `root` for an archive."""
 
-    def __init__(self, root: Path, shown: str | None = None) -> None:
-        self.root = root
+    def __init__(self, root: Path, shown: str | None = None, selection: Selection = EVERYTHING) -> None:
+        self.root, self._selection = root, selection
+        self.has_other_tasks = False  # than the selected ones
         self.listed_files: set[Path] = set()  # the `.dat` files of the `.info` files that were read
         self._shown = Path(shown or root)
 
     def name(self, path: Path) -> str:
         return str(self._shown / path.relative_to(self.root))
+
+    def selects(self, function: int, dimension: int) -> bool:
+        is_selected = (function, dimension) in self._selection
+        self.has_other_tasks |= not is_selected
+        return is_selected
 
     def read_info(self, path: Path) -> list[Entry]:
         lines = [line.strip() for line in read_text(path, self.name(path)).splitlines()]
@@ -91,7 +98,7 @@ class DataFolder:
             pairs = []
         if not pairs:
             raise DataError(f"{self.name(path)}: truncated, an entry lacks its header or its list of trials")
-        entries = [self._with_evaluations(self._entry(path, *pair)) for pair in pairs]
+        entries = [self._with_evaluations(entry) for pair in pairs if (entry := self._entry(path, *pair))]
         return [entry for entry in entries if entry.trials]
 
     def _with_evaluations(self, entry: Entry) -> Entry:
@@ -114,7 +121,7 @@ class DataFolder:
                 )
         return pairs
 
-    def _entry(self, path: Path, header: dict[str, str], listing_line: str) -> Entry:
+    def _entry(self, path: Path, header: dict[str, str], listing_line: str) -> Entry | None:
         origin = self.name(path)
         suite = header.get("suite", "").strip("'")
         suite = FORMER_NAMES.get(suite, suite)
@@ -146,14 +153,17 @@ class DataFolder:
 
         data_file = (path.parent / relative).with_suffix(".dat")
         self.listed_files.add(data_file)
-        trials, listing = self._trials(data_file, listing, SUITES[suite], is_strict="data_format" in header)
+        if not self.selects(function, dimension):
+            return None
+        facts = SUITES[suite]
+        trials, listing = self._trials(data_file, listing, facts, is_strict="data_format" in header)
         blocks = range(len(trials))
         return Entry(
-            algorithm, suite, function, dimension, trials, header, listing, data_file, origin, blocks
+            algorithm, facts, function, dimension, trials, header, listing, data_file, origin, blocks
         )
 
     def _trials(
-        self, data_file: Path, listing: list[str], suite: Suite, is_strict: bool
+        self, data_file: Path, listing: list[str], suite: SuiteFacts, is_strict: bool
     ) -> tuple[list[Trial], list[str]]:
         """The trials that have data, and their items of the listing.
 
@@ -180,7 +190,7 @@ class DataFolder:
             listing, by_target, by_time, strict=True
         ):
             instance, evaluations = int(item.partition(":")[0]), int(max(times[-1], totals[-1]))
-            best_errors, timed_errors = np.minimum.accumulate(errors), np.column_stack([clock, seen])
+            best_errors, timed_errors = np.minimum.accumulate(errors), np.column_stack([clock, totals, seen])
             reference = references[instance].pop(0) if references.get(instance) else None
             # Some home-made loggers put the best of a whole population into the first row.
             has_late_hits = _has_late_hits(times, best_errors, totals[1:], seen[1:], suite.targets)
@@ -227,7 +237,9 @@ class DataFolder:
                 listing = listing[:place] + listing[place + 1 :]
         return listing
 
-    def _tables(self, path: Path, suite: Suite, ends_unfinished: bool) -> list[tuple[Array, Array, Array]]:
+    def _tables(
+        self, path: Path, suite: SuiteFacts, ends_unfinished: bool
+    ) -> list[tuple[Array, Array, Array]]:
         """Of each trial: the calls of f, the running times and the errors."""
         text = read_text(path, self.name(path))
         blocks = split_blocks(without_cut_line(text) if ends_unfinished else text)

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ..data import TARGET_NAMES, DataError, ErtTable, RunningTimes
-from ..suites import SUITES
+from ..data import DataError, ErtTable, RunningTimes
+from ..suites import SUITES, TARGET_NAMES
 from .coco_files import read_text
 
 _KEYS = "algorithm", "function", "dimension"

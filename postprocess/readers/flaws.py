@@ -25,7 +25,7 @@ def flaws(algorithm: Algorithm) -> Iterator[str]:
         )
     if Fault.OUTLIER_SHARE in faults:
         yield "the share of outliers isn't the one that was asked for, since two integers decided on them"
-    if algorithm.suite == "bbob-biobj" and (
+    if algorithm.suite.name == "bbob-biobj" and (
         other := {
             key
             for key, group in trials.items()

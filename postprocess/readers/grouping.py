@@ -3,13 +3,11 @@
 import dataclasses
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-import numpy as np
-
-from ..data import Algorithm, DataError, Entry, Trial, warn
-from ..suites import SUITES
+from ..data import Algorithm, DataError, Entry, ProblemKey, Trial, Trials, warn
+from ..names import task_names
 
 _DEFAULT_IDS = ("ALG", "")
 _SETTINGS = ("name", "options", "suite", "budget", "seed")
@@ -18,10 +16,6 @@ _TrialKey = tuple[int, int, int]  # function, dimension, instance
 
 def _keyed(entries: Iterable[Entry]) -> dict[_TrialKey, Trial]:
     return {(e.function, e.dimension, trial.instance): trial for e in entries for trial in e.trials}
-
-
-def _are_equal(first: Trial, second: Trial) -> bool:
-    return first.evaluations == second.evaluations and np.array_equal(first.errors, second.errors)
 
 
 def split_unnamed(algorithm: Algorithm) -> list[Algorithm]:
@@ -65,7 +59,7 @@ def join_parts(algorithms: list[Algorithm]) -> list[Algorithm]:
             if _identity(part) is None or _identity(part) != _identity(whole):
                 continue
             old = _keyed(whole.entries)
-            if old.keys() != new.keys() and all(_are_equal(old[key], new[key]) for key in old.keys() & new):
+            if old.keys() != new.keys() and all(old[key].is_like(new[key]) for key in old.keys() & new):
                 for entry in part.entries:
                     wanted = [(entry.function, entry.dimension, t.instance) not in old for t in entry.trials]
                     whole.entries += [entry.only(wanted)] * any(wanted)
@@ -101,13 +95,28 @@ def check_repeats(algorithm: Algorithm) -> None:
         )
 
 
+def check_optima(algorithms: Mapping[str, Trials]) -> None:
+    """An error can't be compared with a plain value of f. The trials are by their algorithm's name."""
+    names: dict[ProblemKey, dict[bool, str]] = {}
+    for name, tasks in algorithms.items():
+        for key, trials in tasks.items():
+            found = names.setdefault(key, {})
+            found |= {trial.has_optimum: name for trial in trials}
+            if len(found) > 1:
+                raise DataError(
+                    f"on {task_names([key])}, {found[True]} has trials with an f_opt, and {found[False]} "
+                    "has some without. Give every instance of a function an f_opt or none, and run again "
+                    "with --rerun-stale"
+                )
+
+
 def _is_copy(entry: Entry, other: Entry) -> bool:
-    return len(entry.trials) == len(other.trials) and all(map(_are_equal, entry.trials, other.trials))
+    return len(entry.trials) == len(other.trials) and all(map(Trial.is_like, entry.trials, other.trials))
 
 
 def with_counted_instances(algorithm: Algorithm) -> Algorithm:
     """Without the instances that cocopp doesn't read, unless there are no others."""
-    counted = SUITES[algorithm.suite].counted_instances
+    counted = algorithm.suite.counted_instances
     instances = {trial.instance for entry in algorithm.entries for trial in entry.trials}
     if counted is None or instances.isdisjoint(counted):
         return algorithm

@@ -10,6 +10,7 @@ from ..data import Algorithm, Code, Stint, Version, warn
 from .versions import OWN_PACKAGE, ReleasedPackages, file_version, module_name, own_label, own_version
 
 FUNCTION_SUFFIX = "()"  # in a task's record of its code, this tells a function from a file
+SUITE_SUFFIX = ".make" + FUNCTION_SUFFIX  # after the name of a suite that was given in Python
 _MOST_NAMED = 12
 _GONE = Version("gone")
 
@@ -112,6 +113,11 @@ def stale_tasks(algorithm: Algorithm, current: CurrentCode | None = None) -> str
 def harmless_changes(algorithm: Algorithm) -> str | None:
     names = {name for stint in algorithm.all_stints() for name in stint.harmless_changes}
     return f"changes to {_listing(names)} after some tasks ran were declared harmless" if names else None
+
+
+def suite_fingerprints(algorithm: Algorithm) -> frozenset[str]:
+    name = algorithm.suite.name + SUITE_SUFFIX
+    return frozenset(stint.code[name].label for stint in algorithm.all_stints() if name in stint.code)
 
 
 def mixed_versions(algorithm: Algorithm) -> str | None:

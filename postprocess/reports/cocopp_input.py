@@ -9,7 +9,6 @@ from pathlib import Path
 from ..data import Algorithm, Entry
 from ..names import ascii_name
 from ..readers.coco_files import read_text, split_blocks, without_cut_line
-from ..suites import SUITES
 from .labels import short_labels
 
 LABEL_WIDTH = 18  # cocopp cuts the labels of its scatter plots to this length
@@ -32,13 +31,13 @@ def _harmless(name: str) -> str:
 
 
 def _write_entry(entry: Entry, label: str, folder: Path, stem: str) -> None:
-    header = {"suite": entry.suite}
+    header = {"suite": entry.suite.name}
     for key in "coco_version", "logger", "data_format", "indicator", "folder":
         if value := entry.header.get(key, "").strip("'"):
             header[key] = ascii_name(value)
     fields = ", ".join(f"{key} = '{value}'" for key, value in header.items())
     listing = ", ".join([f"{stem}.dat", *entry.listing])
-    if SUITES[entry.suite].objectives == 1:
+    if entry.suite.objectives == 1:
         problem = f"funcId = {entry.function}, DIM = {entry.dimension}, Precision = 1e-08"
         info = f"{problem}, algId = '{label}', {fields}\n%\n{listing}\n"
     else:

@@ -1,6 +1,6 @@
 """A solver as a callable for COCO's problems. It runs as published, without `Safeguards`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 from ..calls.evaluators import OnDone
 from ..calls.loop import Limits, advance
 from ..calls.parallel import Interruption
+from ..engine.engine import Engine
 from ..numerics.arrays import Array
 from ..optimality.result import Ending, Status
 from ..optimisation import Optimisation
@@ -24,6 +25,7 @@ from .arguments import Seed, as_count, as_generator
 
 # In these suites the box only says where to look, and the function may be evaluated outside it.
 _UNBOUNDED_SUITES = {"bbob", "bbob-largescale", "bbob-noisy", "bbob-constrained"}
+_CALLS_PER_INTERVAL = 20  # the driver keeps a record whenever the calls have grown by a tenth
 
 
 def coco_solver(
@@ -72,8 +74,13 @@ def _solve(
 
 
 def _run(optimisation: Optimisation, problem: Any, most_points: int) -> None:
+    recordings, calls_to_record = _recordings(optimisation.engine, getattr(problem, "record", None)), 1
+
     def value_at(x: Array, constraints: tuple[Array, ...] = ()) -> float:
+        nonlocal calls_to_record
         value = float(problem(x))
+        if not (calls_to_record := calls_to_record - 1):
+            calls_to_record = next(recordings)
         if problem.final_target_hit:
             raise _FinalTargetHit(Evaluation(x, value, constraints))
         return value
@@ -93,6 +100,17 @@ def _run(optimisation: Optimisation, problem: Any, most_points: int) -> None:
         advance(engine, evaluate, limits, value_at)
 
 
+def _recordings(engine: Engine, record: Callable[..., None] | None) -> Iterator[int]:
+    """Each item records the step size, and is the number of calls until the next record is due."""
+    calls = 1
+    while record:
+        if search := engine.main.search:
+            record(sigma=search.current_step_size())
+        yield (interval := 1 + calls // _CALLS_PER_INTERVAL)
+        calls += interval
+    yield -1  # a problem of cocoex itself takes no records
+
+
 def _as_problem(
     problem: Any, setting: CocoSetting, rng: np.random.Generator, has_constraints: bool
 ) -> Problem:
@@ -105,7 +123,8 @@ def _as_problem(
     suite = suite.decode() if isinstance(suite, bytes) else suite
     bounds = np.column_stack([lower, upper]) if suite not in _UNBOUNDED_SUITES or integers.any() else None
     start = centre if setting.starts_at_centre else rng.uniform(*region)
-    if has_constraints:  # a feasible start is part of such a problem
+    # A feasible start is part of a constrained problem, and a user's own may state one too.
+    if has_constraints or getattr(problem, "has_stated_start", False):
         start = np.array(getattr(problem, "initial_solution", start), float)
     start = np.where(integers, np.rint(start).clip(lower, upper), start)
     space = Space(start, setting.step_size * half_width, bounds, region, integers)

@@ -43,7 +43,9 @@ def solve_two_objectives(
     if not math.isfinite(sum(nadir)):
         raise ValueError(f"largest_fvalues_of_interest must be two finite numbers, not {nadir}")
     front = Front(objectives_at, (nadir[0], nadir[1]), as_count("budget", budget, 1))
-    search_front(front, StartSampler.of(Archive(stated), as_generator(seed)), options)
+    search_front(
+        front, StartSampler.of(Archive(stated), as_generator(seed)), options, getattr(problem, "record", None)
+    )
 
     result = OptimizeResult()
     points = np.array([to_caller(point) for point in front.points]).reshape(-1, space.x0.size)

@@ -49,6 +49,9 @@ class Runs(ABC):
     @abstractmethod
     def _make_search(self, scalarisation: Scalarisation) -> Search: ...
 
+    def current_step_size(self) -> float:
+        return self._search.current_step_size() if self._search else math.nan
+
     def take_turn(self, count: int) -> None:
         if self._search is None:
             position = _OUTERMOST * (2 * ((0.5 + _GOLDEN * self._begun) % 1) - 1)

@@ -34,15 +34,18 @@ class _Method:
     charged: float = 0.0  # all its evaluations, each divided by its weight at the time
 
 
-def search_front(front: Front, starts: StartSampler, options: ParetoOptions) -> None:
-    """Spend the front's budget."""
+def search_front(
+    front: Front, starts: StartSampler, options: ParetoOptions, record: Callable[..., None] | None = None
+) -> None:
+    """Spend the front's budget. After each turn, `record` gets the step size of the global run as `sigma`."""
     dimension = starts.space.dimension
     factory = SearchFactory(PortfolioOptions(options.tol_fun), starts, Measurements(dimension))
+    global_runs = GlobalRuns(front, factory)
     methods = [
         _Method(partial(interpolate, front), least_weight=0.03),
         _Method(partial(mutate, front, starts.rng, starts.space.step_size), least_weight=0.03),
         _Method(LocalRuns(front, factory).take_turn, least_weight=0.1),
-        _Method(GlobalRuns(front, factory).take_turn, least_weight=0.5),
+        _Method(global_runs.take_turn, least_weight=0.5),
     ]
     with suppress(BudgetSpent):
         open_front(front, factory)
@@ -50,6 +53,8 @@ def search_front(front: Front, starts: StartSampler, options: ParetoOptions) -> 
             method = min(methods, key=lambda method: method.charged)
             hypervolume, evaluations = front.hypervolume, front.evaluations
             method.take_turn(_TURN * dimension)
+            if record:
+                record(sigma=global_runs.current_step_size())
             cost = max(1, front.evaluations - evaluations)
             method.gain = _MEMORY * method.gain + front.hypervolume - hypervolume
             method.cost = _MEMORY * method.cost + cost

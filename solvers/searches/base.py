@@ -126,6 +126,10 @@ class Search(ABC):
         """The engine calls this. A search with one or two points a step overrides it to save the array."""
         return self.tell(np.array(values))
 
+    def current_step_size(self) -> float:
+        """For reports: how far it now steps, in its own coordinates, or NaN if it has no such length."""
+        return math.nan
+
     def suspect(self, suspicion: Suspicion) -> int:
         """`tell` may return this once, before it has changed anything, to have some values tested.
 
@@ -211,3 +215,9 @@ class FixedPoints(Search):
 def whole_batches(popsize: int, batch_size: int) -> int:
     """The multiple of the batch size that is nearest to `popsize`, but never a population below 4."""
     return batch_size * max(round(popsize / batch_size), math.ceil(min(popsize, 4) / batch_size))
+
+
+def spread(points: Array) -> float:
+    """The step size of a population: its mean standard deviation along the axes."""
+    with np.errstate(all="ignore"):
+        return float(points.std(axis=0).mean())

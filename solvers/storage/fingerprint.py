@@ -121,7 +121,7 @@ class _Inventory:
 
     def _describe(self, path: str, value: Any, depth: int) -> object:
         """Plain data that stand for the value. Its named parts get entries of their own."""
-        if isinstance(value, _PLAIN):
+        if isinstance(value, _PLAIN) or value is np.ma.masked:
             return hex(value) if isinstance(value, int) else str(value)  # str refuses very long integers
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()

@@ -92,6 +92,9 @@ class CMAES(Search):
             self.mean + self.step_size * (self.factor @ self._rng.standard_normal(self.mean.size))
         )
 
+    def current_step_size(self) -> float:
+        return self.step_size
+
     def tell(self, values: Array) -> int:
         trend = self.trend
         stop, self.step_size = _generation(

@@ -38,6 +38,9 @@ class DiagonalCMA(Search):
         np.multiply(self.normals, self.step_size * np.sqrt(self.variances), out=self.points)
         self.points += self.mean
 
+    def current_step_size(self) -> float:
+        return self.step_size
+
     def tell(self, values: Array) -> int:
         order, trend = ranking(values), self.trend
         if values_settled(values, order, trend.log, self.generation, trend.window, trend.tolerance):

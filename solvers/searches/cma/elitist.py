@@ -41,6 +41,9 @@ class OneFifthES(Search):
         self._is_first = True
         self.points = start.point[np.newaxis].copy()
 
+    def current_step_size(self) -> float:
+        return self._step_size
+
     def tell(self, values: Array | list[float]) -> int:
         value = float(values[0])
         accepted = value <= self._parent_value and value < math.inf
@@ -88,6 +91,9 @@ class ElitistCMA(Search):
         self._patience = elitist_patience(dimension, options.tol_fun)
         self._is_first = True
         self.points = start.point[np.newaxis].copy()
+
+    def current_step_size(self) -> float:
+        return self._step_size
 
     def tell(self, values: Array | list[float]) -> int:
         value = float(values[0])

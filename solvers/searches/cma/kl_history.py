@@ -122,6 +122,9 @@ class RunWithHistory(Search):
         self._log_normalisation = math.log(self._normalisation)
         self._level = history.level(search.log_deviation - self._log_normalisation)  # a start is no crossing
 
+    def current_step_size(self) -> float:
+        return self._search.step_size
+
     def tell(self, values: Array) -> int:
         search = self._search
         if stop := search.tell(values):

@@ -58,6 +58,9 @@ class SurrogateCMA(Search):
         strategy.places_points = False
         self._begin_generation()
 
+    def current_step_size(self) -> float:
+        return self.strategy.step_size
+
     def tell(self, values: Array) -> int:
         model = self._model
         self._is_fully_evaluated = True

@@ -71,6 +71,11 @@ class CoordinateDescent(Search):
         self._numbers[:_SWEEP_VALUES] = *settings, -1, math.inf, math.inf, 0
         self.points = start.point[np.newaxis].copy()
 
+    def current_step_size(self) -> float:
+        """The mean of the steps along its axes."""
+        size = self.points.shape[1]
+        return float(self._vectors[_STEP_SIZES] @ self._vectors[_SWEEP + 2 * size + LENGTHS] / size)
+
     def tell(self, values: Array | list[float]) -> int:
         self.points = self._vectors[: self._count]
         return _direct_step()(self._vectors, self._numbers, values[0], values[-1])

@@ -9,7 +9,7 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.jit import kernel
 from ...numerics.linalg import principal_axes, ranking
-from ..base import Search, Start, Stop
+from ..base import Search, Start, Stop, spread
 from ..cma.parameters import default_popsize, expected_norm, selection_mass
 from ..options import PopulationOptions, Range, checked_popsize
 from ..patience import generational_patience
@@ -164,6 +164,9 @@ class _Run(Search):
         self._search = search
         self.points = search.ask()
         self._patience = generational_patience(self.points.shape[1], len(self.points), tol_fun)
+
+    def current_step_size(self) -> float:
+        return spread(self.points)
 
     def tell(self, values: Array) -> int:
         with np.errstate(all="ignore"):  # the engine restarts a search whose points overflow

@@ -72,6 +72,9 @@ class BayesianSearch(AsynchronousSearch):
         """Each pending point makes the next one slower to choose, so it has no more than it will wait for."""
         return super().spare_point() if len(self._pending) < self._left else None
 
+    def current_step_size(self) -> float:
+        return self._radius
+
     def _propose(self) -> Array:
         for sample in self._others[self._others_taken :]:
             self._add(self._space.folded(self._space.to_search(sample.point)), sample.feasible_value)

@@ -159,6 +159,9 @@ class BFGS(Search):
             return max(radius, float(width)) * np.eye(dimension)
         return np.vstack([basis, max(radius, _THINNEST * width) * np.eye(dimension)])
 
+    def current_step_size(self) -> float:
+        return self.last_move or self._longest_move / math.sqrt(self.point.size)
+
     def tell(self, values: Array) -> int:
         if self.evaluated is not None:
             self.evaluated += zip(self.points, values.tolist(), strict=True)

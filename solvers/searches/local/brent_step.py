@@ -52,6 +52,9 @@ class BrentSTEP(Search):
         self._patience = Patience(_PATIENCE_PER_AXIS * dimension, self._least_gain())
         self._offer()
 
+    def current_step_size(self) -> float:
+        return math.dist(self.points[0], self.point)
+
     def _least_gain(self) -> float:
         return max(self._resolution.at(self.value, 1, 30), _FLOAT64_NOISE * abs(self.value))
 

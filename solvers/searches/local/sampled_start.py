@@ -18,6 +18,9 @@ class SampledStart(Search):
         self.points = start.low + (start.high - start.low) * start.rng.random((count, dimension))
         self.points[0] = start.point
 
+    def current_step_size(self) -> float:
+        return self._search.current_step_size() if self._search else self._start.step_size
+
     def tell(self, values: Array) -> int:
         return self.tell_list(values.tolist())
 

@@ -106,6 +106,9 @@ class TrustRegion(Search):
         curvatures = np.abs(lapack.dsyevd(hessian, compute_v=0)[0])
         return bool(curvatures.max() > _ILL_CONDITIONED * np.median(curvatures))
 
+    def current_step_size(self) -> float:
+        return self.last_move
+
     def tell(self, values: Array) -> int:
         with np.errstate(all="ignore"):  # overflow fails the fit, or ends the run in the engine
             if self._trial_steps is not None:

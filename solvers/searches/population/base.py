@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from ...numerics.arrays import EPSILON, Array
-from ..base import Search, Start, Stop
+from ..base import Search, Start, Stop, spread
 from ..options import checked_popsize
 from ..patience import Patience
 
@@ -27,6 +27,9 @@ class PopulationSearch(Search):
         self.points[0] = start.point
         self.population = self.points
         self.values = np.empty(0)
+
+    def current_step_size(self) -> float:
+        return spread(self.population)
 
     def tell(self, values: Array) -> int:
         if self.values.size:

@@ -12,7 +12,7 @@ import numpy as np
 from ...numerics.arrays import EPSILON, Array
 from ...numerics.jit import kernel
 from ...numerics.linalg import assign, ranking
-from ..base import Search, Start, Stop, whole_batches
+from ..base import Search, Start, Stop, spread, whole_batches
 from ..options import PopulationOptions, checked_popsize
 
 _LEAST_POPSIZE = 6
@@ -60,6 +60,9 @@ class SHADE(Search):
         self._archived = self._generation = 0
         self._memory = np.tile([_FIRST_FACTOR, parameters.first_crossover], (parameters.memory_size, 1))
         self._controls = np.zeros((popsize, 2))
+
+    def current_step_size(self) -> float:
+        return spread(self.points)
 
     def tell(self, values: Array) -> int:
         parameters, slot = self._parameters, self._memory[self._generation % len(self._memory)]

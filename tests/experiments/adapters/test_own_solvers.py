@@ -5,7 +5,7 @@ import textwrap
 import pytest
 from cli_tools import cli, contents, python
 
-from coco_acid.experiments.adapters.own_solvers import check_signature
+from coco_acid.experiments.adapters.signatures import check_signature
 from coco_acid.postprocess import summarize
 from coco_acid.postprocess.readers.sources import load
 

@@ -11,10 +11,12 @@ import pytest
 from cli_tools import ROOT, cli, cocopp_s_times, contents
 
 from coco_acid.experiments import main
-from coco_acid.experiments.cli.flags import parse_budget, parse_ids, parse_options
+from coco_acid.experiments.cli.flags import parse_options
 from coco_acid.postprocess import summarize
+from coco_acid.postprocess.measures.analysis import Analysis
 from coco_acid.postprocess.readers.sources import load
 from coco_acid.postprocess.reports.formats import as_table
+from coco_acid.postprocess.selection import parse_budget, parse_ids
 from coco_acid.postprocess.suites import SUITES
 
 SMALL = "--dimensions 2 --functions 1,3 --instances 1-2 --budget 50"
@@ -199,7 +201,7 @@ def test_restarts_are_logged_and_cpu_time_is_shown(exdata):
     (summary,) = summarize(exdata / "acid")
     assert list(summary.cpu_times) == [2]
     assert summary.cpu_times[2] > 0
-    assert "CPU time per evaluation, in microseconds: 2-D" in as_table([summary], [])
+    assert "CPU time per evaluation, in microseconds: 2-D" in as_table(Analysis([summary]))
 
 
 @pytest.mark.parametrize("name", SUITES)

@@ -9,7 +9,7 @@ from cli_tools import contents
 from cocoex.noiser import Noisifier
 from example_solvers import FILE
 
-from coco_acid.experiments.running.outliers import with_outliers
+from coco_acid.experiments.problems.outliers import with_outliers
 from coco_acid.experiments.store.tasks import Outliers
 from coco_acid.postprocess import summarize
 from coco_acid.postprocess.suites import SUITES

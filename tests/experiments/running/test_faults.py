@@ -14,6 +14,7 @@ from cli_tools import cli, contents, finish, has_ended, start, wait_until
 from example_solvers import FILE
 
 from coco_acid.experiments.adapters.solver_spec import SolverSpec
+from coco_acid.experiments.adapters.suite_spec import SuiteSpec
 from coco_acid.experiments.running.worker_pool import WorkerPool
 from coco_acid.experiments.store.tasks import Experiment, Task
 from coco_acid.postprocess import summarize
@@ -137,7 +138,7 @@ def test_a_stuck_task_is_named(tmp_path):
 
 def test_a_worker_keeps_no_file_of_a_finished_task_open(tmp_path):
     """Windows would refuse to delete the task's scratch folder."""
-    experiment = Experiment("a", SolverSpec.of(f"{FILE}:prints_values"), {}, "bbob", (1,), 2, 1)
+    experiment = Experiment("a", SolverSpec.of(f"{FILE}:prints_values"), {}, SuiteSpec.of("bbob"), (1,), 2, 1)
     with closing(WorkerPool()) as pool:
         assert not pool.run(Task(experiment, 1, 2, (1,), "a"), tmp_path).failure
         workers = [child for child in psutil.Process().children() if "worker_process" in str(child.cmdline())]

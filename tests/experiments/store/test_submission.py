@@ -8,7 +8,7 @@ from cli_tools import cocopp_s_times
 from example_solvers import FILE
 
 from coco_acid.postprocess import summarize
-from coco_acid.postprocess.data import TARGETS
+from coco_acid.postprocess.suites import TARGETS
 
 
 def test_plain_cocopp_reads_the_archive_and_it_names_no_machine(command, tmp_path):

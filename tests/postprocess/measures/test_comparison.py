@@ -8,9 +8,9 @@ from cli_tools import IMPORT_COCOPP, python
 from example_solvers import FILE
 
 from coco_acid.postprocess import summarize
-from coco_acid.postprocess.data import TARGETS
-from coco_acid.postprocess.measures.comparison import compare
-from coco_acid.postprocess.suites import SUITES
+from coco_acid.postprocess.measures.analysis import Analysis
+from coco_acid.postprocess.measures.comparison import references_for
+from coco_acid.postprocess.suites import SUITES, TARGETS
 
 
 def test_a_sweep_is_compared_on_the_tasks_that_all_finished(command):
@@ -48,7 +48,8 @@ def test_the_overall_row_has_the_smallest_budget(command, tmp_path):
 def test_significance_is_cocopp_s(command, tmp_path, suite, solvers, functions):
     command(f"run --solver {solvers} --suite {suite} --dimensions 2 --functions {functions} --budget 150")
     folders = sorted(map(str, tmp_path.glob("exdata/[!.]*")))
-    (comparison,) = compare(summarize(folders[0]), folders[1:])
+    summaries = summarize(folders[0])
+    (comparison,) = Analysis(summaries, references_for(summaries, folders[1:])).comparisons
     code = f"""{IMPORT_COCOPP}
 ours, theirs = (cocopp.pproc.DataSetList(folder).dictByFunc() for folder in {folders})
 targets = {SUITES[suite].targets.tolist()}

@@ -8,14 +8,15 @@ import pytest
 from cli_tools import IMPORT_COCOPP, ROOT, cli, python, reference_data
 
 from coco_acid.postprocess import DataError, summarize
-from coco_acid.postprocess.data import TARGETS, Algorithm, Entry, Trial
-from coco_acid.postprocess.measures.comparison import compare
+from coco_acid.postprocess.data import Algorithm, Entry, Trial
+from coco_acid.postprocess.measures.analysis import Analysis
+from coco_acid.postprocess.measures.comparison import references_for
 from coco_acid.postprocess.measures.published import compute_scores, file_name, rank, standings
 from coco_acid.postprocess.measures.scores import running_times, score
 from coco_acid.postprocess.measures.summarizing import summary_of
 from coco_acid.postprocess.readers.ert_csv import ert_columns, read_ert_csv, write_csv
 from coco_acid.postprocess.reports.formats import as_csv, as_json, as_table
-from coco_acid.postprocess.suites import SUITES
+from coco_acid.postprocess.suites import SUITES, TARGETS
 
 COLUMNS = ert_columns()
 
@@ -35,8 +36,11 @@ def test_the_interval_covers_the_true_score():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(60):
         groups = [[solved_at(1 + rng.exponential(499), i) for i in range(15)] for _ in range(8)]
-        entries = [Entry("a", "bbob", f, 5, trials, {}, [], ROOT, "") for f, trials in enumerate(groups, 1)]
-        low, high = summary_of(Algorithm("a", "bbob", entries)).scores[5].interval
+        entries = [
+            Entry("a", SUITES["bbob"], f, 5, trials, {}, [], ROOT / "a/b", "")
+            for f, trials in enumerate(groups, 1)
+        ]
+        low, high = summary_of(Algorithm("a", SUITES["bbob"], entries)).scores[5].interval
         covered += low <= 0.5 <= high
         assert high - low < 0.06
     assert covered >= 51
@@ -118,10 +122,10 @@ def test_ranks_need_all_functions_and_state_shortfalls(exdata):
 def test_formats_agree(exdata):
     summaries = summarize(exdata)
     rows = list(csv.DictReader(io.StringIO(cli(exdata.parent, "summary exdata/* --format csv").stdout)))
-    records = [r for a in json.loads(as_json(summaries, []))["algorithms"] for r in a["running_times"]]
+    records = [r for a in json.loads(as_json(Analysis(summaries)))["algorithms"] for r in a["running_times"]]
     assert tuple(rows[0]) == COLUMNS
     assert [float(row["ert_1e-7"]) for row in rows] == [record["ert_1e-7"] or np.inf for record in records]
-    assert f"{summaries[1].scores[2].score:.3f}" in as_table(summaries, [])
+    assert f"{summaries[1].scores[2].score:.3f}" in as_table(Analysis(summaries))
 
 
 RESAVED = {
@@ -137,7 +141,7 @@ RESAVED = {
 @pytest.mark.parametrize("form", RESAVED)
 def test_a_resaved_csv_reads_the_same(exdata, tmp_path, form):
     summaries = summarize(exdata / "acid")
-    (tmp_path / "ert.csv").write_bytes(RESAVED[form](as_csv(summaries, [])))
+    (tmp_path / "ert.csv").write_bytes(RESAVED[form](as_csv(Analysis(summaries))))
     assert list(read_ert_csv(tmp_path / "ert.csv").values()) == [summaries[0].running_times]
 
 
@@ -161,12 +165,13 @@ def test_names_stay_text_in_csv(tmp_path, name):
 
 def test_ratios_against_data_and_against_a_table(exdata, tmp_path):
     acid, ipop = summarize(exdata)
-    (tmp_path / "both.csv").write_text(as_csv([acid, ipop], []))
+    (tmp_path / "both.csv").write_text(as_csv(Analysis([acid, ipop])))
     expected = acid.running_times[1, 2].ert[-1] / ipop.running_times[1, 2].ert[-1]
     for source in exdata / "ipop", f"{tmp_path}/both.csv#IPOP":
-        (comparison,) = compare([acid], [str(source)])
+        analysis = Analysis([acid], references_for([acid], [str(source)]))
+        (comparison,) = analysis.comparisons
         assert comparison.ratios[1, 2][-1] == expected
-        assert f"{expected:.2f}" in as_table([acid], [comparison])
+        assert f"{expected:.2f}" in as_table(analysis)
 
 
 def test_an_online_name_without_a_network(exdata, tmp_path, monkeypatch):
@@ -174,7 +179,7 @@ def test_an_online_name_without_a_network(exdata, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     with pytest.raises(DataError, match=r"BIPOP-CMA-ES_hansen.*offline"):
-        compare(summarize(exdata / "acid"), ["BIPOP-CMA-ES_hansen"])
+        references_for(summarize(exdata / "acid"), ["BIPOP-CMA-ES_hansen"])
 
 
 def test_another_suite_is_compared_with_a_warning(command, exdata, tmp_path):

@@ -13,7 +13,7 @@ from example_solvers import FILE
 from coco_acid.postprocess import DataError, DataWarning, summarize
 from coco_acid.postprocess.data import Trial
 from coco_acid.postprocess.measures.scores import cautious_score
-from coco_acid.postprocess.reports.charts import standings_chart
+from coco_acid.postprocess.reports.score_charts import standings_chart
 
 
 @pytest.fixture(scope="module")

@@ -7,12 +7,14 @@ import pytest
 from cli_tools import ROOT
 from scipy import stats
 
-from coco_acid.postprocess.data import TARGET_NAMES, Algorithm, Entry, Trial
+from coco_acid.postprocess.data import Algorithm, Entry, Trial
+from coco_acid.postprocess.measures.analysis import Analysis
 from coco_acid.postprocess.measures.comparison import comparison_of
 from coco_acid.postprocess.measures.significance import trials_needed
 from coco_acid.postprocess.measures.summarizing import summary_of
 from coco_acid.postprocess.reports.comparison_tables import ratio_table, side_by_side
 from coco_acid.postprocess.reports.formats import as_json
+from coco_acid.postprocess.suites import SUITES, TARGET_NAMES
 
 
 def summary(name, make_trial, trials=15, functions=24, suite="bbob"):
@@ -23,8 +25,10 @@ def summary(name, make_trial, trials=15, functions=24, suite="bbob"):
         return Trial(instance, length, np.array(list(errors), float), np.array(list(errors.values()), float))
 
     groups = {f: [trial(i) for i in range(1, trials + 1)] for f in range(1, functions + 1)}
-    entries = [Entry(name, suite, f, 2, group, {}, [], ROOT / "a/b", "") for f, group in groups.items()]
-    return summary_of(Algorithm(name, suite, entries))
+    entries = [
+        Entry(name, SUITES[suite], f, 2, group, {}, [], ROOT / "a/b", "") for f, group in groups.items()
+    ]
+    return summary_of(Algorithm(name, SUITES[suite], entries))
 
 
 def solves(time):
@@ -56,7 +60,7 @@ def test_a_verdict_has_a_direction_and_no_figure_against_it(ours, theirs, cell, 
 def test_the_length_at_which_failed_trials_are_compared_is_given():
     ours, theirs = summary("a", stalls(0.5, 1200)), summary("b", stalls(1, 5000))
     assert table_of(ours, theirs).notes[-1].endswith("In evaluations, that is 1,200 in 2-D.")
-    assert json.loads(as_json([ours], [comparison_of(ours, theirs)]))["tests"][-1]["compared_at"] == 1200
+    assert json.loads(as_json(Analysis([ours], [theirs])))["tests"][-1]["compared_at"] == 1200
 
 
 @pytest.mark.parametrize("functions", [1, 5, 24, 92])

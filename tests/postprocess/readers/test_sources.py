@@ -12,7 +12,7 @@ import pytest
 from cli_tools import cli, cocopp_s_times, contents
 
 from coco_acid.postprocess import DataError, DataWarning, summarize
-from coco_acid.postprocess.data import TARGETS
+from coco_acid.postprocess.suites import TARGETS
 
 
 def tables(*data):

@@ -14,8 +14,7 @@ from cli_tools import IMPORT_COCOPP, cli, contents, python
 from example_solvers import FILE
 
 from coco_acid.postprocess import summarize
-from coco_acid.postprocess.readers.sources import load
-from coco_acid.postprocess.reports.charts import distribution_chart, standings_chart
+from coco_acid.postprocess.reports.score_charts import distribution_chart, standings_chart
 from coco_acid.postprocess.suites import SUITES
 
 NAME = "(μ+λ)++_<b>$\\oops$</b>"
@@ -123,7 +122,7 @@ def test_the_report_is_linked_offline_and_harmless(exdata, tmp_path, monkeypatch
     assert_all_links_resolve(folder)
     assert "&lt;b&gt;" in page
     assert not any("<b>$" in path.read_text(encoding="utf-8") for path in folder.rglob("*.html"))
-    assert not list(folder.rglob("*.pdf"))
+    assert not list(folder.glob("cocopp/**/*.pdf"))
     assert contents(data) == before
     assert not (tmp_path / "sprung").exists()
 
@@ -147,13 +146,13 @@ def test_charts_show_the_summary_s_figures(exdata):
     (summary,) = summarize(exdata / "acid")
     dot = standings_chart([summary]).axes[0].lines[1]
     assert dot.get_xdata()[0] == summary.scores[2].score
-    curve = distribution_chart(load([exdata / "acid"])).axes[0].lines[0]
+    curve = distribution_chart([summary]).axes[0].lines[0]
     assert abs(curve.get_ydata().mean() - summary.scores[2].score) < 0.003
 
 
 def test_a_curve_is_marked_at_its_budget_and_the_legend_fits(exdata):
-    (acid,) = load([exdata / "acid"])
-    figure = distribution_chart([dataclasses.replace(acid, name=letter * 60) for letter in "MWOQG"])
+    (acid,) = summarize(exdata / "acid")
+    figure = distribution_chart([dataclasses.replace(acid, algorithm=letter * 60) for letter in "MWOQG"])
     whole, within, cross = figure.axes[0].lines[:3]
     assert (whole.get_linestyle(), within.get_linestyle(), cross.get_marker()) == (":", "-", "x")
     assert within.get_xdata()[-1] == cross.get_xdata()[0] == 300

@@ -3,6 +3,7 @@
 import os
 import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 from cli_tools import python
@@ -97,3 +98,10 @@ def test_no_alarm_for_a_function_that_counts_its_calls(tmp_path):
         for budget in 5, 10, 15:
             f(minimize(f, max_evals=budget, log=tmp_path / "run.csv", **CALL).x)
     assert len(f.values) == 15 + 3
+
+
+def test_a_function_may_refer_to_numpy_s_masked_constant(tmp_path):
+    def f(x, gap=np.ma.masked):
+        return gap if x[0] > 9 else sphere(x)
+
+    assert minimize(f, max_evals=5, log=tmp_path / "run.csv", **CALL).nfev == 5

@@ -62,6 +62,9 @@ class SQP(SampleSearch):
         self._iterations = self._resets = self._jumps = 0
         self._has_begun = False
 
+    def current_step_size(self) -> float:
+        return self._radius * float(self._step_sizes.mean()) if self._has_begun else math.nan
+
     def _on_samples(self, samples: list[Sample]) -> int:
         if not self._has_begun:
             return self._begin_at(samples[0])

@@ -5,11 +5,14 @@ import math
 import os
 import threading
 from collections.abc import Callable
-from contextlib import chdir
+from contextlib import chdir, nullcontext
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
+
+from ..errors import ProblemError
+from .records import Records
 
 _ARRAYS = "lower_bounds", "upper_bounds", "largest_fvalues_of_interest"
 _MOST_REFUSALS = 100_000
@@ -27,7 +30,7 @@ class TrialOverInThread(Exception):
 class GuardedProblem:
     """`evaluator` is the problem itself, or a wrapper that adds outliers to its values."""
 
-    def __init__(self, problem: Any, evaluator: Any, budget: int, log_folder: Path) -> None:
+    def __init__(self, problem: Any, evaluator: Any, budget: int, log_folder: Path | None) -> None:
         self._problem, self._evaluator = problem, evaluator
         self._budget = budget
         self._log_folder = log_folder
@@ -36,6 +39,8 @@ class GuardedProblem:
         self._has_logged = False
         self.calls = 0  # of f. Unlike COCO's own count, this includes non-finite points
         self.refusals = 0
+        self.failure: ProblemError | None = None
+        self.records = Records()
         self.evaluations_constraints = 0
         self.final_target_hit = False
         self.was_count_read = False  # whether the solver has read `evaluations` since it was last started
@@ -75,6 +80,12 @@ class GuardedProblem:
             self.evaluations_constraints += 1
             return values
 
+    def record(self, /, **quantities: float) -> None:
+        """Keep some of the solver's own numbers with the trial, such as its step size."""
+        with self._lock:
+            if self._budget:
+                self.records.add(self.calls + self.evaluations_constraints, quantities)
+
     def recommend(self, x: Any) -> None:
         """One before the first evaluation is dropped, since COCO's files begin with that."""
         with self._lock:
@@ -94,8 +105,12 @@ class GuardedProblem:
         try:
             if self._has_logged:
                 return function(x)
-            with chdir(self._log_folder):  # the observer opens its files at first, by a relative path
+            # COCO's observer opens its files at first, by a relative path.
+            with chdir(self._log_folder) if self._log_folder else nullcontext():
                 value = function(x)
+        except ProblemError as error:
+            self.failure, self._budget = error, 0
+            self._refuse()
         except (ValueError, TypeError):
             self._check_shape(x)
             raise

@@ -16,12 +16,25 @@ _LARGEST = 1e300  # the Noisifier loops for ever if a small multiple of a number
 def with_outliers(problem: Any, outliers: Outliers) -> Any:
     draws = [partial(_draw, draw) for draw in (noiser.rand, noiser.randn, noiser.randc)]
     noisifier = noiser.Noisifier(*outliers, rands=draws)
-    if not problem.number_of_integer_variables:
+    if problem.dimension > 1 and not problem.number_of_integer_variables:
         return noisifier.noisify(problem)
-    # It draws from a point's first two numbers. Here those are integers with few values, so it gets two
-    # numbers in front that depend on the whole point.
-    noisifier.noisify(lambda extended: problem(extended[2]))
-    return lambda x: noisifier((*_two_numbers_from(x, problem), x))
+    # It draws from a point's first two numbers. Here those are integers with few values, or there is only
+    # one. So it gets two numbers in front that depend on the whole point.
+    noisifier.noisify(_Converting(problem, lambda extended: extended[2]))
+    return _Converting(noisifier, lambda x: (*_two_numbers_from(x, problem), x))
+
+
+class _Converting:
+    """Converts each point on its way to a problem."""
+
+    def __init__(self, problem: Any, convert: Callable[[Any], Any]) -> None:
+        self._problem, self._convert = problem, convert
+
+    def __call__(self, x: Any) -> Any:
+        return self._problem(self._convert(x))
+
+    def constraint(self, x: Any) -> Any:
+        return self._problem.constraint(self._convert(x))
 
 
 def _draw(draw: Callable[[list[float], int], float], numbers: Any, stream: int = 0) -> float:

@@ -1,0 +1,1 @@
+"""The problem of one trial, from any suite, and what is kept of the solver's work on it."""
