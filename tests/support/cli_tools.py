@@ -1,11 +1,14 @@
 """Runs the real command line in processes of its own."""
 
 import ast
+import json
+import re
 import shlex
 import subprocess
 import sys
 import time
 from pathlib import Path
+from urllib.parse import unquote
 
 import psutil
 import pytest
@@ -71,6 +74,27 @@ print([((data.funcId, data.dim), [str(time) for time in data.detERT(targets)]) f
 """
     rows = ast.literal_eval(python(code, folder.parent).splitlines()[-1])
     return {key: [float(time) for time in times] for key, times in rows}
+
+
+def assert_all_links_resolve(folder):
+    """Returns the names of the pictures."""
+    targets = [
+        page.parent / unquote(link)
+        for page in folder.rglob("*.html")
+        for link in re.findall(r'(?i)(?:href|src)="(?!https?:)([^"#]+)', page.read_text(encoding="latin-1"))
+    ]
+    assert [target for target in targets if not target.is_file()] == []
+    return {target.name for target in targets if target.suffix == ".svg"}
+
+
+def printed_trials(log):
+    """The calls of each trial, as the solver `prints_its_trace` has printed them."""
+    trials = []
+    for call in map(json.loads, log.read_text().splitlines()):
+        if not trials or call["time"] <= trials[-1][-1]["time"]:
+            trials.append([])
+        trials[-1].append(call)
+    return trials
 
 
 def reference_data(name):

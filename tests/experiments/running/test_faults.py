@@ -3,11 +3,13 @@
 import errno
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
 from contextlib import closing
 
+import example_suites
 import psutil
 import pytest
 from cli_tools import cli, contents, finish, has_ended, start, wait_until
@@ -171,9 +173,14 @@ def test_a_dask_cluster_survives_a_lost_worker(tmp_path, undisturbed):
         wait_until(lambda: has_ended(stuck))
         (tmp_path / "hold").unlink()
         finish(driver)
+        shutil.copy(example_suites.FILE, tmp_path / "own.py")
+        own = "run --solver cd --suite own.py:suite --dimensions 3 --instances 1 --budget 20 --output"
+        cli(tmp_path, f"{own} there --scheduler {address}")
     finally:
         for process in processes:
             process.kill()
             process.wait()
     assert data(tmp_path) == undisturbed
     assert "stale, because beside.py changed" in summarize(tmp_path / "exdata")[0].notes[0]
+    cli(tmp_path, f"{own} here")
+    assert contents(tmp_path / "there") == contents(tmp_path / "here")

@@ -51,6 +51,14 @@ def test_latex_compiles_and_names_stay_text(tables, tmp_path):
 
 
 @needs_latex
+def test_the_tables_of_fixed_budgets_and_ranks_compile(command, exdata, tmp_path):
+    shutil.copytree(exdata / "acid", tmp_path / "other")
+    (tmp_path / "other/experiment.json").write_text(json.dumps({"name": NAME}))
+    text = compiled(command(f"summary {exdata} other --at 1000 --format latex").out, tmp_path)
+    assert all(words in text for words in ("deviation", "wins/ties/losses", "critical difference", "<1e-8"))
+
+
+@needs_latex
 @pytest.mark.parametrize("options", ["10pt", "12pt", "twocolumn"])
 def test_the_largest_tables_fit_on_their_pages_and_lose_no_cell(tmp_path, options):
     name = "a_very_long_name_with_no_spaces/" + "WIDE" * 12

@@ -7,10 +7,9 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from urllib.parse import unquote
 
 import pytest
-from cli_tools import IMPORT_COCOPP, cli, contents, python
+from cli_tools import IMPORT_COCOPP, assert_all_links_resolve, cli, contents, python
 from example_solvers import FILE
 
 from coco_acid.postprocess import summarize
@@ -31,17 +30,6 @@ class Trap:
 def two_functions(exdata, folder):
     shutil.copytree(exdata, folder / "exdata", ignore=shutil.ignore_patterns("f0[3-9]*", "f[12]?_*"))
     return folder / "exdata"
-
-
-def assert_all_links_resolve(folder):
-    """Returns the names of the pictures."""
-    targets = [
-        page.parent / unquote(link)
-        for page in folder.rglob("*.html")
-        for link in re.findall(r'(?i)(?:href|src)="(?!https?:)([^"#]+)', page.read_text(encoding="latin-1"))
-    ]
-    assert [target for target in targets if not target.is_file()] == []
-    return {target.name for target in targets if target.suffix == ".svg"}
 
 
 @pytest.mark.parametrize(("name", "widths"), list(zip(SUITES, itertools.cycle(["5", "1,5"]))))
