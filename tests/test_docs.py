@@ -3,6 +3,7 @@
 import dataclasses
 import doctest
 import re
+import sys
 
 import pytest
 from cli_tools import ROOT, cli
@@ -27,6 +28,8 @@ def examples(page):
     ids=str,
 )
 def test_examples_run(page, exdata, monkeypatch, tmp_path):
+    if "import minionpy" in examples(page) and sys.version_info >= (3, 15):
+        pytest.skip("minionpy has no wheels for this Python")
     (tmp_path / "exdata").symlink_to(exdata)
     monkeypatch.chdir(tmp_path)
     exec(examples(page), {})

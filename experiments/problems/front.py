@@ -29,6 +29,14 @@ class ProblemWithFront:
         """It is read after each call, for which `__getattr__` is slow."""
         return self._problem.final_target_hit
 
+    @property
+    def observers(self) -> list["ProblemWithFront"]:
+        """cocoex's observer would refuse this wrapper as its problem."""
+        return [self]
+
+    def signal_restart(self, problem: object) -> None:
+        self._problem.observers[0].signal_restart(self._problem)
+
     def __getattr__(self, name: str) -> Any:
         return getattr(self._problem, name)
 

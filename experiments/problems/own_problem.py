@@ -28,11 +28,8 @@ class OwnProblem:
     def __init__(self, problem: Problem, suite: str, function: int, dimension: int, instance: int) -> None:
         self.suite, self.name = suite, problem_name(suite, function, dimension, instance)
         self.id = f"{suite}_f{function:03d}_i{instance:02d}_d{dimension:02d}"
-        self.id_function, self.id_instance, self.id_triple = (
-            function,
-            instance,
-            (function, dimension, instance),
-        )
+        self.id_function, self.id_instance = function, instance
+        self.id_triple = function, dimension, instance
         self.dimension = self.number_of_variables = dimension
         try:
             self._variables = variables = variables_of(problem, dimension)
@@ -81,11 +78,9 @@ class OwnProblem:
             return None
         point = self._point(x)
         self.evaluations_constraints += 1
-        return (
-            np.full(self.number_of_constraints, math.nan)
-            if point is None
-            else self._constraints_at(point).copy()
-        )
+        if point is None:
+            return np.full(self.number_of_constraints, math.nan)
+        return self._constraints_at(point).copy()
 
     def recommend(self, x: Any) -> None:
         """Only evaluated points count."""
@@ -128,19 +123,12 @@ class OwnProblem:
         """A solver asks for them just before or after f. That takes only one call of the user's function."""
         if (key := point.tobytes()) != self._last_constraints[0]:
             assert self._constraints
-            returned, count = (
-                self._call("its constraints", self._constraints, point),
-                self.number_of_constraints,
-            )
-            if (
-                (numbers := _as_numbers(returned)) is None
-                or not numbers.size
-                or count not in {0, numbers.size}
-            ):
+            returned = self._call("its constraints", self._constraints, point)
+            numbers, count = _as_numbers(returned), self.number_of_constraints
+            if numbers is None or not numbers.size or count not in {0, numbers.size}:
                 expected = f"{count} number(s) as before" if count else "some numbers"
-                raise self._error(
-                    f"its constraints returned {reprlib.repr(returned)}, and not {expected}", point
-                )
+                cause = f"its constraints returned {reprlib.repr(returned)}, and not {expected}"
+                raise self._error(cause, point)
             self._last_constraints = key, numbers
         return self._last_constraints[1]
 

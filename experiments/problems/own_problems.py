@@ -43,10 +43,8 @@ class OwnProblems(TaskProblems):
 
     def _new_problem(self, instance: int) -> OwnProblem:
         """Even a suite that draws from the global generators gives every solver and seed the same problem."""
-        suite, ids = (
-            self.task.experiment.suite.facts.name,
-            (self.task.function, self.task.dimension, instance),
-        )
+        suite = self.task.experiment.suite.facts.name
+        ids = self.task.function, self.task.dimension, instance
         random.seed(seed := seed_for(0, *ids))
         np.random.seed(seed)  # noqa: NPY002
         try:
@@ -61,11 +59,8 @@ class OwnProblems(TaskProblems):
         return OwnProblem(problem, suite, *ids)
 
     def _warn_of(self, problem: OwnProblem) -> None:
-        name, calls, warnings = (
-            problem.name,
-            problem.evaluations + problem.evaluations_constraints,
-            self.warnings,
-        )
+        name, warnings = problem.name, self.warnings
+        calls = problem.evaluations + problem.evaluations_constraints
         if problem._nans:
             warnings.setdefault(
                 f"NaN from f{problem.id_function}",
@@ -108,5 +103,6 @@ def thinned_errors(errors: Series, has_optimum: bool) -> Record:
 def _thinned_restarts(times: list[int]) -> list[int]:
     kept = times[:1]
     for time in times:
-        kept += [time] * (time > kept[-1] * _RESTART_SPACING)
+        if time > kept[-1] * _RESTART_SPACING:
+            kept.append(time)
     return kept

@@ -61,7 +61,6 @@ def error_table(
 def notes_on_errors(rows: Iterable[ErrorStatistics], suite: SuiteFacts) -> list[str]:
     rows = list(rows)
     notes = [ENDED_EARLY_NOTE] * any(row.ended_early for row in rows)
-    notes += ["An inf says that trials had no feasible point with a value."] * any(
-        row.worst == math.inf for row in rows
-    )
+    if any(row.worst == math.inf for row in rows):
+        notes.append("An inf says that trials had no feasible point with a value.")
     return notes + [LOG_NOTE] * suite.is_coco

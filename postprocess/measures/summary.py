@@ -129,9 +129,8 @@ class Summary:
         tables = []
         for dimension in sorted({dimension for _, dimension in self._trials}):
             groups, suite = self._trials_in(dimension), self._facts
-            budget = common_budget(
-                [[trial for group in groups.values() for trial in group]], dimension, suite
-            )
+            trials = [trial for group in groups.values() for trial in group]
+            budget = common_budget([trials], dimension, suite)
             evaluations = evaluations_in(budget, dimension)
             rows = {
                 function: error_statistics(group, evaluations, suite) for function, group in groups.items()
@@ -170,9 +169,9 @@ def score_table(summary: Summary) -> Table:
     if summary.cpu_times:
         times = (f"{d}-D {float(f'{1e6 * seconds:.3g}'):,g}" for d, seconds in summary.cpu_times.items())
         notes.append(f"CPU time per evaluation, in microseconds: {', '.join(times)}")
-    title = f"{summary.algorithm} on {summary.suite}" + f", with outliers ({summary.outliers})" * bool(
-        summary.outliers
-    )
+    title = f"{summary.algorithm} on {summary.suite}"
+    if summary.outliers:
+        title += f", with outliers ({summary.outliers})"
     remarks = ["; ".join(score.caveats) for score in scores]
     header = [
         "",

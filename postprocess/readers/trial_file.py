@@ -50,8 +50,8 @@ def own_entries(path: Path, folder: DataFolder, manifest: Mapping[str, Any]) -> 
     origin = folder.name(path)
     with document_in(path, origin) as document:
         name, function, dimension = str(document["suite"]), document["function"], document["dimension"]
-        if coco_suite(name):
-            raise DataError(f"{origin}: the .info file of this task is missing")
+        if coco_suite(name):  # its .info file is lost, which gets a warning elsewhere
+            return []
         if not (isinstance(function, int) and isinstance(dimension, int) and function >= 0 < dimension):
             raise ValueError("the function and the dimension must be whole numbers")
         if not folder.selects(function, dimension):

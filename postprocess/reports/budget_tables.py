@@ -54,13 +54,8 @@ def _median_table(fixed: FixedBudget, baseline: str, analysis: Analysis) -> Tabl
             cells[name] += "*" * bool(row.ended_early) + f" {outcome}" * (outcome in {"win", "loss"})
         rows.append([f"f{function}", *(cells.get(name, "") for name in names)])
         shown += present.values()
-    rows.append(
-        [
-            "wins/ties/losses",
-            "",
-            *(tally(Counter(v.outcome for v in own.values())) for own in verdicts.values()),
-        ]
-    )
+    outcomes = (Counter(verdict.outcome for verdict in own.values()) for own in verdicts.values())
+    rows.append(["wins/ties/losses", "", *map(tally, outcomes)])
 
     notes = differing_conditions([one for one in analysis.algorithms if one.algorithm in names])
     notes += [
@@ -81,9 +76,8 @@ def tally(outcomes: Counter[str]) -> str:
 
 
 def _notes_on_few_trials(verdicts: dict[str, dict[int, Verdict]]) -> Iterator[str]:
-    if functions := {
-        f for own in verdicts.values() for f, verdict in own.items() if verdict.outcome == "too few"
-    }:
+    functions = {f for own in verdicts.values() for f, verdict in own.items() if verdict.outcome == "too few"}
+    if functions:
         needed = trials_needed(max(map(len, verdicts.values())))
         yield f"There are too few trials for a test on {ranges(functions, 'f')}: it takes {needed} a side."
 

@@ -17,10 +17,12 @@ from ..suites import SuiteFacts
 
 
 class Contents:
-    """Attributes:
-    summaries: Of all algorithms and then all references, each in full.
-    drawn: The same, with only the `tasks` that can be compared. `left_out` names the others.
-    in_drawn_dimensions: The same with all functions, which a rank needs.
+    """The algorithms of a report, in three views.
+
+    Attributes:
+        summaries: Of all algorithms and then all references, each in full.
+        drawn: The same, with only the `tasks` that can be compared. `left_out` names the others.
+        in_drawn_dimensions: The same with all functions, which a rank needs.
     """
 
     def __init__(self, data: list[Algorithm], references: list[Algorithm], at: Sequence[float]) -> None:

@@ -31,9 +31,8 @@ def front_charts(summaries: Sequence[Summary], reuse: bool) -> Iterator[tuple[in
         for dimension, axes in panels.axes[0].items():
             axes.set_visible(dimension in tasks)
             if task := tasks.get(dimension, {}):
-                instance = max(
-                    sorted(task), key=lambda one: len(task[one])
-                )  # the first that most of them have
+                # The first instance that most of the algorithms have.
+                instance = max(sorted(task), key=lambda one: len(task[one]))
                 axes.set_title(f"f{function} in {dimension}-D, instance {instance}", fontsize=10, y=1)
                 _draw_fronts(axes, task[instance])
         panels.axes[0][dimensions[0]].set_ylabel("second objective", fontsize=9)

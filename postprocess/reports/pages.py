@@ -160,10 +160,8 @@ class Pages:
             f"<b>{title}</b>" if page == name else f'<a href="{page}">{title}</a>'
             for page, title in _PAGES.items()
         )
-        title, body = (
-            escape(printable(f"{names} on {self._suite.name}")),
-            "\n".join([*self._cautions, *parts]),
-        )
+        title = escape(printable(f"{names} on {self._suite.name}"))
+        body = "\n".join([*self._cautions, *parts])
         self._write_file(name, template.substitute(title=title, navigation=" ".join(links), body=body))
 
     def _write_file(self, name: str, text: str) -> None:

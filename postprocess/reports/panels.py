@@ -78,9 +78,8 @@ def set_range(axes: Axes, name: Literal["x", "y"], low: float, high: float, is_l
     low, high = low - margin, high + margin
     limits = (10**low, 10**high) if is_log else (low, high)
     if axis.get_scale() != scale:
-        axes.set(
-            **{f"{name}lim": (1, 10), f"{name}scale": scale}
-        )  # the old limits may not suit the new scale
+        # The old limits may not suit the new scale.
+        axes.set(**{f"{name}lim": (1, 10), f"{name}scale": scale})
         axis.set_minor_locator(NullLocator())
     (axes.set_xlim if name == "x" else axes.set_ylim)(limits)
     if is_log and math.floor(high) > math.ceil(low):

@@ -37,23 +37,14 @@ def rank_chart(ranking: MeanRanks) -> Figure:
     overhang = 0.04 * (count - 1)
     for place, (label, rank) in enumerate(zip(labels, ranks.values(), strict=True)):
         is_left = place < on_left
-        line, end = (
-            first_line + (place if is_left else count - 1 - place),
-            1 - overhang if is_left else count + overhang,
-        )
+        line = first_line + (place if is_left else count - 1 - place)
+        end = 1 - overhang if is_left else count + overhang
         axes.plot([rank, rank, end], [0, line, line], color="black", linewidth=0.8, clip_on=False)
         side, place_of_text = ("right", end - overhang / 3) if is_left else ("left", end + overhang / 3)
         axes.text(place_of_text, line, label, ha=side, va="center", fontsize=9, parse_math=False)
     for number, group in enumerate(bars, 1):
-        ends = ranks[group[0]], ranks[group[-1]]
-        axes.plot(
-            ends,
-            [_BAR_DISTANCE * number] * 2,
-            color="#d62728",
-            linewidth=3.5,
-            solid_capstyle="round",
-            clip_on=False,
-        )
+        ends, line = (ranks[group[0]], ranks[group[-1]]), _BAR_DISTANCE * number
+        axes.plot(ends, [line, line], color="#d62728", linewidth=3.5, solid_capstyle="round", clip_on=False)
 
     length = min(ranking.critical_difference, count - 1)  # with few functions, it is longer than the axis
     axes.plot([1, 1 + length], [-1.45] * 2, "|-", color="black", linewidth=1, clip_on=False)

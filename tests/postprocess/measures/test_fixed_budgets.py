@@ -43,9 +43,8 @@ print([data.funvals[data.funvals[:, 0] <= 100][-1, 1:].tolist() for data in sets
 
 
 def test_between_the_lines_of_coco_s_log_an_error_is_never_too_low(command, tmp_path):
-    command(
-        f"run --solver {FILE}:prints_its_trace --name es --functions 8 --dimensions 3 --instances 1 --budget 100"
-    )
+    line = "--functions 8 --dimensions 3 --instances 1 --budget 100"
+    command(f"run --solver {FILE}:prints_its_trace --name es {line}")
     (calls,) = printed_trials(tmp_path / "exdata/.logs/es/f08_d03.txt")
     errors = np.array([row["error"] for row in summarize("exdata")[0].trial_rows(at=np.arange(1, 101))])
     values = np.minimum.accumulate([call["f"] for call in calls])[2::3]
