@@ -54,7 +54,7 @@ def _median_table(fixed: FixedBudget, baseline: str, analysis: Analysis) -> Tabl
             cells[name] += "*" * bool(row.ended_early) + f" {outcome}" * (outcome in {"win", "loss"})
         rows.append([f"f{function}", *(cells.get(name, "") for name in names)])
         shown += present.values()
-    outcomes = (Counter(verdict.outcome for verdict in own.values()) for own in verdicts.values())
+    outcomes = (Counter[str](verdict.outcome for verdict in own.values()) for own in verdicts.values())
     rows.append(["wins/ties/losses", "", *map(tally, outcomes)])
 
     notes = differing_conditions([one for one in analysis.algorithms if one.algorithm in names])

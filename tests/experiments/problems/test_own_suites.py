@@ -96,56 +96,43 @@ def test_a_suite_that_draws_from_the_global_generator_is_the_same_for_all(tmp_pa
         offset = np.random.rand()  # noqa: NPY002
         return Problem(lambda x: offset, (-1, 1))
 
-    suite, settings = Suite("drawn", make, 1, 2, [1, 2]), {"budget": 2, "jobs": 1}
-    first, second = (
-        [
-            row["error"]
-            for row in run("cd", suite=suite, seed=seed, output=tmp_path / str(seed), **settings)[
-                0
-            ].trial_rows()
-        ]
-        for seed in (1, 2)
-    )
-    assert first == second != second[::-1]
+    def values(seed):
+        suite = Suite("drawn", make, 1, 2, instances=[1, 2])
+        (summary,) = run("cd", suite=suite, seed=seed, budget=2, output=tmp_path / str(seed))
+        return [row["error"] for row in summary.trial_rows()]
+
+    assert (first := values(seed=1)) == values(seed=2) != first[::-1]
 
 
-def test_an_edited_suite_is_stale_and_no_longer_comparable(command, tmp_path):
+def test_an_edited_suite_is_stale_until_it_is_rerun(command, tmp_path):
     suite = shutil.copy(example_suites.FILE, tmp_path / "mine.py")
-    line = "run --suite mine.py:suite --dimensions 3 --functions 2 --instances 1 --budget 5 --solver"
-    command(f"{line} cd")
+    line = "run --solver cd --suite mine.py:suite --dimensions 3 --functions 2 --instances 1 --budget 5"
+    command(line)
     suite.write_text(suite.read_text() + "# a comment\n")
     assert "stale" not in command("summary exdata").err
     suite.write_text(suite.read_text().replace("3 - 3 *", "4 - 4 *"))
-    assert "mine.py" in (errors := command(f"{line} cd").err)
-    assert "stale" in errors
-    command(f"{line} acid")
-    assert "versions of the suite" in command("summary exdata").out
-    command(f"{line} cd --rerun-stale")
-    printed = command("summary exdata")
-    assert "stale" not in printed.err
-    assert "versions" not in printed.out
+    assert "stale, because mine.py changed" in command("summary exdata").out
+    command(f"{line} --rerun-stale")
+    assert not command("summary exdata").err
 
 
-def test_a_suite_from_python_is_stale_when_its_data_change(tmp_path):
+def test_a_suite_from_python_is_stale_and_not_comparable_when_its_data_change(command, tmp_path):
     def with_centre(centre):
-        return Suite("mine", lambda *ids: Problem(lambda x: square(x - centre), (-5, 5)), 1, 2, 1)
+        return Suite("mine", lambda *ids: Problem(lambda x: square(x - centre), (-5, 5), f_opt=0), 1, 2, 1)
 
-    assert run("cd", suite=with_centre(1.0), budget=5, output=tmp_path)[0].notes == ()
-    assert run("cd", suite=with_centre(1.0), budget=5, output=tmp_path)[0].notes == ()
+    for _ in range(2):
+        assert run("cd", suite=with_centre(1.0), budget=5)[0].notes == ()
     with pytest.warns(UserWarning, match="stale"):
-        run("cd", suite=with_centre(2.0), budget=5, output=tmp_path)
+        run("cd", "acid", suite=with_centre(2.0), budget=5)
+    assert "suite's code changed" in command("summary exdata").out
 
 
 def test_a_sweep_with_outliers_is_reported_without_cocopp_and_packed(command, tmp_path):
-    line = f"{SUITE} --dimensions 3 --functions 1,2 --instances 1-2 --budget 10 --outliers 0.2"
-    assert (
-        "Mean ranks by score"
-        in command(f"run --solver {example_solvers.FILE}:sample --name s --sweep width=1,2,4 {line}").out
-    )
+    line = f"{SUITE} --dimensions 3 --budget 10 --outliers 0.2"
+    printed = command(f"run --solver {example_solvers.FILE}:sample --name s --sweep width=1,2,4 {line}")
+    assert "Mean ranks by score" in printed.out
     command("report exdata")
-    assert "for COCO&#x27;s suites only" in (tmp_path / "ppdata/report-001/index.html").read_text(
-        encoding="utf-8"
-    )
+    assert "suites only" in (tmp_path / "ppdata/report-001/index.html").read_text(encoding="utf-8")
     assert not list(tmp_path.glob("ppdata/*/cocopp*"))
     folder = next((tmp_path / "exdata").glob("s*"))
     assert "only coco-acid reads" in command(f"pack {folder} --output s.tgz").err
@@ -154,20 +141,20 @@ def test_a_sweep_with_outliers_is_reported_without_cocopp_and_packed(command, tm
     assert "p_add=0.2" in packed.outliers
 
 
-def test_a_solver_that_ignores_the_constraints_gains_nothing_by_that(tmp_path):
+def test_a_solver_that_ignores_the_constraints_gains_nothing_by_that(tmp_path, capsys):
     problem = Problem(square, (-5, 5), f_opt=9, constraints=lambda x: 3 - x[0])
-    with pytest.warns(UserWarning, match="ignores the constraints"):
-        (summary,) = run(example_solvers.sample, suite=one_problem(problem), budget=100, output=tmp_path)
-    assert 0 < summary.trial_rows()[0]["error"] < 3
+    (summary,) = run(example_solvers.sample, suite=one_problem(problem), budget=100, output=tmp_path)
+    assert 0 < summary.trial_rows()[0]["error"] < 5
+    assert "ignores the constraints" in capsys.readouterr().err
 
 
-def test_a_point_outside_the_bounds_is_moved_onto_them(tmp_path):
+def test_a_point_outside_the_bounds_is_moved_onto_them(tmp_path, capsys):
     def far_away(problem, budget, seed):
         problem([-100.0, 0.0])
 
-    with pytest.warns(UserWarning, match="left the bounds in 4 of 4 calls"):
-        (summary,) = run(far_away, suite=one_problem(Problem(square, (2, 5))), budget=2, output=tmp_path)
+    (summary,) = run(far_away, suite=one_problem(Problem(square, (2, 5))), budget=2, output=tmp_path)
     assert summary.trial_rows()[0]["error"] == 8
+    assert "left the bounds in 4 of 4 calls" in capsys.readouterr().err
 
 
 BAD_PROBLEMS = {

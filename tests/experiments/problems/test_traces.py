@@ -68,7 +68,7 @@ def test_the_stored_front_is_that_of_the_solver_s_own_log(command, tmp_path):
     line = "--suite bbob-biobj --functions 1 --dimensions 2 --instances 1 --budget 4000"
     command(f"run --solver {FILE}:prints_its_trace --name es {line}")
     (calls,) = printed_trials(tmp_path / "exdata/.logs/es/f01_d02.txt")
-    whole = np.unique(moocore.filter_dominated([call["f"] for call in calls]), axis=0)
+    whole = np.unique(moocore.filter_dominated(np.array([call["f"] for call in calls])), axis=0)
     front = first_trial(tmp_path / "exdata/es")["front"]
     assert len(front) <= MOST_POINTS < len(whole)
     assert [point for point in front if point not in whole.tolist()] == []
@@ -78,6 +78,6 @@ def test_the_stored_front_is_that_of_the_solver_s_own_log(command, tmp_path):
 
 def test_a_thinned_front_keeps_its_hypervolume_even_if_most_points_lie_beyond_the_nadir():
     first = np.concatenate([np.linspace(0, 1, 3000), np.linspace(2, 1e4, 9000)])
-    front, nadir = np.column_stack([first, 1 - np.sqrt(first)]), np.ones(2)
+    front, nadir = np.column_stack([first, np.maximum(1 - np.sqrt(first), -1e-7 * first)]), np.ones(2)
     whole, kept = (moocore.hypervolume(points, ref=nadir) for points in (front, thinned(front, nadir)))
     assert kept > 0.99 * whole

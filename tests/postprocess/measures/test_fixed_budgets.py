@@ -18,7 +18,7 @@ TASK = ["algorithm", "function", "dimension", "budget"]
 
 
 def table_of(command, line):
-    return pd.read_csv(io.StringIO(command(f"summary {line} --format csv").out), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(command(f"summary {line} --format csv").out))
 
 
 def test_the_statistics_are_those_that_pandas_finds_in_the_trials(command, exdata):

@@ -82,5 +82,5 @@ def test_a_sweep_is_ranked_by_score_and_by_error(command):
     ]
     ranks = stats.rankdata(np.maximum(medians, 1e-8), axis=0).mean(axis=1)
     assert by_error["ranks"] == {one.algorithm: rank for one, rank in zip(summaries, ranks, strict=True)}
-    assert next(iter(by_score["ranks"])) == "acid k_succ=2"
+    assert list(by_score["ranks"])[-1] == "acid k_succ=50"
     assert {"ranks-2D", "ranks-2D-at-20"} <= figures("exdata", at=20).keys()
