@@ -68,7 +68,8 @@ class Trial:
     reference_hypervolume: float | None = None
     has_late_hits: bool = False  # the `.tdat` file shows a target reached before `times` does
     has_optimum: bool = True
-    f_opt: float | None = None  # only on a user's own suite
+    f_opt: float | None = None  # only on a user's own suite, like the next
+    definition: int | None = None  # a checksum of the problem's bounds, start and number of integers
     trace: Trace = field(default_factory=Trace)
 
     def time_to(self, targets: Array) -> Array:

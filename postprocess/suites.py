@@ -19,6 +19,12 @@ _BBOB_GROUPS = {
     "multimodal": range(15, 20),
     "weak struct.": range(20, 25),
 }
+_BBOB_NAMES = (
+    "sphere; separable ellipsoid; separable Rastrigin; Büche-Rastrigin; linear slope; attractive sector; "
+    "step ellipsoid; Rosenbrock; rotated Rosenbrock; ellipsoid; discus; bent cigar; sharp ridge; "
+    "different powers; Rastrigin; Weierstrass; Schaffer F7; ill-conditioned Schaffer F7; "
+    "Griewank-Rosenbrock; Schwefel; Gallagher, 101 peaks; Gallagher, 21 peaks; Katsuura; Lunacek bi-Rastrigin"
+)
 _NOISY_GROUPS = {
     "moderate noise": range(101, 107),
     "severe noise": range(107, 122),
@@ -56,6 +62,7 @@ class SuiteFacts:
     default_instances: Sequence[int] = ()
     is_coco: bool = False
     groups: Mapping[str, Collection[int]] = field(default_factory=dict)
+    function_names: Mapping[int, str] = field(default_factory=dict)
     counted_instances: range | None = None  # set if cocopp reads only these
     overall_dimensions: tuple[int, ...] = ()
     target_names: tuple[str, ...] = TARGET_NAMES  # those of the published tables
@@ -90,6 +97,7 @@ def _coco_suite(name: str, groups: Mapping[str, Collection[int]], **facts: Any) 
         "default_instances": tuple(range(1, 16)),
         "overall_dimensions": (5, 10, 20),
         "has_bounds": False,
+        "function_names": dict(enumerate(_BBOB_NAMES.split("; "), 1)) if groups is _BBOB_GROUPS else {},
     }
     return SuiteFacts(name, is_coco=True, groups=groups, **usual | facts)
 

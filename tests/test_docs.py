@@ -43,7 +43,7 @@ def test_docstring_examples(module):
 
 def test_the_pycma_example_solves_the_ellipsoid(tmp_path):
     (tmp_path / "my_cma.py").write_text(examples("docs/experiments.md"))
-    cli(tmp_path, "run --solver my_cma.py:solve --set sigma0=3 --dimensions 2 --functions 10 --instances 1-2")
+    cli(tmp_path, "run --solver my_cma.py:solve --set step=0.3 --dimensions 2 --functions 10 --instances 1-2")
     assert summarize(tmp_path / "exdata")[0].scores[2].solved == 2
 
 

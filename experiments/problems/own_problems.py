@@ -35,6 +35,7 @@ class OwnProblems(TaskProblems):
         errors, f_opt = problem._errors(), problem._f_opt
         record["evaluations"] = evaluations = problem.evaluations + problem.evaluations_constraints
         record["f_opt"], record["errors"] = f_opt, thinned_errors(errors, has_optimum=f_opt is not None)
+        record["definition"] = problem._variables.checksum
         record["restarts"] = _thinned_restarts([time for time in problem._restarts if time < evaluations])
         self._warn_of(problem)
 

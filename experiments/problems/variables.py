@@ -1,6 +1,7 @@
 """The variables of a user's `Problem`: checked, and put in COCO's order, in which the integers come first."""
 
 import reprlib
+import zlib
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ class Variables:
         self.lower, self.upper, self.integers = lower[order], upper[order], int(is_integer.sum())
         self.least, self.most = (lower - is_integer / 2)[order], (upper + is_integer / 2)[order]
         self.start, self._user_order = self.admitted(start[order]), np.argsort(order)
+        # It is taken before a solver can change the arrays, and to six digits, on which machines agree.
+        numbers = *self.lower, *self.upper, *self.start, self.integers
+        self.checksum = zlib.crc32(" ".join(f"{number:.6g}" for number in numbers).encode())
 
     def admitted(self, point: Array) -> Array:
         """A new array, within the bounds and with whole numbers. It rounds as COCO does."""

@@ -53,11 +53,22 @@ def notes_on(algorithm: Algorithm, current_code: CurrentCode | None) -> Iterator
             yield f"these are instances {ranges({trial.instance for _, trial in trials})}, while {reason}"
     if valued := {function for function, trial in trials if not trial.has_optimum}:
         yield f"no f_opt is known for {ranges(valued, 'f')}, so values of f stand in for errors and scores"
+    if repeated := [key for key, group in algorithm.trials().items() if _are_copies(group)]:
+        yield (
+            f"all trials ended at the same value and time on {task_names(repeated)}, so they may be one run, "
+            "whose intervals and tests mean little; let the instance choose x0"
+        )
     if unknown := {f for f, trial in trials if trial.reference_hypervolume == UNKNOWN_HYPERVOLUME}:
         yield (
             f"COCO knows no reference hypervolume for {ranges(unknown, 'f')} and takes 1, so their harder "
             "targets may be out of any solver's reach"
         )
+
+
+def _are_copies(trials: list[Trial]) -> bool:
+    """On a user's suite, the instances may all be one problem, and a solver may hardly use its seed."""
+    ends = {(trial.times[-1], trial.errors[-1], trial.definition) for trial in trials}
+    return len(ends) == 1 < len(trials) and trials[0].definition is not None
 
 
 def differing_conditions(summaries: Sequence[Summary]) -> list[str]:
@@ -73,6 +84,8 @@ def differing_conditions(summaries: Sequence[Summary]) -> list[str]:
         found.append(f"The versions of COCO differ in their reference hypervolumes for {task_names(tasks)}")
     if tasks := _tasks_that_differ(summaries, lambda trial: trial.f_opt, FINAL_TARGET):
         found.append(f"The suite gave them different problems: f_opt differs on {task_names(tasks)}")
+    elif tasks := _tasks_that_differ(summaries, lambda trial: trial.definition, 0):
+        found.append(f"The suite gave them different problems: bounds or x0 differ on {task_names(tasks)}")
     elif len({summary._suite_code for summary in summaries if summary._suite_code}) > 1:
         found.append("The suite's code changed between their runs, so they may have had different problems")
     return found

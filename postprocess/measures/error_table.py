@@ -46,6 +46,8 @@ def error_table(
             [row.median, row.mean, row.best, row.worst], row.has_optimum, suite
         )
         deviation = f"{row.deviation:.{_DIGITS - 1}e}" if math.isfinite(row.deviation) else "-"
+        if row.solved == row.trials > 1:  # such errors tie
+            deviation = worst
         solved = f"{row.solved}/{row.trials}" if row.has_optimum else "-"
         count = solved if has_optimum else str(row.trials)
         rows.append(

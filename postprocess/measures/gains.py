@@ -17,6 +17,7 @@ from .fixed_budget import budget_of_all
 from .summary import Summary
 
 _POINTS = 100  # at which two curves are compared
+_SPAN = 100  # they are compared from the budget over this. Earlier leads say little of the result
 _OPPOSITE = {"win": "loss", "loss": "win"}
 
 
@@ -75,7 +76,7 @@ def _places(groups: list[list[Trial]], horizon: int, suite: SuiteFacts) -> list[
 
 def _leads(groups: list[list[Trial]], horizon: int, suite: SuiteFacts) -> list[float]:
     """How far each median curve lies below the mean of the others, on average over both logarithmic axes."""
-    times = np.geomspace(1, horizon, _POINTS)
+    times = np.geomspace(max(horizon / _SPAN, 1), horizon, _POINTS)
     curves = np.array(
         [np.median([trial.errors_after(times) for trial in trials], axis=0) for trials in groups]
     )

@@ -82,6 +82,7 @@ def _own_trial(record: Record) -> Trial:
         np.append(math.inf, errors),
         has_optimum=f_opt is not None,
         f_opt=f_opt,
+        definition=int(record["definition"]),
         trace=trace_in(record),
     )
 

@@ -65,7 +65,7 @@ def _median_table(fixed: FixedBudget, baseline: str, analysis: Analysis) -> Tabl
     ]
     what = "errors" if any(row.has_optimum for row in shown) else "values"
     when = f"after {budget_name(fixed.budget)} evaluations in {fixed.dimension}-D"
-    title = f"Median {what} {when}, against {baseline}"
+    title = f"Median {what} on {suite.name} {when}, against {baseline}"
     label = f"medians {baseline} {fixed.dimension}D at {fixed.budget:.10g}"
     return Table(title, ["", *names], rows, notes, label=label)
 
@@ -123,6 +123,5 @@ def _rank_table(rankings: list[MeanRanks], analysis: Analysis) -> Table:
     cautions = dict.fromkeys(caution for ranking in rankings for caution in cautions_on(ranking, analysis))
     header, budget = ["", *(f"{ranking.dimension}-D" for ranking in rankings)], rankings[0].budget
     label = "mean ranks" + (f" at {budget:.10g}" if budget else "")
-    return Table(
-        f"Mean ranks by {ranked_by(rankings[0])}", header, rows, [*cautions, _RANK_LEGEND], label=label
-    )
+    title = f"Mean ranks by {ranked_by(rankings[0])} on {analysis.summaries[0].suite}"
+    return Table(title, header, rows, [*cautions, _RANK_LEGEND], label=label)

@@ -1,6 +1,7 @@
 """For each function, how the errors fall, with the solvers' own records beneath."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..data import Array, Trial
+from ..data import Array, ProblemKey, Trial
 from ..measures.summary import Summary
 from ..suites import SuiteFacts
 from .chart_style import GREY, colour
@@ -21,7 +22,17 @@ _LANE = 0.035  # of a panel's height, for the restarts of one algorithm
 _WIDE_RATIO = 30.0  # numbers that span more get a logarithmic axis
 _LATE = 0.05  # of the evaluations. A linear axis shows what happens from there on
 
-_Groups = dict[int, list[Trial]]  # the trials of one task, by their algorithm's place among the summaries
+
+class _Algorithm(NamedTuple):
+    place: int  # among the summaries
+    name: str
+
+    @property
+    def style(self) -> dict[str, Any]:
+        return {"color": colour(self.place), "label": self.name}
+
+
+_Groups = dict[_Algorithm, list[Trial]]  # the trials of one task
 
 
 def convergence_charts(summaries: Sequence[Summary], reuse: bool) -> Iterator[tuple[int, Figure]]:
@@ -33,14 +44,14 @@ def convergence_charts(summaries: Sequence[Summary], reuse: bool) -> Iterator[tu
     for function in sorted({function for function, _ in tasks}):
         panels = panels if panels and reuse else _new_panels(summaries, dimensions, trials, names)
         panels.clear()
-        groups = {
-            dimension: {
-                i: own for i, one in enumerate(summaries) if (own := one._trials.get((function, dimension)))
-            }
-            for dimension in dimensions
-        }
+        groups = {dimension: _groups_on((function, dimension), summaries) for dimension in dimensions}
         _draw_function(panels, function, groups, names, summaries[0]._facts)
         yield function, panels.figure
+
+
+def _groups_on(task: ProblemKey, summaries: Sequence[Summary]) -> _Groups:
+    present = ((place, one) for place, one in enumerate(summaries) if task in one._trials)
+    return {_Algorithm(place, one.algorithm): one._trials[task] for place, one in present}
 
 
 def _new_panels(
@@ -80,12 +91,8 @@ def _draw_function(
     for dimension, length in lengths.items():
         axes, floor = panels.axes[0][dimension], suite.final_target if has_optimum else -np.inf
         times = np.geomspace(min(max(first * dimension, 1), length), length, _POINTS)
-        curves[dimension] = np.array(
-            [
-                _draw_errors(axes, trials, index, times, dimension, floor)
-                for index, trials in groups[dimension].items()
-            ]
-        )
+        drawn = [_draw_errors(axes, *group, times, dimension, floor) for group in groups[dimension].items()]
+        curves[dimension] = np.array(drawn)
         axes.set_title(f"f{function} in {dimension}-D", fontsize=10, y=1)
         if not has_optimum:
             _fit_values(axes, curves[dimension], times)
@@ -102,39 +109,32 @@ def _draw_function(
 
 
 def _draw_errors(
-    axes: Axes, trials: list[Trial], index: int, times: Array, dimension: int, floor: float
+    axes: Axes, algorithm: _Algorithm, trials: list[Trial], times: Array, dimension: int, floor: float
 ) -> Array:
-    """Returns the lower quartiles, the medians and the upper ones. The curve ends with the last trial."""
+    """Returns the lower quartiles, the medians and the upper ones. The curve ends with the longest trial."""
     ordered = np.sort([trial.errors_after(times) for trial in trials], axis=0).clip(min=floor)
     quarter, budgets = (len(trials) - 1) // 4, times / dimension
     curves = np.array([ordered[quarter], np.median(ordered, axis=0), ordered[-1 - quarter]])
     end = np.searchsorted(times, max(trial.evaluations for trial in trials)) + 1
     lower, median, upper = curves[:, :end]
-    axes.fill_between(budgets[:end], lower, upper, color=colour(index), alpha=_BAND_ALPHA, linewidth=0)
-    axes.plot(budgets[:end], median, color=colour(index), linewidth=1.4)
+    shade = colour(algorithm.place)
+    axes.fill_between(budgets[:end], lower, upper, color=shade, alpha=_BAND_ALPHA, linewidth=0)
+    axes.plot(budgets[:end], median, linewidth=1.4, **algorithm.style)
     if restarts := [time for trial in trials for time in trial.trace.restarts]:
         places = budgets[np.unique(np.searchsorted(times[:-1], restarts))]
-        lane = np.full(places.size, 1 - _LANE * (index + 0.6))
-        axes.plot(
-            places,
-            lane,
-            "|",
-            color=colour(index),
-            markersize=5,
-            markeredgewidth=0.7,
-            transform=axes.get_xaxis_transform(),
-        )
+        lane, at_top = np.full(places.size, 1 - _LANE * (algorithm.place + 0.6)), axes.get_xaxis_transform()
+        axes.plot(places, lane, "|", color=shade, markersize=5, markeredgewidth=0.7, transform=at_top)
     return curves
 
 
 def _draw_records(axes: Axes, groups: _Groups, name: str, dimension: int, first: float) -> Iterator[Array]:
     """Those of each algorithm's median trial. A median of all trials would blur their restarts."""
-    for index, trials in groups.items():
+    for algorithm, trials in groups.items():
         recorded = [trial for trial in trials if name in trial.trace.records]
         if recorded:
             times, values = _median_trial(recorded).trace.records[name]
             is_shown = times >= first * dimension
-            axes.plot(times[is_shown] / dimension, values[is_shown], color=colour(index), linewidth=1)
+            axes.plot(times[is_shown] / dimension, values[is_shown], linewidth=1, **algorithm.style)
             yield values[is_shown]
 
 

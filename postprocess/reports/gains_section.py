@@ -19,10 +19,10 @@ _TEST_LEGEND = (
     f"{SIGNIFICANCE_LEVEL} in the rank-sum test, with Bonferroni's correction for the number of functions."
 )
 _LEAD_LEGEND = (
-    "A lead is how far an algorithm's convergence curve lies below those of the others, on average over "
-    "the logarithmic axis of evaluations. It is in decades, so +1 means a tenth of their error. Where no "
-    "f_opt is known, the best value of any trial stands in for it. The wins, ties and losses are against "
-    "each of the others, in each dimension. A function's name leads to its curves."
+    "Functions are ordered by their wins less their losses, against each of the others in each dimension, "
+    "and then by the lead. That is how far the algorithm's convergence curve lies below those of the others, "
+    "on average over the last two decades of evaluations. A lead of +1 means a tenth of their error. Where "
+    "no f_opt is known, the best value of any trial stands in for it. A function's name leads to its curves."
 )
 
 
@@ -46,7 +46,7 @@ def gains_section(summaries: Sequence[Summary]) -> list[str]:
         f"<tr><td>{escape(printable(name))}</td>{_cell(own, 1)}{_cell(own, -1)}</tr>"
         for name, own in gains.items()
     )
-    caption = "<caption>The functions with the largest leads: lead (wins/ties/losses)</caption>"
+    caption = "<caption>By function: lead (wins/ties/losses)</caption>"
     header = "<thead><tr><th></th><th>gains most on</th><th>loses most on</th></tr></thead>"
     leads = (
         f'<table class="gains">{caption}{header}<tbody>{lines}</tbody></table><small>{_LEAD_LEGEND}</small>'
@@ -55,12 +55,16 @@ def gains_section(summaries: Sequence[Summary]) -> list[str]:
 
 
 def _cell(gains: Gains, sign: int) -> str:
-    """The functions with the largest leads of this sign."""
-    ordered = sorted(gains.leads.items(), key=lambda item: -sign * item[1])[:_MOST_LISTED]
+    """The functions on which it gains most or, with a negative sign, loses most."""
+
+    def gain(function: int) -> tuple[int, float]:
+        outcomes = gains.by_function[function]
+        return sign * (outcomes["win"] - outcomes["loss"]), sign * gains.leads[function]
+
     items = [
         f'<a href="convergence.html#f{function}">f{function}</a> '
-        f"{lead:+.2f} ({tally(gains.by_function[function])})"
-        for function, lead in ordered
-        if sign * lead >= _LEAST_LEAD
+        f"{gains.leads[function]:+.2f} ({tally(gains.by_function[function])})"
+        for function in sorted(gains.leads, key=gain, reverse=True)[:_MOST_LISTED]
+        if gain(function) >= (0, _LEAST_LEAD)
     ]
     return f"<td>{'<br>'.join(items) or 'none'}</td>"

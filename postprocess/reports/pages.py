@@ -43,13 +43,13 @@ _COCOPP_PAGES = {
 }
 _SCORE = (
     "The score is the area under the distribution of expected running times (ERT), on a log axis from 1 to "
-    "10,000 evaluations per dimension, over all functions and {targets}. It is 1 at best. A trial is "
-    "solved at {final}."
+    "10,000 evaluations per dimension, over the functions that were run and {targets}. It is 1 at best. "
+    "A trial is solved at {final}."
 )
 _CURVES = (
     "A line is the median of the trials' best errors so far, and its band holds the middle half of them. "
-    "It ends with the last trial. Ticks along the top mark the restarts of all trials. Below the errors is "
-    "whatever the solvers gave to problem.record, for the trial with the median result. The built-in "
+    "It ends with the longest trial. Ticks along the top mark the restarts of all trials. Below the errors "
+    "is whatever the solvers gave to problem.record, for the trial with the median result. The built-in "
     "solvers record their step size as sigma."
 )
 _CREDIT = (
@@ -111,7 +111,7 @@ class Pages:
         text = _SCORE.format(
             targets=f"{len(names)} targets from {names[0]} to {names[-1]}", final=suite.final_target_name
         )
-        if suite.overall_dimensions:
+        if any(summary.overall for summary in self._contents.summaries):
             text += f" The overall score is the mean of {dimension_names(suite.overall_dimensions)}."
         return _paragraph(text)
 
@@ -121,7 +121,8 @@ class Pages:
         yield "<p>" + " ".join(f'<a href="#f{function}">f{function}</a>' for function in functions) + "</p>"
         for function in functions:
             figures = self._figure(f"convergence-f{function}") + self._figure(f"front-f{function}")
-            yield f'<span id="f{function}">{figures}</span>'
+            name = self._suite.function_names.get(function, "")
+            yield f'<h2 id="f{function}">f{function} {name}</h2>{figures}'
 
     def _fixed_budgets(self) -> Iterator[str]:
         if not self._analysis.at:

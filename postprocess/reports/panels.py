@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ..measures.summary import Summary
 from .chart_style import add_legend, style_axes
@@ -17,6 +17,7 @@ from .chart_style import add_legend, style_axes
 _LEAST_WIDTH, _COLUMN_WIDTH = 5.0, 1.9
 _MAIN_HEIGHT, _OTHER_HEIGHT = 2.3, 1.2
 _LEFT, _RIGHT, _TOP, _BOTTOM, _GAP, _LABELLED_GAP = 0.85, 0.2, 0.3, 0.55, 0.2, 0.65
+_NARROW = 0.8  # decades. On a shorter logarithmic axis, the ticks are evenly spaced numbers
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -85,13 +86,10 @@ def set_range(axes: Axes, name: Literal["x", "y"], low: float, high: float, is_l
     if is_log and math.floor(high) > math.ceil(low):
         stride = math.ceil((math.floor(high) - math.ceil(low) + 1) / ticks)
         powers = [power for power in range(math.ceil(low), math.floor(high) + 1) if not power % stride]
-        axis.set_ticks(
-            [10.0**power for power in powers],
-            [f"10{str(power).translate(_SUPERSCRIPTS)}" for power in powers],
-        )
-    else:
-        places = [
-            place for place in MaxNLocator(ticks - 1).tick_values(*limits) if limits[0] <= place <= limits[1]
-        ]
-        digits = 3 + math.ceil(math.log10(max(map(abs, limits)) / (limits[1] - limits[0])))
-        axis.set_ticks(places, [f"{place + 0.0:.{digits}g}".replace("-", "−") for place in places])
+        labels = [f"10{str(power).translate(_SUPERSCRIPTS)}" for power in powers]
+        axis.set_ticks([10.0**power for power in powers], labels)
+        return
+    locator = LogLocator(subs=(1, 2, 5)) if is_log and high - low > _NARROW else MaxNLocator(ticks - 1)
+    places = [place for place in locator.tick_values(*limits) if limits[0] <= place <= limits[1]]
+    digits = 3 + math.ceil(math.log10(max(map(abs, limits)) / (limits[1] - limits[0])))
+    axis.set_ticks(places, [f"{place + 0.0:.{digits}g}".replace("-", "−") for place in places])

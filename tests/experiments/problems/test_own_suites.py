@@ -229,3 +229,20 @@ def test_damaged_or_later_data_are_refused(command, tmp_path):
         path.write_text(damaged)
         with pytest.raises(DataError, match=f"trials.json.*{words}"):
             summarize("exdata")
+
+
+def test_trials_that_are_one_run_and_starts_that_differ_are_named(command, tmp_path):
+    def at_the_start(problem, budget, seed):
+        problem(problem.initial_solution)
+
+    (tmp_path / "starts.py").write_text(
+        "from coco_acid.experiments import Problem, Suite\n"
+        "fixed = Suite('s', lambda f, d, i: Problem(sum, (1, 9), 2), 1, 2, [1, 2])\n"
+        "drawn = Suite('s', lambda f, d, i: Problem(sum, (1, 9), 2, x0=1 + i), 1, 2, [1, 2])"
+    )
+    (fixed,), (drawn,) = (
+        run(at_the_start, suite=f"starts.py:{s}", name=s, budget=1) for s in ("fixed", "drawn")
+    )
+    assert "may be one run" in fixed.notes[0]
+    assert drawn.notes == ()
+    assert "x0 differ on f1" in command("summary exdata").out

@@ -48,7 +48,8 @@ def test_our_pages_are_named_and_whole_before_cocopp_begins(exdata, tmp_path, mo
 def test_a_curve_is_the_median_of_the_trials_within_their_band(exdata):
     (summary,) = summarize(exdata / "acid", functions=15)
     axes = figures(exdata / "acid", functions=15)["convergence-f15"].axes[0]
-    budgets, medians = axes.lines[0].get_data()
+    (curve,) = (line for line in axes.lines if line.get_label() == "acid")
+    budgets, medians = curve.get_data()
     errors = np.reshape([row["error"] for row in summary.trial_rows(at=budgets.tolist())], (-1, 3))
     assert medians == pytest.approx(np.median(errors, axis=1))
     band = axes.collections[0].get_paths()[0].vertices[:, 1]
