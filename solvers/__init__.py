@@ -8,6 +8,7 @@ from .api.ask_tell import Optimizer, create
 from .api.coco import coco_solver
 from .api.minimizer import minimize
 from .api.scipy_adapter import scipy_method
+from .problem.variables import Choice, Integer, Real
 from .registry import solver_names
 from .searches.coordinate.adaptive_encoding import AdaptiveEncoding
 from .storage.log_plot import plot_log
@@ -15,7 +16,10 @@ from .storage.old_pickles import provide_old_names
 
 __all__ = [
     "AdaptiveEncoding",
+    "Choice",
+    "Integer",
     "Optimizer",
+    "Real",
     "coco_solver",
     "create",
     "minimize",

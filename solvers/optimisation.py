@@ -17,6 +17,7 @@ from .optimality.result import Ending, make_result
 from .problem.evaluation import Evaluation, Sample, State
 from .problem.known import known_samples
 from .problem.problem import Problem
+from .problem.variables import Params, Variables
 from .races.job import Races
 from .restarts.base import StartSampler, StrategyFactory
 from .restarts.outer_loop import strategy_for
@@ -31,6 +32,7 @@ class Optimisation:
     races: Races | None = None
     error_bars: ErrorBars | None = None
     resumed: Sample | None = None  # the best point of a checkpoint whose inner state couldn't be used
+    variables: Variables | None = None  # if they have names
 
     @classmethod
     def as_published(
@@ -87,6 +89,9 @@ class Optimisation:
         value = self.races.upper_limit if self.races else self.engine.archive.trusted_value
         return value <= target
 
+    def _params(self, sample: Sample) -> Params:
+        return self.variables.params(sample.point) if self.variables else {}
+
     def result(self, ending: Ending, target: float | None = None) -> OptimizeResult:
         engine, best = self.engine, self.best
         check = self.monitor.result if self.monitor else CheckResult(Optimality.UNCHECKED)
@@ -97,9 +102,11 @@ class Optimisation:
         # The result is never worse than the start, even if that was retracted.
         for start in () if self.races else (self.resumed, self.safeguards and self.safeguards.start):
             if start and start.state is State.RETRACTED and start.feasible_value < best.feasible_value:
-                check = isolated_start(best.point.tolist(), best.value)
+                check = isolated_start(self._params(best) or best.point.tolist(), best.value)
                 best, upper_limit = start, start.value
-        result = make_result(best, upper_limit, check, ending, target)
+        result = make_result(best, upper_limit, check, ending, target, engine.problem)
+        if self.variables:
+            result["params"] = self._params(best)
         result.update(nfev=engine.evaluations - engine.skipped, nit=engine.steps)
         if engine.timeouts:
             result["message"] += f" {engine.timeouts} of {result.nfev} calls timed out, by eval_timeout."

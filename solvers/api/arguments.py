@@ -3,7 +3,8 @@
 import math
 import numbers
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, cast
 
 import numpy as np
@@ -14,8 +15,10 @@ from ..calls.loop import Limits
 from ..numerics.arrays import EPSILON, MAX_COORDINATE, SINGLE_EPSILON, Array, Mask
 from ..problem.constraints import Constraint, as_evaluations
 from ..problem.evaluation import Evaluation, as_returned
+from ..problem.variables import Choice, Variables
 from ..registry import MAX_DIMENSION
 from ..storage.log_reader import evaluations_in
+from ..storage.log_variables import Layout
 
 _EVALUATIONS_PER_VARIABLE = 10_000  # the default budget
 _LARGEST_BATCH, _MOST_BATCH_FLOATS = 10_000, 10_000_000
@@ -102,7 +105,9 @@ def as_bounds(bounds: Any, size: int | None) -> tuple[Array, Array]:
     return table[:, 0].copy(), table[:, 1].copy()
 
 
-def as_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array, Array, Array]:
+def as_start_and_bounds(
+    x0: Any, bounds: Any, names: Sequence[str] | None = None
+) -> tuple[Array, Array, Array]:
     """A start within the bounds, which is their centre if none is given, and the bounds."""
     if x0 is None:
         lower, upper = as_bounds(bounds, None)
@@ -115,12 +120,42 @@ def as_start_and_bounds(x0: Any, bounds: Any) -> tuple[Array, Array, Array]:
     with np.errstate(all="ignore"):
         # Allow for rounding: x0 may have passed through float32, or be a difference that should be zero.
         slack = SINGLE_EPSILON * np.abs(start) + 4 * EPSILON * np.fmin(1.0, upper - lower)
-    for i in np.flatnonzero(np.abs(inside - start) > slack):
+    for i in np.flatnonzero(np.abs(inside - start) > slack).tolist():
+        key, hint = (repr(names[i]), "") if names else (i, f", and {_BOUNDS_FORM}")
         raise ValueError(
-            f"x0[{i}] = {start[i]} is outside its bounds ({lower[i]}, {upper[i]}): "
-            f"start with low <= x0 <= high, and {_BOUNDS_FORM}"
+            f"x0[{key}] = {start[i]} is outside its bounds ({lower[i]}, {upper[i]}): "
+            f"start with low <= x0 <= high{hint}"
         )
     return inside, lower, upper
+
+
+def as_named_start(x0: Any, variables: Variables) -> Array:
+    """A variable that `x0` leaves out starts at the centre of its bounds, or with its first option."""
+    defaults = {}
+    for name, kind in variables.kinds.items():
+        if isinstance(kind, Choice):
+            defaults[name] = 0.0
+        elif max(abs(kind.low), abs(kind.high)) < MAX_COORDINATE:
+            centre = math.sqrt(kind.low) * math.sqrt(kind.high) if kind.log else (kind.low + kind.high) / 2
+            defaults[name] = min(max(centre, kind.low), kind.high)
+        elif x0 is None:
+            raise ValueError(f"x0 must give a start for {name!r}, since that lacks a finite bound")
+    is_named = x0 is None or isinstance(x0, Mapping)
+    start = as_start(variables.point("x0", x0 or {}, defaults) if is_named else x0)
+    if start.size != len(variables.names):
+        raise ValueError(f"x0 has {start.size} number(s), but there are {len(variables.names)} variable(s)")
+    return start
+
+
+def as_named_step_sizes(sigma0: Any, variables: Variables) -> Any:
+    """A choice has no step size, so it needs no entry."""
+    if not isinstance(sigma0, Mapping):
+        return sigma0
+    variables.check_names("sigma0", sigma0, compress(variables.names, np.logical_not(variables.choices)))
+    return [
+        len(kind.options) / 4 if isinstance(kind, Choice) else sigma0[name]
+        for name, kind in variables.kinds.items()
+    ]
 
 
 def _as_mask(name: str, value: Any, size: int) -> Mask:
@@ -196,8 +231,9 @@ def as_limits(
     )
 
 
-def as_points(name: str, given: Any, count: int, size: int) -> Array:
+def as_points(name: str, given: Any, count: int, size: int, variables: Variables | None) -> Array:
     """`count` is the number of values that came with them."""
+    given = variables.points(name, given) if variables else given
     try:
         points = np.array(given, np.float64)
     except (TypeError, ValueError) as error:
@@ -215,7 +251,7 @@ def as_points(name: str, given: Any, count: int, size: int) -> Array:
 
 
 def as_known(
-    known: Any, size: int, constraints: Sequence[Constraint], has_residuals: bool
+    known: Any, size: int, constraints: Sequence[Constraint], has_residuals: bool, variables: Variables | None
 ) -> Iterable[Evaluation]:
     """A log is read only as the evaluations are taken, since it may not fit into memory.
 
@@ -224,7 +260,7 @@ def as_known(
     if known is None:
         return ()
     if isinstance(known, str | os.PathLike):
-        return evaluations_in(known, size, constraints, has_residuals)
+        return evaluations_in(known, Layout(size, variables, has_residuals), constraints)
     if not (isinstance(known, tuple | list) and len(known) in {2, 3}):
         raise TypeError(f"known must be (points, values) or the path of a log, not {type(known).__name__}")
     try:
@@ -234,7 +270,7 @@ def as_known(
         raise ValueError(f"known must hold an array of points and a number for each: {error}") from None
     if has_residuals and any(value < 0 for value, _ in values):
         raise ValueError("with residuals=True, a known value is a sum of squares, and so can't be negative")
-    points = as_points("known", known[0], len(values), size)
+    points = as_points("known", known[0], len(values), size, variables)
     entries = known[2] if len(known) == 3 else None
     caller = "known=(points, values, constraint_values)"
     return as_evaluations(caller, constraints, points, values, entries)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..optimality.result import ALL_EVALUATED, Ending, Status
 from ..optimisation import Optimisation
 from ..problem.constraints import as_evaluations
 from ..problem.evaluation import as_returned
+from ..problem.variables import Kind, Params
 from ..storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from .arguments import Seed, as_batch_size, as_generator, as_points
 from .build import build_optimisation
@@ -29,12 +30,13 @@ class Optimizer:
         self._asked: Array | None = None  # what `ask()` has given since the last `tell`
 
     def __getstate__(self) -> dict[str, Any]:
-        return write_checkpoint(dataclasses.asdict(self._settings), self._optimisation, self._asked)
+        return write_checkpoint(self._settings.as_plain_data(), self._optimisation, self._asked)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored = read_checkpoint(state)
         self._settings, self._asked = Settings.from_plain_data(stored.settings), stored.asked
         self._optimisation = stored.optimisation or self._go_on_from(stored)
+        self._optimisation.variables = self._settings.variables
 
     def _go_on_from(self, stored: Checkpoint) -> Optimisation:
         warnings.warn(
@@ -49,12 +51,17 @@ class Optimizer:
         stored.restore_counts(optimisation)
         return optimisation
 
-    def ask(self, n: int | None = None) -> Array:
+    def ask(self, n: int | None = None) -> Any:
         """Points to evaluate, one per row: `n` new ones, whatever is pending.
 
         Without `n`, they are the next step or batch, and asking again before `tell` gives the same ones.
         There may be fewer once an integer grid has few points left, and none when all have been evaluated.
+        With `variables`, they are a list of dictionaries.
         """
+        points, variables = self._next_points(n), self._settings.variables
+        return list(map(variables.params, points)) if variables else points
+
+    def _next_points(self, n: int | None) -> Array:
         engine = self._optimisation.engine
         if n is not None:
             count = as_batch_size(n, len(self._settings.x0), "n")
@@ -66,7 +73,10 @@ class Optimizer:
         return self._asked.copy()
 
     def tell(
-        self, points: ArrayLike, values: Iterable[Any], constraints: Iterable[Any] | None = None
+        self,
+        points: ArrayLike | Sequence[Params],
+        values: Iterable[Any],
+        constraints: Iterable[Any] | None = None,
     ) -> None:
         """Take the values of any points, in any order. A refused call changes nothing.
 
@@ -79,11 +89,12 @@ class Optimizer:
         if not np.iterable(values):
             raise ValueError(f"tell() needs a sequence of values, one per point, not {values!r}")
         numbers = [as_returned(value, self._settings.has_residuals) for value in values]
-        told = as_points("tell()", points, len(numbers), space.x0.size)
+        told = as_points("tell()", points, len(numbers), space.x0.size, self._settings.variables)
         asked = as_handed_out(told, engine.pending, space)
         for point, original in zip(told, asked, strict=True):
             if original is None and not space.allows(point):
-                raise ValueError(f"tell() got the point {point}, which breaks the bounds or the integrality")
+                where = engine.problem.describe(point)
+                raise ValueError(f"tell() got the point {where}, which breaks the bounds or the integrality")
         evaluations = as_evaluations("tell()", self._settings.constraints, told, numbers, constraints)
         engine.tell(evaluations, asked)
         self._asked = None
@@ -98,8 +109,8 @@ class Optimizer:
 
 def create(
     method: str,
-    x0: ArrayLike | None = None,
-    sigma0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, Any] | None = None,
+    sigma0: ArrayLike | Mapping[str, float] | None = None,
     *,
     bounds: Any = None,
     seed: Seed = None,
@@ -112,6 +123,7 @@ def create(
     log_scale: ArrayLike | None = None,
     noisy: bool = False,
     residuals: bool = False,
+    variables: Mapping[str, Kind] | None = None,
 ) -> Optimizer:
     """An ask/tell optimiser. The arguments are those of `minimize`.
 
@@ -123,7 +135,7 @@ def create(
     ...     optimizer.tell(points, [x @ x for x in points])
     """
     settings = Settings.checked(
-        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale, residuals
+        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale, residuals, variables
     )
     settings, _ = settings.with_constraints(constraints, constraint_tol)
     evaluations = settings.known_evaluations(known)

@@ -24,17 +24,19 @@ def build_optimisation(
     has_target: bool = False,
     workload: Workload | None = None,
 ) -> Optimisation:
-    integers = None if settings.integers is None else np.array(settings.integers)
-    logarithmic = None if settings.logarithmic is None else np.array(settings.logarithmic)
-    space = Space(
-        np.array(settings.x0), settings.sigma0, np.array(settings.bounds), None, integers, logarithmic
-    )
+    variables = settings.variables
+    kinds = settings.integers, settings.logarithmic, variables.choices if variables else None
+    masks = (None if kind is None else np.array(kind) for kind in kinds)
+    space = Space(np.array(settings.x0), settings.sigma0, np.array(settings.bounds), None, *masks)
     problem = Problem(
         space, settings.constraints, settings.constraint_tol, settings.has_residuals, settings.noisy
     )
+    problem.names = variables.names if variables else None
     engine = Engine(
         Archive(problem), rng, workload or Workload(settings.batch_size or 1), settings.batch_size
     )
     stated = Stated(settings.sigma0 is not None, settings.options.get("tol_fun"), has_target)
     make_strategy = find_solver(settings.method).configured(settings.options)
-    return Optimisation.safeguarded(make_strategy, engine, stated, known, resumed)
+    optimisation = Optimisation.safeguarded(make_strategy, engine, stated, known, resumed)
+    optimisation.variables = variables
+    return optimisation

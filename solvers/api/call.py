@@ -20,6 +20,7 @@ from ..storage.fingerprint import fingerprint_of
 from ..storage.log_file import LogFile
 from ..storage.log_reader import as_path, warn_if_function_differs
 from ..storage.log_replay import LoggedCalls, LogMismatch, Replay
+from ..storage.log_variables import Layout
 from .arguments import Seed, as_generator, as_switch, as_workers
 from .build import build_optimisation
 from .settings import Settings
@@ -105,14 +106,15 @@ class Call:
         if self.log is None and known_log is None:
             return None
         fingerprint = stack.enter_context(fingerprint_of(*functions.as_given))
-        file = None if self.log is None else stack.enter_context(LogFile(self.log, len(settings.x0)))
+        layout = Layout(len(settings.x0), settings.variables, settings.has_residuals)
+        file = None if self.log is None else stack.enter_context(LogFile(self.log, layout))
         if known_log and not (file and file.is_at(known_log)):
-            warn_if_function_differs(known_log, fingerprint)
+            warn_if_function_differs(known_log, layout, fingerprint)
         if file and file.header:
-            warn_if_function_differs(file.path, fingerprint)
+            warn_if_function_differs(file.path, layout, fingerprint)
         if file is None:
             return None
-        return Replay(file, settings.constraints, settings.has_residuals, self.seed, fingerprint)
+        return Replay(file, settings.constraints, self.seed, fingerprint)
 
     def _resume(self, replay: Replay, settings: Settings, search: _Search) -> OptimizeResult:
         """If the log doesn't match this call, the search begins once more, with its rows as known points."""

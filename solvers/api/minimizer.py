@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from ..calls.evaluators import Workers
 from ..problem.functions import Functions
+from ..problem.variables import Kind
 from ..registry import DEFAULT_SOLVER
 from .arguments import Seed, as_limits
 from .call import Call
@@ -17,8 +18,8 @@ from .settings import Settings
 
 def minimize(
     fun: Callable[..., Any],
-    x0: ArrayLike | None = None,
-    sigma0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, Any] | None = None,
+    sigma0: ArrayLike | Mapping[str, float] | None = None,
     *,
     method: str = DEFAULT_SOLVER,
     bounds: Any = None,
@@ -44,6 +45,7 @@ def minimize(
     asynchronous: bool = False,
     eval_timeout: float | None = None,
     residuals: bool = False,
+    variables: Mapping[str, Kind] | None = None,
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` from `x0`, restarting until the budget, the target or `max_restarts`.
 
@@ -85,17 +87,22 @@ def minimize(
             executor, `fun` then runs in another process, which can be ended.
         residuals: `fun` returns an array, whose sum of squares is minimised. The result then also has
             residuals, jac, cov and stderr.
+        variables: A `Real`, an `Integer` or a `Choice` for each name, in place of `bounds`, `integrality` and
+            `log_scale`. `fun`, the nonlinear constraints and the callback then get a dictionary. `x0`,
+            `sigma0` and known points may be dictionaries, and the result has one as `params`.
 
     Returns:
-        x, fun, nfev, nit, success, status, message and maxcv. Without a target, success means that a run
-        converged at x, and that a check found a minimum there. An exception that ends the search,
-        KeyboardInterrupt included, carries the same as its attribute `partial_result`.
+        x, fun, nfev, nit, success, status, message, maxcv, constr and active_mask. Without a target, success
+        means that a run converged at x, and that a check found a minimum there. An exception that ends the
+        search, KeyboardInterrupt included, carries the same as its attribute `partial_result`.
     """
     settings = Settings.checked(
-        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale, residuals
+        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale, residuals, variables
     )
     settings, constraint_functions = settings.with_constraints(constraints, constraint_tol)
     limits = as_limits(len(settings.x0), max_evals, target, max_restarts, max_time, eval_timeout)
     call = Call(seed, callback, workers, progress, vectorized, log, known, asynchronous)
-    functions = Functions(fun, args, settings.constraints, constraint_functions, settings.has_residuals)
+    functions = Functions(
+        fun, args, settings.constraints, constraint_functions, settings.has_residuals, settings.variables
+    )
     return call.run(functions, settings, limits)

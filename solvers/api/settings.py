@@ -11,6 +11,7 @@ import numpy as np
 
 from ..problem.constraints import Constraint, read_constraints
 from ..problem.evaluation import Evaluation
+from ..problem.variables import Variables
 from ..registry import find_solver
 from ..searches.options import override
 from .arguments import (
@@ -18,6 +19,8 @@ from .arguments import (
     as_integrality,
     as_known,
     as_log_scale,
+    as_named_start,
+    as_named_step_sizes,
     as_start_and_bounds,
     as_step_sizes,
     as_switch,
@@ -38,6 +41,7 @@ class Settings:
     noisy: bool = False
     logarithmic: list[bool] | None = None
     has_residuals: bool = False
+    variables: Variables | None = None  # if they have names. The fields above hold their bounds and kinds too
 
     @classmethod
     def checked(
@@ -52,10 +56,19 @@ class Settings:
         noisy: Any = False,
         log_scale: Any = None,
         residuals: Any = False,
+        variables: Any = None,
     ) -> "Settings":
         solver = find_solver(method)
         chosen = override(solver.name, solver.defaults, options)
-        start, lower, upper = as_start_and_bounds(x0, bounds)
+        if named := None if variables is None else Variables(variables):
+            for name, given in ("bounds", bounds), ("integrality", integrality), ("log_scale", log_scale):
+                if given is not None:
+                    raise ValueError(f"variables can't be combined with {name}: Real and Integer state that")
+            x0, sigma0 = as_named_start(x0, named), as_named_step_sizes(sigma0, named)
+            bounds, integrality, log_scale = named.bounds, named.integers, named.logarithmic
+        elif isinstance(x0, Mapping):
+            raise ValueError("x0 may be a dictionary only together with variables=")
+        start, lower, upper = as_start_and_bounds(x0, bounds, named.names if named else None)
         logarithmic = as_log_scale(log_scale, lower, upper)
         if x0 is None:
             start[logarithmic] = (np.sqrt(lower[logarithmic]) * np.sqrt(upper[logarithmic])).clip(
@@ -75,6 +88,7 @@ class Settings:
             noisy=as_switch("noisy", noisy),
             logarithmic=logarithmic.tolist() if logarithmic.any() else None,
             has_residuals=as_switch("residuals", residuals),
+            variables=named,
         )
 
     def with_constraints(self, constraints: Any, tolerance: Any) -> tuple["Settings", list[Any]]:
@@ -84,15 +98,30 @@ class Settings:
         ):
             raise ValueError(f"constraint_tol must be a number of at least 0, not {tolerance!r}")
         plain, functions = read_constraints(constraints, len(self.x0))
+        if self.variables:
+            _check_has_no_choice(plain, self.variables)
         find_solver(self.method).check_size(len(self.x0), bool(plain))
         tolerance = None if tolerance is None else float(tolerance)
         return dataclasses.replace(self, constraints=plain, constraint_tol=tolerance), functions
 
     def known_evaluations(self, known: Any) -> Iterable[Evaluation]:
-        return as_known(known, len(self.x0), self.constraints, self.has_residuals)
+        return as_known(known, len(self.x0), self.constraints, self.has_residuals, self.variables)
+
+    def as_plain_data(self) -> dict[str, Any]:
+        """A choice's options stay the caller's own objects."""
+        data = dataclasses.asdict(dataclasses.replace(self, variables=None))
+        return data | {"variables": self.variables and self.variables.as_plain_data()}
 
     @classmethod
     def from_plain_data(cls, data: dict[str, Any]) -> "Settings":
-        """The inverse of `dataclasses.asdict`."""
-        data = data | {"constraints": [Constraint(**fields) for fields in data.get("constraints", ())]}
+        constraints = [Constraint(**fields) for fields in data.get("constraints", ())]
+        variables = Variables.from_plain_data(data["variables"]) if data.get("variables") else None
+        data = data | {"constraints": constraints, "variables": variables}
         return cls(**data)
+
+
+def _check_has_no_choice(constraints: list[Constraint], variables: Variables) -> None:
+    for constraint in constraints:
+        for place in np.flatnonzero(np.any(constraint.matrix or [[0]], axis=0) & variables.choices):
+            name = variables.names[place]
+            raise ValueError(f"{constraint} has a weight for {name!r}, but a choice is no number")

@@ -26,7 +26,8 @@ def callback_watcher(callback: Callable[..., Any]) -> Watcher:
                 result = optimisation.result(Ending(Status.RUNNING, "the search goes on"))
                 callback(intermediate_result=result)
             else:
-                callback(optimisation.best.point.copy())
+                point, variables = optimisation.best.point, optimisation.variables
+                callback(variables.params(point) if variables else point.copy())
         except StopIteration:
             return Ending(Status.CALLBACK, "the callback raised StopIteration")
         return None

@@ -178,7 +178,7 @@ def _result_of(
         result = optimisation.result(Ending(Status.ERROR, f"{type(error).__name__} ended the search"), target)
         vars(error)["partial_result"] = result  # also works on exceptions that forbid new attributes
         if result.fun < math.inf:
-            point = result.x.tolist() if result.x.size <= 100 else "x"
+            point = result.get("params", result.x.tolist()) if result.x.size <= 100 else "x"
             note = f"Best so far, also in this exception's partial_result: f({point}) = {result.fun}"
             vars(error).setdefault("__notes__", []).append(note)
         raise

@@ -16,7 +16,7 @@ from ..engine.engine import Engine
 from ..engine.runner import Runner
 from ..numerics.arrays import Array
 from ..problem.evaluation import Evaluation, Sample, as_value
-from ..searches.base import SampleSearch, Search, TellPair
+from ..searches.base import Search, TellPair
 
 Function = Callable[[Array], Any]
 
@@ -34,7 +34,7 @@ def run_serially(engine: Engine, fun: Function, max_evaluations: float, target: 
     search, budget = runner.search, int(min(max_evaluations - engine.evaluations, sys.maxsize))
     assert search
     patience = min([other.job.patience for other in engine.runners])
-    if archive.outliers.are_present or runner.is_on_detour or isinstance(search, SampleSearch):
+    if archive.outliers.are_present or runner.is_on_detour or search.needs_samples:
         return False
     has_begun = archive.value < math.inf and engine.main.steps
     if len(runner.step.points) > budget or patience <= 0 or not has_begun:

@@ -5,7 +5,7 @@ its memory is bounded:
 
 - `best` needs the latest records, which are the samples that were the best when they came.
 - `cached` needs the samples by their points. That is only under constraints or with integers.
-- `known` and `others` are the data for the first models.
+- `known` and `model_data` are the data for the first models.
 """
 
 import itertools
@@ -24,6 +24,7 @@ from ..problem.problem import Problem
 RECORDS = 8  # so many in a row can be retracted before only their twins are left
 _BORDERLINE = 20  # samples that a larger tolerance would make feasible
 _MODEL_POINTS, _MODEL_FLOATS = 200, 1_000_000  # with many variables, fewer points are kept
+_MOST_SHARED = 2000
 _CACHE_BYTES = 2**27
 _LONG_RESIDUALS = 100
 _SAMPLE_BYTES, _ARRAY_BYTES = 400, 120  # what Python needs besides the numbers
@@ -58,7 +59,8 @@ class Archive:
     value: Its value if it is feasible, and otherwise infinite.
     trusted_value: The same among the trusted samples. It is higher while a new best one awaits the filter.
     known: The best feasible samples from before the search, best first.
-    others: The first samples that the main run didn't ask for: known, told unasked, or from the background.
+    model_data: The first samples that the main run didn't ask for: known, told unasked, or from the
+        background. While a search holds it by `share_samples`, it gets all samples.
     outliers: What is known of the function's outliers.
     """
 
@@ -68,7 +70,8 @@ class Archive:
         self.best = self._nothing = Sample.of(Evaluation(problem.space.x0, math.inf))
         self.value = self.trusted_value = self._first_value = math.inf
         self.known: list[Sample] = []
-        self.others: list[Sample] = []
+        self.model_data: list[Sample] = []
+        self._is_sharing = False
         self.model_size = max(2, min(_MODEL_POINTS, _MODEL_FLOATS // problem.space.x0.size))
         # The main run has records of its own. An outlier elsewhere would otherwise hide all its progress.
         self._records: tuple[deque[Sample], ...] = deque(maxlen=RECORDS), deque(maxlen=RECORDS)
@@ -91,8 +94,10 @@ class Archive:
         for sample in samples:
             self._count += 1
             sample.id = self._count
-            if sample.is_other and len(self.others) < 2 * self.model_size:
-                self.others.append(sample)
+            if len(self.model_data) < (
+                _MOST_SHARED if self._is_sharing else sample.is_other * 2 * self.model_size
+            ):
+                self.model_data.append(sample)
         if self.outliers.are_present:
             for sample in samples:
                 sample.state = State.DOUBTFUL
@@ -116,10 +121,20 @@ class Archive:
     def add_known(self, samples: Sequence[Sample]) -> None:
         for sample in samples:
             sample.is_other = True
+        earlier = self.model_data.copy()
         self.add(samples)
         feasible = (sample for sample in samples if sample.feasible_value < math.inf)
         self.known = sorted([*self.known, *feasible], key=_RANK)[: self.model_size]
-        self.others[:] = self.known[1:]  # the best one is the start
+        self.model_data = sorted([*earlier, *samples], key=_RANK)[: self.model_size]
+
+    def share_samples(self) -> list[Sample]:
+        """`model_data` with the best and the cached samples. It gets all new ones until `stop_sharing`."""
+        self._is_sharing = True
+        self.model_data = list(dict.fromkeys([self.best, *self.model_data, *self.cached_samples()]))
+        return self.model_data
+
+    def stop_sharing(self) -> None:
+        self._is_sharing, self.model_data = False, []
 
     def trust(self, samples: Iterable[Sample]) -> None:
         for sample in sorted(samples, key=_RANK):

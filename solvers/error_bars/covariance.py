@@ -7,6 +7,7 @@ import numpy as np
 
 from ..numerics.arrays import Array, Mask
 from ..problem.problem import Problem
+from ..problem.variables import name_of
 from .jacobian import Jacobian
 
 # With columns of length 1, a singular value counts if it exceeds both of these:
@@ -33,7 +34,7 @@ class Covariance:
         slopes = jacobian.along_directions(slice(count))
         self._count, self._parameters = count, len(directions)
         self._jac = np.where(directions.any(axis=0), jacobian.by_variable(slopes), math.nan)
-        self._jacobian, self._is_integer = jacobian, problem.domain.integers
+        self._jacobian, self._is_integer, self._names = jacobian, problem.domain.integers, problem.names
 
         lengths = np.linalg.norm(slopes, axis=1)
         lengths[lengths == 0] = 1.0
@@ -71,7 +72,7 @@ class Covariance:
         ):
             if is_marked.any():
                 cov[is_marked], cov[:, is_marked] = mark, mark
-                remark += f" {cause.format(_names(is_marked))}, so stderr is {mark} there."
+                remark += f" {cause.format(_names(is_marked, self._names))}, so stderr is {mark} there."
         if self._is_blurred:
             remark += (
                 " Noise, rounding or outliers blur the Jacobian, and may be the true cause. "
@@ -82,7 +83,7 @@ class Covariance:
         return {"jac": self._jac, "cov": cov, "stderr": np.sqrt(cov.diagonal())}, remark
 
 
-def _names(is_marked: Mask) -> str:
+def _names(is_marked: Mask, names: list[str] | None) -> str:
     indices = np.flatnonzero(is_marked)
     more = f" and {indices.size - _MOST_NAMES} more" if indices.size > _MOST_NAMES else ""
-    return ", ".join(f"x[{i}]" for i in indices[:_MOST_NAMES]) + more
+    return ", ".join(name_of(i, names) for i in indices[:_MOST_NAMES]) + more

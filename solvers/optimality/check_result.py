@@ -1,6 +1,7 @@
 """What the optimality check can say of the best point."""
 
 import math
+from collections.abc import Sized
 from enum import Enum
 from typing import NamedTuple
 
@@ -64,7 +65,7 @@ EXHAUSTIVE = CheckResult(Optimality.EXHAUSTIVE)
 _MOST_SHOWN = 100  # variables in a message
 
 
-def isolated_start(point: list[float], value: float) -> CheckResult:
+def isolated_start(point: Sized, value: float) -> CheckResult:
     """For a start whose value is an outlier. The arguments are those of the best other point."""
     place = point if len(point) <= _MOST_SHOWN else "another point"
     return CheckResult(

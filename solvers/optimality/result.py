@@ -7,6 +7,7 @@ from typing import NamedTuple
 from scipy.optimize import OptimizeResult
 
 from ..problem.evaluation import Sample
+from ..problem.problem import Problem
 from .check_result import CheckResult, Optimality
 
 
@@ -42,28 +43,36 @@ _HOW_TO_GO_ON = {
     Status.BLOCKED: "Give workers as a number of processes, whose calls we can end",
     Status.RUNNING: "Evaluate more points",
 }
+_Assessment = tuple[Status, str, str]  # with the finding and the advice
 ALL_EVALUATED = Ending(Status.NO_RESTART, "every point has been evaluated")
 
 
 def make_result(
-    best: Sample, upper_limit: float, check: CheckResult, ending: Ending, target: float | None
+    best: Sample,
+    upper_limit: float,
+    check: CheckResult,
+    ending: Ending,
+    target: float | None,
+    problem: Problem,
 ) -> OptimizeResult:
     """`upper_limit` is the most that the true value may be. Under noise, it is above that of `best`."""
-    status, message = _status_and_message(best, upper_limit, check, ending, target)
+    assessment = _infeasibility(best, ending, problem) or _assess(best, upper_limit, check, ending, target)
+    status, message = _status_and_message(assessment, ending, target)
     if ending.status is Status.ERROR:
         status = Status.ERROR
     value = best.evaluation.value
     result = OptimizeResult()
     result.update(x=best.point.copy(), fun=math.nan if value is None else value, nfev=0, nit=0)
     result.update(success=status is Status.SUCCESS, status=int(status), message=message, maxcv=best.maxcv)
+    result.update(
+        constr=problem.constraints.by_constraint(best), active_mask=problem.space.active_mask(best.point)
+    )
     return result
 
 
-def _status_and_message(
-    best: Sample, upper_limit: float, check: CheckResult, ending: Ending, target: float | None
-) -> tuple[Status, str]:
+def _status_and_message(assessment: _Assessment, ending: Ending, target: float | None) -> tuple[Status, str]:
     """The message says what was found, why the optimisation ended and, without success, what to try next."""
-    status, finding, advice = _assess(best, upper_limit, check, ending, target)
+    status, finding, advice = assessment
     if status is Status.SUCCESS and target is not None:
         return status, f"{finding}."
     why = ending.reason[0].upper() + ending.reason[1:]
@@ -71,17 +80,19 @@ def _status_and_message(
     return status, f"{finding}. {why}. {advice.format(go_on=go_on)}".rstrip()
 
 
+def _infeasibility(best: Sample, ending: Ending, problem: Problem) -> _Assessment | None:
+    if not best.violation or (best.maxcv == math.inf and ending.status is Status.NO_VALUE):
+        return None
+    worst = problem.constraints.most_violated(best)
+    amount = f"{worst} most, by {best.maxcv:.3g}" if worst else f"by {best.maxcv:.3g}"
+    advice = "Check that the constraints can be met together, or start from a feasible x0."
+    return Status.INFEASIBLE, f"No feasible point was found (x is the nearest, and violates {amount})", advice
+
+
 def _assess(
     best: Sample, upper_limit: float, check: CheckResult, ending: Ending, target: float | None
-) -> tuple[Status, str, str]:
+) -> _Assessment:
     """This decides `success`: by the target if there is one, and otherwise by the optimality check."""
-    if best.violation and not (best.maxcv == math.inf and ending.status is Status.NO_VALUE):
-        advice = "Check that the constraints can be met together, or start from a feasible x0."
-        return (
-            Status.INFEASIBLE,
-            f"No feasible point was found (x violates least, by {best.maxcv:.3g})",
-            advice,
-        )
     if best.feasible_value == math.inf:
         finding = "No finite function value was seen: every call failed, by NaN, inf or a timeout"
         return Status.NO_VALUE, finding, "Start from an x0 at which it has one."

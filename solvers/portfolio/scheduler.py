@@ -50,7 +50,7 @@ class Portfolio(RestartStrategy):
             category: [stage for stage, own in self._categories.items() if own is category]
             for category in (FOLLOW_UP, *Category)
         }
-        self._stage = next(stage for stage in self._categories if stage.is_due())  # the current one
+        self._stage = self._first_stage()  # the current one
         self._charged = Category.DESCENT  # the category that its evaluations count for
         self._run_stop: Stop | None = None
 
@@ -62,6 +62,10 @@ class Portfolio(RestartStrategy):
 
     @property
     def is_misled(self) -> bool:
+        return self._is_outdated and not self._stage.is_self_contained
+
+    @property
+    def _is_outdated(self) -> bool:
         """Whether the constraints have begun to bind, or its best value has proved an outlier."""
         best = self._measured.best_sample
         return self._features is not self._measured.features or bool(best and best.state is State.RETRACTED)
@@ -73,13 +77,16 @@ class Portfolio(RestartStrategy):
 
     def start_run(self) -> Search:
         self._run = Outcome()
-        return self._begin(self._by_shares() if self.last_run else self._stage)
+        return self._begin(self._by_shares() if self.last_run else self._first_stage())
 
     def continue_run(self, outcome: Outcome) -> Search | Outcome:
         run, measured = self._run, self._measured
         run.add_steps(outcome.steps, outcome.evaluations)
         run.best_value, run.last_point = min(run.best_value, outcome.best_value), outcome.last_point
-        if self.is_misled or (outcome.stop is Stop.MISLED and not self._knows_outliers):
+        if self._stage.is_self_contained and (self._features or self._is_outdated):
+            self._stage.end_turn(outcome)
+            return self._begin_again(outcome)
+        if self._is_outdated or (outcome.stop is Stop.MISLED and not self._knows_outliers):
             return self._begin_again(outcome)
         if outcome.stop is Stop.MISLED:  # one has got past the filter, which spoils only this search
             outcome.stop = Stop.STALLED
@@ -122,6 +129,9 @@ class Portfolio(RestartStrategy):
             return Stop.TOL_FUN
         # Try a global search once before reporting a stall.
         return Stop.STALLED if global_stages[0].ended_searches else global_stages[0]
+
+    def _first_stage(self) -> AnyStage:
+        return next(stage for stage in self._categories if stage.is_due())
 
     def _first_due(self, category: Category | None) -> AnyStage | None:
         return next((stage for stage in self._stages[category] if stage.is_due()), None)

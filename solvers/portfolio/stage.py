@@ -31,6 +31,9 @@ class Stage(ABC, Generic[SomeSearch]):
 
     # Set this if the run may end when this stage's search converges. The best point is then checked at once.
     reports_stop = False
+    # Set this if its search notices by itself that constraints bind or that a value is retracted, and so may
+    # go on. After it the portfolio begins again, if either has happened or the problem has any feature.
+    is_self_contained = False
 
     def __init__(self, factory: SearchFactory) -> None:
         self.factory, self.measured, self.starts = factory, factory.measured, factory.starts

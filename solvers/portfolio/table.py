@@ -36,11 +36,11 @@ FOLLOW_UP = None
 INTEGERS, ALL = Feature.INTEGERS, Feature.INTEGERS | Feature.CONSTRAINTS
 
 STAGES = (
-    Row(FirstLocalRun, Category.LOCAL_RESTART, handles=ALL),
     Row(EvaluateStart, FOLLOW_UP),
+    Row(BayesianStart, FOLLOW_UP, "bayesian", handles=ALL),
+    Row(FirstLocalRun, Category.LOCAL_RESTART, handles=ALL),
     Row(CalibrateMerit, FOLLOW_UP, handles=ALL),
     Row(GaussNewtonDescent, FOLLOW_UP, "opening"),
-    Row(BayesianStart, FOLLOW_UP, "bayesian"),
     Row(EstimateNoise, FOLLOW_UP),
     Row(RepeatBestPoint, FOLLOW_UP),
     Row(SteepestDescentStep, FOLLOW_UP),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics.arrays import EPSILON, Array
 from .constraints import Constraint, is_failure
-from .evaluation import Evaluation, LengthChanged
+from .evaluation import Evaluation, LengthChanged, Sample
 
 ROW_ROUNDING = 8 * EPSILON  # the error of a linear row's value, as a share of the sizes of its terms
 _DEFAULT_TOLERANCE = 1e-8
@@ -105,6 +105,33 @@ class ConstraintSet:
                     np.abs(table[is_near] - np.nan_to_num(self._first_row)) / distances[is_near, np.newaxis]
                 )
             self._sizes = np.fmax(self._sizes, np.fmax.reduce(slopes))
+
+    def _row_ranges(self) -> list[tuple[Constraint, slice]]:
+        """In the caller's order."""
+        lengths = [length or 1 for length in self.lengths] + [len(c.matrix or ()) for c in self._linear]
+        ends = np.cumsum(lengths).tolist()
+        rows = (slice(end - length, end) for end, length in zip(ends, lengths, strict=True))
+        return sorted(
+            zip([*self.nonlinear, *self._linear], rows, strict=True), key=lambda pair: pair[0].place
+        )
+
+    def by_constraint(self, sample: Sample) -> list[Array]:
+        """The values of each constraint. Those that the sample lacks are NaN."""
+        values = sample.constraint_values
+        if values.size != self.lower.size:
+            values = np.append(np.full(self.nonlinear_rows, np.nan), self.matrix @ sample.point)
+        return [values[rows].copy() for _, rows in self._row_ranges()]
+
+    def most_violated(self, sample: Sample) -> str:
+        """The name of that constraint, with its row if it has several. It is empty if that is unknown."""
+        if sample.constraint_values.size == self.lower.size:
+            excesses = self.excesses(sample.constraint_values)
+            for constraint, rows in self._row_ranges() if excesses.any() else ():
+                if rows.start <= (row := int(excesses.argmax())) < rows.stop:
+                    return (
+                        f"{constraint}[{row - rows.start}]" if rows.stop - rows.start > 1 else str(constraint)
+                    )
+        return ""
 
     def may_admit(self, violation: float) -> bool:
         """Whether a point with this violation may become feasible, once the tolerances have grown."""

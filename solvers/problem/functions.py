@@ -9,6 +9,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from .constraints import Constraint, as_constraint_values, call_with
 from .evaluation import Evaluation, Returned, as_returned, failure_at
+from .variables import ByName, Variables
 from .vectorized import RowWise
 
 
@@ -25,6 +26,7 @@ class Functions:
         constraints: Sequence[Constraint],
         constraint_functions: Sequence[Any],
         has_residuals: bool = False,
+        variables: Variables | None = None,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be callable, not {fun!r}")
@@ -40,6 +42,9 @@ class Functions:
         for constraint, function in self._nonlinear:
             if not callable(function):
                 raise TypeError(f"{constraint} needs a function, not {function!r}")
+        if variables:
+            self._objective = ByName(self._objective, variables)
+            self._nonlinear = [(c, ByName(function, variables)) for c, function in self._nonlinear]
         self._row_wise_objective = RowWise("fun", self._objective)
         self._row_wise_constraints = [RowWise(str(c), function) for c, function in self._nonlinear]
 

@@ -28,6 +28,7 @@ class Problem:
         merit: Combines a value and its constraints into one number.
         has_only_bounds: True without constraints and integers, when no merit and no cache is needed.
         is_noisy: The caller has said that f gives another value at each call.
+        names: Those of the variables, if the caller has given any. They are for messages.
         residual_count: With `has_residuals`, their number. It is 0 until a call has returned some.
     """
 
@@ -49,6 +50,7 @@ class Problem:
         self.domain = Domain(space.bounds, space.integers, self.constraints, scales)
         self.merit = AugmentedLagrangian(self.constraints)
         self.has_constraints, self.is_noisy = bool(constraints), is_noisy
+        self.names: list[str] | None = None
         self.has_residuals, self.residual_count = has_residuals, 0
         self.has_integers = bool(self.domain.integers.any())
         self.has_only_bounds = not (constraints or space.integers.any())
@@ -66,14 +68,18 @@ class Problem:
         problem.merit = copy.deepcopy(self.merit, {id(self.constraints): self.constraints})
         return problem
 
+    def describe(self, point: Array) -> str:
+        """A point for a message, with the names of its variables."""
+        return str(dict(zip(self.names, point.tolist(), strict=True)) if self.names else point)
+
     def check_residuals(self, evaluations: Sequence[Evaluation]) -> None:
         """Raises if their number has changed, since the sums of squares could then not be compared."""
         count = self.residual_count
         for point, _, _, residuals, _ in evaluations:
             if residuals is not None and residuals.size != (count := count or residuals.size):
                 raise LengthChanged(
-                    f"the number of residuals has changed from {count} to {residuals.size}, at x = {point}. "
-                    "It must stay the same; for a call that fails, return NaN"
+                    f"the number of residuals has changed from {count} to {residuals.size}, at x = "
+                    f"{self.describe(point)}. It must stay the same; for a call that fails, return NaN"
                 )
         self.residual_count = count
 

@@ -19,6 +19,7 @@ _WIDEST_RANGE = 1e100  # wider bounds stand for "no bound" and say nothing about
 _SHORTEST_STEP = 1 / MAX_COORDINATE
 _LEAST_INTEGER_STEP = 0.5  # shorter steps would seldom reach the next whole number
 _INTEGER_MARGIN = 1e-6  # an integer's fold needs no parabola, since the variable is rounded anyway
+_ON_BOUND = 1e-9  # of a step size. A search approaches a bound, and may never land on it
 _NEARBY = 3.0  # steps from a new start. With steps of |x0|/4, restarts then keep the signs of x0
 
 
@@ -33,6 +34,7 @@ class Space:
     In the caller's variables:
         x0, bounds: The start, and a (low, high) row per variable.
         free: The indices of the variables that aren't fixed by their bounds.
+        choices: True for the integers that only number some options, from 0 on, and have no order.
         step_sizes: One for each free variable. Those of `logarithmic` variables are in decades.
 
     As searches see them:
@@ -52,12 +54,14 @@ class Space:
         region: tuple[Array, Array] | None = None,
         integers: Mask | None = None,
         logarithmic: Mask | None = None,
+        choices: Mask | None = None,
     ) -> None:
         self.bounds = np.tile([-np.inf, np.inf], (len(x0), 1)) if bounds is None else bounds
         lower, upper = self.bounds.T
         self.x0 = np.clip(x0, lower, upper)
         free = lower + 1e-300 < upper  # a narrower range has no room for a step
         self.integers = np.zeros(free.size, bool) if integers is None else integers
+        self.choices = np.zeros(free.size, bool) if choices is None else choices
         self.is_integer = is_integer = self.integers[free]
         if is_integer.any():  # the first and last whole number get as much of the axis as the others
             lower, upper = lower - self.integers / 2, upper + self.integers / 2
@@ -103,18 +107,19 @@ class Space:
         point = np.clip(point, -0.9 * MAX_COORDINATE, 0.9 * MAX_COORDINATE)
         centre, reach = self.scaled(point)[self.free], _NEARBY * step_sizes
         region = np.maximum(self._lower, centre - reach), np.minimum(self._upper, centre + reach)
-        return Space(point, sigma0, self.bounds, region, self.integers, self.logarithmic)
+        return self._with(point, sigma0, region)
 
     def moved_to(self, point: Array, has_default_steps: bool) -> "Space":
         """The space that the caller would have got with `point` as x0."""
         sigma0 = None if has_default_steps else self.all_step_sizes
-        return Space(point, sigma0, self.bounds, None, self.integers, self.logarithmic)
+        return self._with(point, sigma0, None)
 
     def narrowed(self, factor: float) -> "Space":
         """The space with shorter steps, but the same region for restarts."""
-        return Space(
-            self.x0, factor * self.all_step_sizes, self.bounds, self._region, self.integers, self.logarithmic
-        )
+        return self._with(self.x0, factor * self.all_step_sizes, self._region)
+
+    def _with(self, x0: Array, sigma0: Array | None, region: tuple[Array, Array] | None) -> "Space":
+        return Space(x0, sigma0, self.bounds, region, self.integers, self.logarithmic, self.choices)
 
     def with_integers_fixed(self) -> "Space":
         bounds = np.where(self.integers[:, np.newaxis], self.x0[:, np.newaxis], self.bounds)
@@ -134,6 +139,15 @@ class Space:
         """Whether the caller's point keeps to the bounds and the integrality."""
         is_whole = point[self.integers] == np.rint(point[self.integers])
         return bool((point == point.clip(*self.bounds.T)).all() and is_whole.all())
+
+    def active_mask(self, point: Array) -> Indices:
+        """-1 for a variable on its lower bound, 1 on its upper one, and otherwise 0. A choice has none."""
+        lower, upper = self.bounds.T
+        with np.errstate(all="ignore"):
+            scales = np.fmin(self.in_caller_units(self.all_step_sizes, point), upper - lower)
+            rooms = _ON_BOUND * scales + 4 * np.spacing(np.abs(point))
+            sides = np.where(point - lower <= rooms, -1, np.where(upper - point <= rooms, 1, 0))
+        return np.asarray(sides * ~self.choices)
 
     def shifts(self, points: Array, origin: Array) -> Array:
         """How far the caller's points are from `origin` on the free axes, in the units of `step_sizes`."""

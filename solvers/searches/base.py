@@ -108,6 +108,8 @@ class Search(ABC):
     in_caller_variables = False  # True if `points` must not be mapped through a `Space`
     reliance = Reliance.SLOPES  # on values that are free of outliers
     needs_residuals = False  # True for a `SampleSearch` that reads them
+    needs_samples = False  # True if it reads the archive's samples, of which the fast path makes only a few
+    models_noise = False  # True if it estimates a `minimiser`
     needs_new_calls = False  # True if it repeats points to see their noise, so that no cache may answer
     takes_points_as_told = False  # True for a `SampleSearch` that must see how the caller has rounded them
     suspicion: Suspicion | None = None  # see `suspect`
@@ -130,6 +132,10 @@ class Search(ABC):
         """For reports: how far it now steps, in its own coordinates, or NaN if it has no such length."""
         return math.nan
 
+    def minimiser(self) -> tuple[Array, int] | None:
+        """The minimiser of a noisy function in the caller's variables, and the evaluations behind that."""
+        return None
+
     def suspect(self, suspicion: Suspicion) -> int:
         """`tell` may return this once, before it has changed anything, to have some values tested.
 
@@ -149,7 +155,7 @@ class Search(ABC):
 class SampleSearch(Search):
     """A search that needs more than one number per point, such as the values of the constraints."""
 
-    in_caller_variables = True
+    in_caller_variables = needs_samples = True
     best: Sample | None = None
 
     def tell(self, values: Array) -> int:

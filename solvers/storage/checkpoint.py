@@ -3,6 +3,7 @@
 The inner state is used only by the very code that wrote it. Any other version goes on from the plain values.
 """
 
+import dataclasses
 import math
 import pickle
 from typing import Any, NamedTuple
@@ -57,7 +58,7 @@ def write_checkpoint(
         },
         "asked": None if asked is None else asked.tolist(),
         "code": SOURCE_DIGEST,
-        "inner_state": pickle.dumps(optimisation),
+        "inner_state": pickle.dumps(dataclasses.replace(optimisation, variables=None)),  # those are settings
     }
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import reprlib
 import shutil
 import sys
 import time
@@ -10,12 +11,14 @@ import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from io import FileIO
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, Self
 
 from ..calls.parallel import Interruption
 from . import log_format
 from .log_reader import as_path, check_size, check_version
+from .log_variables import Layout
 
 _SYNC_INTERVAL = 1.0  # seconds; a cheap function must not wait for the disk after every call
 _LONGEST_HEADER = 2**24
@@ -61,9 +64,9 @@ def _open_locked(path: Path) -> FileIO:
 class LogFile:
     """Opening only reads, so a file that is refused stays as it was. The first `append` mends a cut line."""
 
-    def __init__(self, given: Any, size: int) -> None:
+    def __init__(self, given: Any, layout: Layout) -> None:
         self.path = as_path("log", given).absolute()  # the function may change the directory
-        self.size = size
+        self.layout = layout
         self.header: list[str] = []
         self.last_run, self.last_seed = 1, ""
         self.rows_before_last_run = 0
@@ -100,21 +103,12 @@ class LogFile:
         with self.path.open("rb") as file:
             first = file.readline(_LONGEST_HEADER).rstrip(b"\0")
         text = first.decode("utf-8-sig", "replace")
-        names = text.rstrip("\r\n").split(",")
-        beginning = ",".join(log_format.header(self.size, [])[: self.size + 2]) + ","
-        if (
-            not text.endswith("\n")
-            and names[-1] != log_format.VERSION
-            and beginning.startswith(text[: len(beginning)])
-        ):
-            return  # cut within the header
-        found = log_format.count_variables(names)
-        if names != log_format.header(found, names[found + 2 : -4]):
-            raise ValueError(
-                f"{self.path} is not a log as coco-acid writes it, and is left as it is. "
-                "If a spreadsheet has saved it, pass it as known= and name a new log"
-            )
-        check_size(self.path, found, self.size)
+        names = log_format.split(text.rstrip("\r\n"))
+        beginning = log_format.joined(log_format.header(self.layout.columns)[:-4]).encode() + b","
+        is_cut = not text.endswith("\n") and names[-1] != log_format.VERSION
+        if is_cut and beginning.startswith(first[: len(beginning)]):
+            return
+        self._check_header(names)
         self.header = names
         self._whole_bytes = len(first)
         self._lacks_newline = not text.endswith("\n")
@@ -130,13 +124,31 @@ class LogFile:
                 self.last_run, self.rows_before_last_run = int(cells[-3]), count
             self.last_seed, self._whole_bytes, self._lacks_newline = cells[-2], raw[0], not raw[1]
 
+    def _check_header(self, names: list[str]) -> None:
+        """Named variables may be in another order, since the rows are read and written by name."""
+        if names != log_format.header(names[2:-4]):
+            raise ValueError(
+                f"{self.path} is not a log as coco-acid writes it, and is left as it is. "
+                "If a spreadsheet has saved it, pass it as known= and name a new log"
+            )
+        if not (self.layout.variables or log_format.KINDS in names):
+            check_size(self.path, log_format.count_variables(names), self.layout.size)
+        found = list(
+            takewhile(lambda name: not log_format.is_reserved(name, self.layout.has_residuals), names[2:])
+        )
+        if (self.layout.variables or log_format.KINDS in names) and set(found) != set(self.layout.columns):
+            raise ValueError(
+                f"{self.path} is a log of the variables {reprlib.repr(found)}, but this problem has "
+                f"{reprlib.repr(self.layout.columns)}; name a new log"
+            )
+
     def _lines(self) -> Iterator[tuple[int, list[str], tuple[int, bool]]]:
         """Each row's line number and cells, where it ends, and whether a newline ends it."""
         with self.path.open("rb") as file:
             end = len(file.readline())
             for line, raw in enumerate(file, 2):
                 end += len(raw := raw.rstrip(b"\0"))  # a power cut may leave zeros in place of the last bytes
-                cells = raw.decode("utf-8", "replace").rstrip("\r\n").split(",")
+                cells = log_format.split(raw.decode("utf-8", "replace").rstrip("\r\n"))
                 is_whole = len(cells) == len(self.header) and cells[-1].isdigit()
                 if any(cells) and (is_whole or raw.endswith(b"\n")):
                     yield line, cells, (end, raw.endswith(b"\n"))
@@ -164,15 +176,15 @@ class LogFile:
 
     @staticmethod
     def _write(file: FileIO, cells: list[str]) -> None:
-        rest = memoryview((",".join(cells) + "\n").encode())
+        rest = memoryview((log_format.joined(cells) + "\n").encode())
         while rest:
             rest = rest[file.write(rest) :]
 
     def _add_columns(self, cells: Mapping[str, str]) -> None:
         """A constraint's length is known only once it has answered. A wider copy then replaces the log."""
-        fixed = set(log_format.header(self.size, []))
+        fixed = set(log_format.header([]))
         wider = log_format.header(
-            self.size, [name for name in dict.fromkeys([*self.header, *cells]) if name not in fixed]
+            [name for name in dict.fromkeys([*self.header, *cells]) if name not in fixed]
         )
         if self.header:
             self._replace_by_copy(wider)

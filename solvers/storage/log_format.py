@@ -1,9 +1,11 @@
 """The log's format, version 1: the names of its columns, and how a row stands for an evaluation."""
 
+import csv
 import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -18,9 +20,31 @@ TIME, RUN, SEED = "time", "run", "seed"
 FUNCTION = "function"  # its `Fingerprint`. Logs of release 0.2.0 lack this column
 TIMED_OUT = "timed_out"  # 1 if the call did. The column appears with the first such call
 BUDGET = "budget"  # max_evals of the call that wrote the row. Logs of release 0.2.0 lack this column
+KINDS = "kinds"  # of the variables, if those have names
 VERSION = "coco_acid_log"  # comes last, so a row that has it is whole
 
 _VARIABLE = re.compile(r"x\d+")
+_RESERVED = re.compile(
+    "|".join([NUMBER, VALUE, VIOLATION, TIME, RUN, SEED, FUNCTION, TIMED_OUT, BUDGET, KINDS, VERSION])
+    + r"|(c|linear)\d+_\d+"
+)
+
+
+def is_reserved(name: str, has_residuals: bool) -> bool:
+    return bool(_RESERVED.fullmatch(name) or (has_residuals and re.fullmatch(r"r\d+", name)))
+
+
+def joined(cells: Sequence[str]) -> str:
+    """Only a name or an option may need quotes, and none has a line break."""
+    return ",".join(
+        '"' + cell.replace('"', '""') + '"' if "," in cell or '"' in cell else cell for cell in cells
+    )
+
+
+def split(line: str) -> list[str]:
+    with suppress(csv.Error):
+        return next(csv.reader([line])) if '"' in line else line.split(",")
+    return [line]
 
 
 def variable_names(size: int) -> list[str]:
@@ -45,8 +69,9 @@ def constraint_name(constraint: Constraint, row: int) -> str:
     return f"{'c' if constraint.matrix is None else 'linear'}{constraint.place}_{row}"
 
 
-def header(size: int, optional_columns: Sequence[str]) -> list[str]:
-    return [NUMBER, VALUE, *variable_names(size), *optional_columns, TIME, RUN, SEED, VERSION]
+def header(columns: Sequence[str]) -> list[str]:
+    """`columns` are those of the variables, and then the optional ones."""
+    return [NUMBER, VALUE, *columns, TIME, RUN, SEED, VERSION]
 
 
 def as_evaluation(

@@ -1,94 +1,67 @@
 """A search's progress, drawn from its log."""
 
-import array
 import math
 import os
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..numerics.arrays import Array
-from . import log_format
-from .log_reader import as_path, rows_in
+from .log_columns import LogColumns, read_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_VARIABLES = 20
 _MOST_DOTS = 50_000  # in a panel
 _WIDE = 1e3  # the ratio of sizes from which an axis is logarithmic
 _BEST, _FEASIBLE, _INFEASIBLE, _FAILED = "#111111", "#1f77b4", "#ff9f40", "#d62728"
-
-
-class _Columns(NamedTuple):
-    values: Array
-    violations: Array  # NaN without constraints
-    was_called: Array
-    runs: Array
-    points: Array
-    size: int
+_HEIGHT, _SMALL_HEIGHT = 2.3, 1.1  # of a panel, in inches
 
 
 def plot_log(path: str | os.PathLike[str]) -> "Figure":
-    """The values, the best so far and the variables of a log, against the evaluations.
+    """The values, the best so far, the constraints and the variables of a log, against the evaluations.
 
     The run may still be going. Save the Matplotlib figure with its `savefig`.
     """
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    log = _read(path)
+    log = read_columns(path)
     numbers = np.arange(1, log.values.size + 1)
-    is_valid = (log.values < np.inf) & ~(log.violations > 0)
+    is_valid = (log.values < np.inf) & ~log.is_infeasible
     # A new run may have other bounds or constraints, and the log doesn't say which earlier rows meet those.
     firsts = np.flatnonzero(np.diff(log.runs)) + 1
     by_run = [np.minimum.accumulate(run) for run in np.split(np.where(is_valid, log.values, np.inf), firsts)]
     best, last = np.concatenate(by_run), by_run[-1]
-    has_constraints = not np.isnan(log.violations).all()
-    figure = Figure(figsize=(9, 7.5 + 1.5 * has_constraints), layout="constrained")
-    panels = figure.subplots(
-        3 + has_constraints, sharex=True, height_ratios=[3, 2, *[2] * has_constraints, 3]
-    )
-    _draw_values(panels[0], numbers, log, is_valid, best)
+    groups = [group for group in (log.linear, log.logarithmic) if group]
+    heights = [_HEIGHT, 0.7 * _HEIGHT, *[_SMALL_HEIGHT] * len(log.constraints)]
+    heights += [_HEIGHT] * len(groups) + [_SMALL_HEIGHT] * len(log.choices)
+    figure = Figure(figsize=(9, 1 + sum(heights)), layout="constrained")
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    free = iter(panels)
+    _draw_values(next(free), numbers, log, is_valid, best)
     lowest = np.concatenate([np.full(run.size, run[-1]) for run in by_run])
-    _draw_gap(panels[1], numbers, log.values, is_valid, best, lowest)
-    if has_constraints:
-        _dots(panels[2], numbers, log.violations, log.violations > 0, _INFEASIBLE, "infeasible")
-        panels[2].set(
-            ylabel="violation",
-            yscale="log" if (np.isfinite(log.violations) & (log.violations > 0)).any() else "linear",
-        )
-    _draw_variables(panels[-1], numbers, log)
+    _draw_gap(next(free), numbers, log.values, is_valid, best, lowest)
+    for name, values in log.constraints.items():
+        _draw_constraint(next(free), numbers, name, values, log.is_infeasible)
+    for group in groups:
+        _draw_variables(next(free), numbers, group, group is log.logarithmic)
+    for name, (labels, positions) in log.choices.items():
+        _draw_choice(next(free), numbers, name, labels, positions)
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#e8eaed")
         axes.set_axisbelow(True)
         for first in firsts:
             axes.axvline(first + 0.5, color=_BEST, linestyle=":", linewidth=1)
-    panels[-1].set_xlabel("evaluations")
+    panels[-1].set_xlabel("evaluations" + f" (only {log.drawn} are drawn)" * bool(log.drawn))
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     place = numbers.size - last.size + last.argmin() + 1
     found = f"best value {last[-1]:.10g} at evaluation {place:,}" if last[-1] < np.inf else "no valid value"
     name = os.path.basename(path) + f", run {log.runs[-1]:.0f}" * bool(firsts.size)
     figure.suptitle(f"{name}: {found} of {numbers.size:,}", parse_math=False)
     return figure
-
-
-def _read(given: Any) -> _Columns:
-    path, table, size = as_path("the log", given), array.array("d"), 0
-    for point, numbers, *_ in rows_in(path):
-        value = numbers[log_format.VALUE]
-        violation = numbers.get(log_format.VIOLATION)
-        size = point.size
-        table.extend([math.nan if cell is None else cell for cell in (value, violation)])
-        table.extend(
-            [value is not None or not violation, numbers.get(log_format.RUN) or 1, *point[:_MOST_VARIABLES]]
-        )
-    if not size:
-        raise ValueError(f"{path} holds no evaluation yet")
-    rows = np.array(table).reshape(-1, 4 + min(size, _MOST_VARIABLES))
-    return _Columns(rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3], rows[:, 4:], size)
 
 
 def _dots(
@@ -112,20 +85,23 @@ def _scale(axes: "Axes", heights: Array, typical: float) -> None:
 
 
 def _legend(axes: "Axes", **settings: Any) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        legend = axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, **settings)
-        for line in legend.get_lines():
-            line.set_markersize(8)
+    """A name is text, even with $ or a leading _."""
+    if lines := [line for line in axes.lines if not str(line.get_label()).startswith("_child")]:
+        settings |= {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": 8}
+        legend = axes.legend(lines, [""] * len(lines), **settings)
+        for text, key, line in zip(legend.get_texts(), legend.get_lines(), lines, strict=True):
+            text.set(text=line.get_label(), parse_math=False)
+            key.set_markersize(8)
 
 
-def _draw_values(axes: "Axes", numbers: Any, log: _Columns, is_valid: Any, best: Array) -> None:
-    _dots(axes, numbers, log.values, log.violations > 0, _INFEASIBLE, "infeasible")
+def _draw_values(axes: "Axes", numbers: Any, log: LogColumns, is_valid: Any, best: Array) -> None:
+    _dots(axes, numbers, log.values, log.is_infeasible, _INFEASIBLE, "infeasible")
     _dots(axes, numbers, log.values, is_valid, _FEASIBLE, "each value")
     axes.step(
         numbers, np.where(np.abs(best) < 1e300, best, np.nan), where="post", color=_BEST, label="best so far"
     )
     _scale(axes, log.values, abs(best[-1]))
-    has_failed = ~(log.values < np.inf) & (log.was_called > 0)
+    has_failed = ~(log.values < np.inf) & log.was_called
     at_top = {"marker": "|", "markersize": 7, "transform": axes.get_xaxis_transform(), "clip_on": False}
     _dots(
         axes,
@@ -153,20 +129,38 @@ def _draw_gap(axes: "Axes", numbers: Any, values: Array, is_valid: Any, best: Ar
     )
 
 
-def _draw_variables(axes: "Axes", numbers: Any, log: _Columns) -> None:
-    """Variables whose sizes differ widely are each divided by a power of ten."""
+def _draw_constraint(axes: "Axes", numbers: Any, name: str, values: Array, is_infeasible: Any) -> None:
+    """Each has a panel, since each has its own unit. The log doesn't hold their limits."""
+    _dots(axes, numbers, values, is_infeasible, _INFEASIBLE, "infeasible")
+    _dots(axes, numbers, values, ~is_infeasible, _FEASIBLE, "feasible")
+    if (finite := values[np.isfinite(values)]).size:
+        _scale(axes, values, float(np.median(np.abs(finite))))
+    axes.set_ylabel(name, fontsize=8)
+
+
+def _draw_variables(axes: "Axes", numbers: Any, variables: dict[str, Array], is_logarithmic: bool) -> None:
+    """On a linear axis, variables whose sizes differ widely are each divided by a power of ten."""
     from matplotlib import colormaps
 
-    typical = np.quantile(np.abs(log.points), 0.9, axis=0)
+    points = np.column_stack(list(variables.values()))
+    typical = np.quantile(np.abs(points), 0.9, axis=0)
     powers = np.floor(np.log10(np.where(typical > 0, typical, typical.max() or 1.0)))
-    powers *= np.ptp(powers) >= 2
-    scaled = log.points / 10**powers
-    shown = numbers % (1 + log.points.size // (4 * _MOST_DOTS)) == 0
+    powers *= np.ptp(powers) >= 2 and not is_logarithmic
+    scaled = points / 10**powers
+    shown = numbers % (1 + points.size // (4 * _MOST_DOTS)) == 0
     colours = colormaps["tab10" if len(powers) <= 10 else "tab20"]
-    for i, power in enumerate(powers):
-        _dots(axes, numbers, scaled[:, i], shown, colours(i), f"x{i}" + f" / 1e{power:.0f}" * bool(power))
-    _scale(axes, np.append(scaled, -1e-300), float(np.quantile(np.abs(scaled), 0.9)))
-    axes.set_ylabel(
-        "variables" if log.size == len(powers) else f"first {len(powers)} of {log.size:,} variables"
-    )
+    for i, (name, power) in enumerate(zip(variables, powers, strict=True)):
+        _dots(axes, numbers, scaled[:, i], shown, colours(i), name + f" / 1e{power:.0f}" * bool(power))
+    if is_logarithmic:
+        axes.set_yscale("log")
+    else:
+        _scale(axes, np.append(scaled, -1e-300), float(np.quantile(np.abs(scaled), 0.9)))
+    axes.set_ylabel("variables")
     _legend(axes, ncols=1 + (len(powers) > 10))
+
+
+def _draw_choice(axes: "Axes", numbers: Any, name: str, labels: list[str], positions: Array) -> None:
+    _dots(axes, numbers, positions, positions >= 0, _FEASIBLE, name)
+    axes.set_yticks(range(len(labels)), [label[:20] for label in labels], fontsize=8, parse_math=False)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.set_ylabel(name, parse_math=False)

@@ -42,7 +42,6 @@ class Replay:
         self,
         file: LogFile,
         constraints: Sequence[Constraint],
-        has_residuals: bool,
         seed: Any,
         fingerprint: Fingerprint,
     ) -> None:
@@ -52,7 +51,7 @@ class Replay:
             for name in (log_format.FUNCTION, log_format.BUDGET)
             if name in file.header or not file.header
         }
-        self.file, self._constraints, self._has_residuals = file, constraints, has_residuals
+        self.file, self._constraints = file, constraints
         self._fingerprint, self._workload = str(fingerprint), Workload()
         self._stated_budget: int | None = None
         stored = int(file.last_seed) if file.last_seed.isdigit() else secrets.randbelow(_SEEDS)
@@ -60,7 +59,7 @@ class Replay:
         self._run, self._earlier_rows = file.last_run, file.rows_before_last_run
         self._rows: Iterator[LogRow] = iter(())
         if file.header:
-            self._rows = itertools.islice(rows_in(file.path, has_residuals), self._earlier_rows, None)
+            self._rows = itertools.islice(rows_in(file.path, file.layout), self._earlier_rows, None)
         self._next = next(self._rows, None)
 
     @property
@@ -82,9 +81,7 @@ class Replay:
 
     def earlier_runs(self) -> Iterator[Evaluation]:
         if self._earlier_rows:
-            yield from evaluations_in(
-                self.file.path, self.file.size, self._constraints, self._has_residuals, self._earlier_rows
-            )
+            yield from evaluations_in(self.file.path, self.file.layout, self._constraints, self._earlier_rows)
 
     def begin_new_run(self, mismatch: LogMismatch) -> None:
         warnings.warn(
@@ -92,7 +89,10 @@ class Replay:
             "the seed or a setting differs. Its rows serve as known points, and a new run is added to it",
             stacklevel=5,
         )
-        self._run, self._earlier_rows = self._run + 1, sum(1 for _ in rows_in(self.file.path))
+        self._run, self._earlier_rows = (
+            self._run + 1,
+            sum(1 for _ in rows_in(self.file.path, self.file.layout)),
+        )
         self._rows, self._next = iter(()), None
 
     def around(self, evaluate: Evaluator, engine: Engine) -> Evaluator:
@@ -144,7 +144,7 @@ class Replay:
         if point is None or evaluation is None or not np.array_equal(point, evaluation.point):
             raise LogMismatch(self._next_number)
         has_value = evaluation.value is not None and math.isfinite(evaluation.value)
-        if self._has_residuals and has_value and row.residuals is None:
+        if self.file.layout.has_residuals and has_value and row.residuals is None:
             raise LogMismatch(self._next_number)
         self._workload.budget = self._logged_budget
         return evaluation._replace(point=point)
@@ -166,7 +166,7 @@ class Replay:
 
     def _cells(self, number: int, evaluation: Evaluation, problem: Problem) -> dict[str, str]:
         point = evaluation.point
-        cells = dict(zip(log_format.variable_names(point.size), map(repr, point.tolist()), strict=True))
+        cells = self.file.layout.cells(point)
         if evaluation.has_timed_out:
             cells[log_format.TIMED_OUT] = "1"
         if self._constraints:

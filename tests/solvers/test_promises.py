@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from coco_acid.solvers import create, minimize, solver_names
+from coco_acid.solvers import Choice, Integer, Real, create, minimize, solver_names
 
 
 @dataclass
@@ -31,6 +31,7 @@ class Case:
     log_scale: bool
     residuals: bool
     known: bool
+    names: str
 
     def __post_init__(self):
         rng, axes = np.random.default_rng(self.seed), np.arange(self.size)
@@ -44,17 +45,31 @@ class Case:
         elif self.bounds == "open" and not self.log_scale:
             self.high = np.full(self.size, np.inf)
         self.start, self.calls = self.feasible + 1, []
+        self.has_choice = self.names == "with a choice"  # whose options add 2, 0 and 1 to a residual
+
+    def variables(self):
+        kinds = zip(self.is_integer, self.low, self.high, strict=True)
+        named = {
+            f"v{i}": (Integer if whole else Real)(*ends, self.log_scale)
+            for i, (whole, *ends) in enumerate(kinds)
+        }
+        return named | ({"rise": Choice([2, 0, 1])} if self.has_choice else {})
+
+    def numbers(self, point):
+        """The ordered variables of a point, which may be a dictionary."""
+        return np.array([*point.values()] if isinstance(point, dict) else point, float)[: self.size]
 
     def ball(self, x):
-        return np.square(x - self.feasible + 0.2 * self.row).sum()
+        return np.square(self.numbers(x) - self.feasible + 0.2 * self.row).sum()
 
     def excess(self, kind, x):
         function, sort = (self.row.dot, self.linear) if kind == "linear" else (self.ball, self.nonlinear)
         excess = function(x) - function(self.feasible)
         return {"none": 0, "idle": 0, "equality": abs(excess)}.get(sort, excess)
 
-    def returned(self, x):
+    def returned(self, x, rise):
         residuals = np.append(x - self.centre, np.abs(x - self.feasible).sum() ** 0.5 * (self.flaw == "kink"))
+        residuals[-1] += rise
         key = zlib.crc32(x.tobytes())
         if self.flaw == "noise":
             residuals += 0.01 * np.random.default_rng(len(self.calls)).standard_normal(residuals.size)
@@ -62,29 +77,38 @@ class Case:
             residuals *= {"failures": np.nan, "high outliers": 30, "low outliers": 0.1}.get(self.flaw, 1)
         return residuals if self.residuals else np.square(residuals).sum()
 
-    def __call__(self, x):
-        returned = self.returned(x)
+    def __call__(self, point):
+        x = self.numbers(point)
+        returned = self.returned(x, point["rise"] if self.has_choice else 0)
         self.calls.append((x.copy(), np.square(returned).sum() if self.residuals else returned))
         return returned
 
     def arguments(self):
         constraints = []
         for sort, kind, what, limit in (
-            (self.linear, LinearConstraint, self.row, self.row @ self.feasible),
+            (self.linear, LinearConstraint, [*self.row, *[0] * self.has_choice], self.row @ self.feasible),
             (self.nonlinear, NonlinearConstraint, self.ball, self.ball(self.feasible)),
         ):
             limits = {"idle": (-np.inf, 1e300), "binding": (-np.inf, limit), "equality": (limit, limit)}
             constraints += [kind(what, *limits[sort])] if sort in limits else []
-        known = [[self.feasible], [self(self.feasible)]] if self.known else None
-        if known and self.nonlinear != "none":
-            known.append([self.ball(self.feasible)])
-        return {
-            "method": self.method,
-            "x0": self.start.clip(self.low, self.high),
+        start, feasible = self.start.clip(self.low, self.high), self.feasible
+        kinds = {
             "bounds": Bounds(self.low, self.high),
-            "constraints": constraints,
             "integrality": self.is_integer,
             "log_scale": self.log_scale,
+        }
+        if self.names != "none":
+            kinds = {"variables": self.variables()}
+            start, feasible = (
+                dict(zip(kinds["variables"], [*x, 1], strict=False)) for x in (start, feasible)
+            )
+        known = [[feasible], [self(feasible)]] if self.known else None
+        if known and self.nonlinear != "none":
+            known.append([self.ball(self.feasible)])
+        return kinds | {
+            "method": self.method,
+            "x0": start,
+            "constraints": constraints,
             "residuals": self.residuals,
             "noisy": self.flaw == "noise",
             "batch_size": self.batch_size,
@@ -122,6 +146,7 @@ def cases(methods):
         nonlinear=constraint,
         flaw=st.sampled_from(["none", "kink", "noise", "failures", "high outliers", "low outliers"]),
         entrance=st.sampled_from(["minimize", "minimize", "queue", "pickled queue"]),
+        names=st.sampled_from(["none", "none", "plain", "with a choice"]),
         batch_size=st.sampled_from([None, None, 3, 16]),
     )
 
@@ -134,12 +159,13 @@ def test_calls_and_results_keep_the_promises(methods):
     @given(cases(methods))
     def check(case):
         result = case.solve()
+        best = case.numbers(result.x)
         for x, _ in case.calls:
             assert (x == x.clip(case.low, case.high)).all()
             assert (x == x.round())[case.is_integer].all()
             assert case.excess("linear", x) <= 1e-12 * np.abs(case.row) @ x
         assert result.nfev == len(case.calls) - case.known <= case.budget
-        values = [value for x, value in case.calls if (x == result.x).all()]
+        values = [value for x, value in case.calls if (x == best).all()]
         assert values
         if np.isfinite(result.fun):
             assert min(values) * (1 - 1e-12) <= result.fun <= max(values) * (1 + 1e-12)
@@ -147,7 +173,7 @@ def test_calls_and_results_keep_the_promises(methods):
             feasible = [v for x, v in case.calls if v == v and case.excess("nonlinear", x) <= 0]
             assert not feasible or (result.fun <= min(feasible) and result.maxcv <= 1e-8)
         if result.success:
-            assert case.excess("nonlinear", result.x) <= 1e-8
+            assert case.excess("nonlinear", best) <= 1e-8
         successes.append(result.success)
 
     check()

@@ -312,3 +312,29 @@ def test_no_false_success_under_keep_feasible_in_float32():
     excesses = [excess for success, excess in map(solve_in_float32_within_balls, range(8)) if success]
     assert len(excesses) >= 3
     assert max(excesses) < 2e-5
+
+
+def test_constr_and_active_mask_are_those_of_scipy():
+    def residuals(x):
+        return x - [-3, 0.5, 7]
+
+    bounds = optimize.Bounds([-1, -1, -1], [2, 2, 2])
+    limits = [
+        optimize.LinearConstraint([[1, 1, 1], [1, 0, 0]], ub=9),
+        optimize.NonlinearConstraint(lambda x: x @ x, 0, 20),
+    ]
+    call = {
+        "fun": lambda x: residuals(x) @ residuals(x),
+        "x0": [0, 0, 0],
+        "bounds": bounds,
+        "constraints": limits,
+    }
+    ours, theirs = minimize(max_restarts=0, seed=1, **call), optimize.minimize(method="trust-constr", **call)
+    assert [values.tolist() for values in ours.constr] == [
+        pytest.approx(v, abs=1e-2) for v in theirs.constr[:2]
+    ]
+    assert (
+        ours.active_mask.tolist()
+        == optimize.least_squares(residuals, [0, 0, 0], bounds=bounds).active_mask.tolist()
+    )
+    assert minimize(lambda x: x @ x, [1], max_evals=5).constr == []

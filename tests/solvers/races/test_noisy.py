@@ -84,3 +84,40 @@ def test_many_points_near_the_bottom_show_where_it_is():
             lambda x, rng=rng: x @ x + 0.1 * rng.normal(), [1, 1], noisy=True, max_evals=2000, seed=1
         ).x
         assert x @ x < 0.005
+
+
+@pytest.mark.parametrize("method", ["portfolio", "acid", "ipop"])
+def test_from_few_calls_the_estimate_is_no_worse_than_the_start_or_the_luckiest_point(method):
+    def bowl(x):
+        return 0.05 * sphere(x - [3, 2])
+
+    losses = []
+    for seed in range(10):
+        f = Recorder(lambda x, rng=np.random.default_rng(seed): bowl(x) + 0.1 * rng.normal())  # noqa: B008
+        x = minimize(f, [5, 4], method=method, noisy=True, max_evals=80, seed=seed).x
+        assert bowl(x) < bowl(np.array([5, 4]))
+        losses.append(bowl(x) - bowl(f.points[np.argmin(f.values)]))
+    assert max(losses) < 0.2
+    assert np.mean(losses) < 0.02
+
+
+@pytest.mark.parametrize("method", ["portfolio", "ipop"])
+@pytest.mark.parametrize("target", [None, 0.93])
+def test_a_lucky_reading_of_a_constraint_makes_no_point_feasible(method, target):
+    feasible = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        limit = {"type": "ineq", "fun": lambda x, rng=rng: x[0] - 1 + 0.05 * rng.normal()}
+        call = {
+            "method": method,
+            "bounds": [(0, 3)],
+            "constraints": limit,
+            "max_evals": 100,
+            "target": target,
+        }
+        result = minimize(lambda x: x[0], noisy=True, seed=seed, **call)
+        assert not result.success
+        assert result.constr[0] == pytest.approx(result.x - 1, abs=0.1)
+        feasible += [result.x[0]] * (result.maxcv == 0)
+    assert len(feasible) > 3
+    assert min(feasible) > 0.96

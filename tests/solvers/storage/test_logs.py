@@ -60,7 +60,16 @@ def test_constraint_values_have_columns(log):
     assert (rows.violation[rows.c0_0 > 2.001] > 0).all()
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("error:this call departs")
+def test_larger_budgets_keep_the_races_that_ended_the_smaller_ones(log):
+    f = Recorder(optimize.rosen)
+    for budget in 1, 7, 58, 58, 400:
+        result = minimize(f, X0, max_evals=budget, log=log, noisy=True)
+    assert np.array_equal(pd.read_csv(log)[["x0", "x1", "x2"]], f.points)
+    assert outline(minimize(pytest.fail, X0, max_evals=400, log=log, noisy=True)) == outline(result)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "noisy"])
 def test_larger_budgets_go_on_as_one_run_would(log, kind):
     f, whole = Recorder(optimize.rosen), Recorder(optimize.rosen)
     for budget in 1, 7, 58, 58, 400:

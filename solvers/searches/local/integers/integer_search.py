@@ -34,7 +34,8 @@ class Refit(NamedTuple):
 class IntegerSearch(SampleSearch):
     """Evaluates the neighbours of the best point, and extrapolates what gains, until nothing does.
 
-    The neighbours are first those with one integer changed by 1. With `is_thorough`, these follow:
+    The neighbours are first those with one integer changed by 1, or with another option of one choice. With
+    `is_thorough`, these follow:
 
     1. Compound moves, mostly of two integers, which can follow a constraint.
     2. Under linear constraints, the minimum of a quadratic model of all those neighbours.
@@ -56,7 +57,12 @@ class IntegerSearch(SampleSearch):
         self.is_level = True  # no neighbour has had another value
         self._problem, self._domain, self._step_sizes = problem, problem.domain, step_sizes
         self._rng, self._is_thorough = rng, is_thorough
-        self._singles, self._next_single = 2 * int(self._domain.integers.sum()), 0  # a count, and a number
+        choices = problem.space.choices & self._domain.integers
+        self._ordered = self._domain.integers & ~choices
+        self._options = [
+            (i, option) for i in np.flatnonzero(choices) for option in range(int(self._domain.upper[i]) + 1)
+        ]
+        self._singles, self._next_single = 2 * int(self._ordered.sum()), 0  # a count, and a number
         self._refits = {} if refits is None else refits
         self._centre: Sample
         self._phase: Phase = self._on_start
@@ -81,7 +87,8 @@ class IntegerSearch(SampleSearch):
         better = sorted(
             (one for one in self._neighbours if one.rank < self._centre.rank), key=lambda one: one.rank
         )
-        return [(one.point - self._centre.point) * self._domain.integers for one in better]
+        moves = ((one.point - self._centre.point) * self._ordered for one in better)
+        return [move for move in moves if move.any()]
 
     def _on_start(self, samples: list[Sample]) -> int:
         """If constraints tie the continuous variables to the integers, the start is refitted first.
@@ -102,7 +109,18 @@ class IntegerSearch(SampleSearch):
         self._moves_to_best()
         self._neighbours: list[Sample] = []
         self._singles_left = self._singles
-        return self._offer_more_singles()
+        return self._offer(self._other_options(), self._on_options)
+
+    def _other_options(self) -> Array:
+        points = np.tile(self._centre.point, (len(self._options), 1))
+        for point, (variable, option) in zip(points, self._options, strict=True):
+            point[variable] = option
+        return np.asarray(points[(points != self._centre.point).any(axis=1)])
+
+    def _on_options(self, samples: list[Sample]) -> int:
+        self._add_neighbours(samples)
+        has_gained = any(sample.rank < self._centre.rank for sample in samples)
+        return self._offer_singles() if has_gained else self._offer_more_singles()
 
     def _offer_more_singles(self) -> int:
         """They take turns, so that after a gain the other integers come first."""
@@ -111,7 +129,7 @@ class IntegerSearch(SampleSearch):
             count = min(self._singles_left, max(2, _MOST_FLOATS // self._centre.point.size))
             numbers = (self._next_single + np.arange(count)) % self._singles
             self._next_single, self._singles_left = numbers[-1] + 1, self._singles_left - count
-            moves = single_moves(self._domain.integers, numbers)
+            moves = single_moves(self._ordered, numbers)
             self.points = self._domain.completed(self._centre.point + moves)
         return 0 if len(self.points) else self._on_singles([])
 
@@ -213,9 +231,13 @@ class IntegerSearch(SampleSearch):
             return Stop.TOL_X
         points = [one.point for one in sorted(self._neighbours, key=lambda one: one.value)]
         if not self._problem.constraints.are_binding:
-            points = [point for point in points if np.abs(point - self._centre.point).sum() == 1]
+            points = [point for point in points if self._changes_to(point) == 1]
         self._waiting = points[:_MOST_REFITS]
         return self._offer_refit()
+
+    def _changes_to(self, point: Array) -> float:
+        move = np.abs(point - self._centre.point)
+        return float(np.where(self._problem.space.choices, move > 0, move).sum())
 
     def _offer_refit(self) -> int:
         cutoff = math.inf if self._centre.violation else self._centre.value

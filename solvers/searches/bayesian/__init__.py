@@ -1,0 +1,1 @@
+"""Bayesian optimisation in a trust region, with constraints, integers, choices, failures and noise."""
