@@ -200,9 +200,8 @@ class Variables:
         def kind_of(fields: Mapping[str, Any]) -> Kind:
             if "options" in fields:
                 return Choice(fields["options"])
-            return (Integer if fields["kind"] == "Integer" else Real)(
-                fields["low"], fields["high"], fields["log"]
-            )
+            kind = Integer if fields["kind"] == "Integer" else Real
+            return kind(fields["low"], fields["high"], fields["log"])
 
         return cls({name: kind_of(fields) for name, fields in data.items()})
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..numerics.arrays import Array, Mask
 from . import log_format
-from .log_reader import Sheet, as_path, rows_in
+from .log_reader import as_path, rows_in
+from .log_sheet import Sheet
 from .log_variables import LOGARITHMIC
 
 _MOST_VARIABLES, _MOST_CONSTRAINTS = 20, 8
@@ -48,22 +49,11 @@ def read_columns(given: Any) -> LogColumns:
     rows, has_value, points = others[: len(names) - 3], others[len(names) - 3], others[len(names) - 2 :]
 
     counts = (len(titles), len(sheet.titles), "variables"), (len(rows), len(constraints), "constraints")
-    drawn = " and ".join(
-        f"the first {shown} of {count:,} {what}" for shown, count, what in counts if shown < count
-    )
+    parts = [f"the first {shown} of {count:,} {what}" for shown, count, what in counts if shown < count]
     labels = (f"constraints[{found[1]}][{found[2]}]" for found in constraints.values())
-    was_called = (has_value > 0) | ~(violations > 0)
-    log = LogColumns(
-        values,
-        violations > 0,
-        was_called,
-        np.nan_to_num(runs, nan=1),
-        dict(zip(labels, rows, strict=False)),
-        {},
-        {},
-        {},
-        drawn,
-    )
+    is_infeasible, runs = violations > 0, np.nan_to_num(runs, nan=1)
+    was_called, by_name = (has_value > 0) | ~is_infeasible, dict(zip(labels, rows, strict=False))
+    log = LogColumns(values, is_infeasible, was_called, runs, by_name, {}, {}, {}, " and ".join(parts))
     for place, (title, column) in enumerate(zip(titles, points, strict=True)):
         if choice := sheet.choices.get(sheet.variables[place]):
             log.choices[title] = choice.labels, column

@@ -42,6 +42,8 @@ class Layout:
         """Each variable's column. A spreadsheet may have it in other capitals, and without our marks."""
         assert self.variables
         places: list[int | None] = [None] * self.size
+        if log_format.VERSION in header:  # in a log of ours, a column like `seed` is never a variable
+            header = ["" if log_format.is_reserved(title, self.has_residuals) else title for title in header]
         for fold in str, str.lower:
             for wanted in self.columns, self.variables.names:
                 for variable, name in enumerate(wanted):

@@ -10,7 +10,7 @@ from ..stage import Stage
 
 _MAX_DIMENSION, _MAX_COORDINATES = 20, 60  # a choice takes a coordinate for each option
 # Evaluations per variable, and in all. It goes on for longer where the stages after it need more calls.
-_BUDGET, _BUDGET_WITH_FEATURES, _NOISY_BUDGET = (20, 250), (30, 300), (100, 400)
+_BUDGET, _BUDGET_WITH_FEATURES, _NOISY_BUDGET = (20, 250), (30, 300), (100, 300)
 # A caller who allows more evaluations per variable wants precision. With only bounds, the descents reach that
 # sooner.
 _AMPLE_BUDGET = 100

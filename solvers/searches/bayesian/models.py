@@ -12,6 +12,7 @@ from .embedding import Embedding
 from .observations import Observations
 
 _ITERATIONS, _FIRST_ITERATIONS = 2, 8  # of the hyperparameters in a fit, and in one to many new points
+_MANY_POINTS = 80  # under noise, one more then changes the hyperparameters little
 _MOST_ROWS = 20  # the constraints that are nearest to their limits get a model
 _REACH = 2.0  # a limit is ignored if it is this many times further away than the values have ranged
 _TUNED_POINTS = 400  # summed over the constraints whose hyperparameters change in one fit. They take turns
@@ -59,10 +60,10 @@ class Models:
     centre: Array
     unit: float
 
-    def __init__(self, embedding: Embedding, problem: Problem, count: int) -> None:
+    def __init__(self, embedding: Embedding, problem: Problem, count: int, is_noisy: bool) -> None:
         """They are fitted to the `count` nearest points."""
         self.embedding, self._problem, self._count = embedding, problem, count
-        self.objective = GaussianProcess(embedding.size, problem.is_noisy)
+        self.objective, self.is_noisy = GaussianProcess(embedding.size, is_noisy), is_noisy
         self.has_objective = False  # there is none while f has had only one value
         self.limits: list[Limit] = []
         self._row_models: dict[int, GaussianProcess] = {}
@@ -76,7 +77,8 @@ class Models:
 
     def fit(self, data: Observations, centre: Array) -> None:
         count, dimension = len(data.values), self._problem.space.dimension
-        iterations = _FIRST_ITERATIONS if count > 2 * self._fitted + dimension + 1 else _ITERATIONS
+        usual = 1 if self.is_noisy and count > _MANY_POINTS else _ITERATIONS
+        iterations = _FIRST_ITERATIONS if count > 2 * self._fitted + dimension + 1 else usual
         self.centre, self._fitted = centre, count
         self.chosen = chosen = data.nearest(centre, self._count)
         distances = np.linalg.norm(data.positions[chosen] - centre, axis=1)

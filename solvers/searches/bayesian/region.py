@@ -13,11 +13,8 @@ from .subproblem import Subproblem
 
 _NEAR_CANDIDATES, _UNIFORM_CANDIDATES = 100, 50  # the first lie around the minimum
 _CANDIDATE_DECADES = 2.0  # their distances from it range over so many, from the radius down
-_MARGINS = (
-    1.0,
-    0.3,
-    2.5,
-)  # deviations, by which candidates keep within the constraints. The first is the usual
+# Candidates keep within the constraints by so many deviations. The others lie around the first.
+_MARGINS = 1.0, 0.3, 2.5
 _MOST_NEIGHBOURS = 8  # other options and integers, for which the reals are optimised anew
 _MOST_PENDING = 150  # the latest ones, that the models allow for
 _CAUTION = 0.5  # deviations that are added to the mean of f, where the minimiser is estimated
@@ -47,23 +44,21 @@ class Region:
 
     def _rounded(self, shifts: Array) -> Array:
         embedding, models = self.models.embedding, self.models
-        return np.where(
-            embedding.is_real, shifts, models.to_shifts(embedding.rounded(models.to_positions(shifts)))
-        )
+        rounded = models.to_shifts(embedding.rounded(models.to_positions(shifts)))
+        return np.where(embedding.is_real, shifts, rounded)
 
     def _in_reals(self, shift: Array) -> Subproblem:
-        is_real = self.models.embedding.is_real
-        return Subproblem(
-            self.models, np.where(is_real, self._low, shift), np.where(is_real, self._high, shift)
-        )
+        """The subproblem with the integers and options of this point."""
+        low, high = np.where(self.models.embedding.is_real, [self._low, self._high], shift)
+        return Subproblem(self.models, low, high)
 
     def _with_best_reals(self, shift: Array) -> Array:
         return self._in_reals(shift).minimum(shift)
 
     def _moved_inside(self, shift: Array) -> Array:
-        return (
-            self._in_reals(shift).moved_inside(shift, _MARGINS) if self.models.limits else shift[np.newaxis]
-        )
+        if not self.models.limits:
+            return shift[np.newaxis]
+        return self._in_reals(shift).moved_inside(shift, _MARGINS)
 
     @property
     def _has_equality(self) -> bool:
@@ -84,10 +79,8 @@ class Region:
             equalities, active = self._in_reals(self.minimum).active_normals(self.minimum)
             shifts[::2] = _along(active, shifts[::2])
             if any(limit.is_equality for limit in models.limits):
-                shifts, uniform = (
-                    _along(equalities, shifts),
-                    starts[0] + _along(equalities, uniform - starts[0]),
-                )
+                shifts = _along(equalities, shifts)
+                uniform = starts[0] + _along(equalities, uniform - starts[0])
         candidates = np.vstack([starts, starts[0] + shifts, uniform]).clip(self._low, self._high)
         if not is_wide:
             return self._rounded(candidates)
@@ -108,9 +101,7 @@ class Region:
         merits = chances = log_feasibility(models, candidates)
         slope = 0.0
         if models.has_objective:
-            means, deviations = models.objective.predict(
-                candidates, models.to_shifts(pending[-_MOST_PENDING:])
-            )
+            means, deviations = models.objective.predict(candidates, self._latest(pending))
             reference = self._reference(means, is_wide)
             gains, probabilities = improvement(means, deviations, reference)
             merits, chances = merits + np.log(gains), chances + np.log(probabilities)
@@ -118,10 +109,11 @@ class Region:
         if self._has_equality and not is_wide:  # only the minimum itself is ever near enough to it
             merits[0] = math.inf
         order = np.argsort(-merits, kind="stable")
-        first = order[0]
-        return Ranking(
-            models.to_positions(candidates[order]), slope * np.exp(merits[first]), np.exp(chances[first])
-        )
+        gain, probability = slope * np.exp(merits[order[0]]), np.exp(chances[order[0]])
+        return Ranking(models.to_positions(candidates[order]), gain, probability)
+
+    def _latest(self, pending: Array) -> Array:
+        return self.models.to_shifts(pending[-_MOST_PENDING:])
 
     def _reference(self, means: Array, is_wide: bool) -> float:
         """The warped value that is to be improved on. Until a point is feasible, it is the highest."""
@@ -139,9 +131,7 @@ class Region:
         models, candidates = self.models, self._candidates(is_wide=False)
         chances = log_feasibility(models, candidates)
         is_eligible = chances >= min(math.log(0.5), chances.max())
-        gains = knowledge_gradient(
-            models, candidates, is_eligible, models.to_shifts(pending[-_MOST_PENDING:])
-        )
+        gains = knowledge_gradient(models, candidates, is_eligible, self._latest(pending))
         return Ranking(models.to_positions(candidates[np.argsort(-gains * np.exp(chances), kind="stable")]))
 
     @property

@@ -62,11 +62,7 @@ class BayesianSearch(AsynchronousSearch):
         self._problem, self._space, self._rng, self._samples = problem, space, start.rng, samples
         self._embedding = embedding = Embedding(space)
         self._left, self._radius = budget, _FIRST_RADIUS
-        count = min(max(_POINTS_PER_VARIABLE * space.dimension, _LEAST_POINTS), _MOST_POINTS)
-        if problem.is_noisy:
-            count = min(_NOISY_POINTS_PER_VARIABLE * space.dimension, _MOST_NOISY_POINTS)
-        self._local_models = Models(embedding, problem, count)
-        self._wide_models = Models(embedding, problem, _MOST_POINTS)
+        self._make_models(problem.is_noisy)
         self._region: Region | None = None  # the trust region, once there are models
         self._centre: Sample | None = None
         self._pending: dict[bytes, tuple[Array, bool]] = {}  # each position, and whether its step is local
@@ -76,6 +72,14 @@ class BayesianSearch(AsynchronousSearch):
         self._steps = self._last_wide_step = self._wide_failures = 0
         self._is_exhausted = False
         super().__init__(start.batch_size)
+
+    def _make_models(self, is_noisy: bool) -> None:
+        dimension = self._space.dimension
+        count = min(max(_POINTS_PER_VARIABLE * dimension, _LEAST_POINTS), _MOST_POINTS)
+        if is_noisy:
+            count = min(_NOISY_POINTS_PER_VARIABLE * dimension, _MOST_NOISY_POINTS)
+        self._local_models = Models(self._embedding, self._problem, count, is_noisy)
+        self._wide_models = Models(self._embedding, self._problem, _MOST_POINTS, is_noisy)
 
     @property
     def best(self) -> Sample | None:
@@ -120,10 +124,8 @@ class BayesianSearch(AsynchronousSearch):
         failures, self._ended_local_steps = self._ended_local_steps, 0
         if self._region and self._centre is not before:
             length = float(np.abs(position - self._position).max())
-            self._radius, failures = (
-                max(self._radius, min(_GROW * length, _LARGEST_RADIUS)),
-                max(failures - 1, 0),
-            )
+            self._radius = max(self._radius, min(_GROW * length, _LARGEST_RADIUS))
+            failures = max(failures - 1, 0)
             if length > _LEAST_RADIUS:
                 self._confirmations = self._wide_failures = 0
         least = _LEAST_NOISY_RADIUS if self._is_noisy else _LEAST_RADIUS
@@ -134,20 +136,14 @@ class BayesianSearch(AsynchronousSearch):
 
     def _propose(self) -> Array:
         """If it finds no new point, it ends with a step that the cache answers."""
-        point = self._new_point()
-        return (
-            self._space.to_search(self._embedding.points(self._position[np.newaxis])[0])
-            if point is None
-            else point
-        )
+        if (point := self._new_point()) is not None:
+            return point
+        return self._space.to_search(self._embedding.points(self._position[np.newaxis])[0])
 
     def spare_point(self) -> Array | None:
         """Each pending point makes the next one slower to choose, so it has no more than it will wait for."""
-        return (
-            None
-            if self._stop or self._is_exhausted or len(self._pending) >= self._left
-            else self._new_point()
-        )
+        is_over = self._stop or self._is_exhausted
+        return None if is_over or len(self._pending) >= self._left else self._new_point()
 
     def _new_point(self) -> Array | None:
         with np.errstate(all="ignore"):
@@ -155,10 +151,8 @@ class BayesianSearch(AsynchronousSearch):
             for positions, is_local in self._proposals():
                 if (point := self._first_new(positions)) is not None:
                     proposed = self._space.to_search(point)
-                    self._pending[proposed.tobytes()] = (
-                        self._embedding.positions(point[np.newaxis])[0],
-                        is_local,
-                    )
+                    position = self._embedding.positions(point[np.newaxis])[0]
+                    self._pending[proposed.tobytes()] = position, is_local
                     return proposed
         self._is_exhausted = True
         return None
@@ -185,12 +179,11 @@ class BayesianSearch(AsynchronousSearch):
         self._steps += 1
         local = self._local_ranking(self._region)
         if not self._has_converged:
-            if self._steps >= self._last_wide_step + _WIDE_INTERVAL and (
-                wide := self._wide_ranking(local.gain)
-            ):
+            may_be_wide = self._steps >= self._last_wide_step + _WIDE_INTERVAL
+            if may_be_wide and (wide := self._wide_ranking(local.gain)):
                 yield wide.positions, False
             yield local.positions, True
-            self._confirmations = _CONFIRMATIONS
+            self._confirmations = _CONFIRMATIONS  # the trust region has no new point left
         if self._wide_failures < _MOST_WIDE_FAILURES * dimension and (wide := self._wide_ranking(0.0)):
             self._wide_failures += 1
             yield wide.positions, False
@@ -200,10 +193,8 @@ class BayesianSearch(AsynchronousSearch):
     def _uniform(self, radius: float) -> Array:
         embedding = self._embedding
         radii = np.where(embedding.is_ordered, radius, math.inf)
-        low, high = (
-            np.maximum(embedding.lower, self._position - radii),
-            np.minimum(embedding.upper, self._position + radii),
-        )
+        low = np.maximum(embedding.lower, self._position - radii)
+        high = np.minimum(embedding.upper, self._position + radii)
         return self._rng.uniform(np.minimum(low, high), high, (_MOST_TRIALS, embedding.size))
 
     def _steps_along(self, axis: int) -> Array:
@@ -221,9 +212,8 @@ class BayesianSearch(AsynchronousSearch):
             values = data.values[data.positions[:, is_option & (position > self._position)].any(axis=1)]
             return float(values.min()) if values.size else -math.inf
 
-        return sorted(self._rng.permutation(self._embedding.other_options(self._position)), key=lowest_value)[
-            :count
-        ]
+        others = self._rng.permutation(self._embedding.other_options(self._position))
+        return sorted(others, key=lowest_value)[:count]
 
     @property
     def _pending_positions(self) -> Array:
@@ -255,6 +245,8 @@ class BayesianSearch(AsynchronousSearch):
         return None
 
     def _fit(self) -> None:
+        if self._local_models.is_noisy != self._is_noisy:  # the caller has expected noise, but there is none
+            self._make_models(self._is_noisy)
         models, data = self._local_models, self._data
         models.fit(data, self._position)
         self._fitted = len(data.values)
@@ -271,11 +263,8 @@ class BayesianSearch(AsynchronousSearch):
 
     def _local_ranking(self, region: Region) -> Ranking:
         """Under noise, every other step goes to a minimum that is at a limit, to learn where that lies."""
-        if (
-            self._is_noisy
-            and region.models.has_objective
-            and not (region.is_held_by_limits and self._steps % 2)
-        ):
+        goes_to_limit = region.is_held_by_limits and self._steps % 2
+        if self._is_noisy and region.models.has_objective and not goes_to_limit:
             return region.by_knowledge(self._pending_positions)
         return region.by_improvement(self._pending_positions)
 

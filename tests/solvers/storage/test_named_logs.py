@@ -68,12 +68,15 @@ def test_variables_and_options_in_another_order_keep_their_meaning(log):
     assert result.fun == cost(result.params) == pytest.approx(pd.read_csv(log)["value"].min())
 
 
+@pytest.mark.filterwarnings("ignore:the code of the function")
 def test_a_log_of_other_variables_is_refused_and_kept(log):
     before = log.read_bytes()
     with pytest.raises(ValueError, match="is a log of the variables"):
         minimize(lambda p: 0, variables={"D": Real(0, 1)}, log=log)
     with pytest.raises(ValueError, match="is a log of the variables"):
         minimize(sum, [0] * 5, log=log)
+    with pytest.raises(ValueError, match="no column for the variable 'seed'"):
+        minimize(lambda p: 0, variables={"C": Real(1, 5), "seed": Integer(0, 9)}, known=log)
     assert log.read_bytes() == before
 
 
