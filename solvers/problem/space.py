@@ -19,7 +19,9 @@ _WIDEST_RANGE = 1e100  # wider bounds stand for "no bound" and say nothing about
 _SHORTEST_STEP = 1 / MAX_COORDINATE
 _LEAST_INTEGER_STEP = 0.5  # shorter steps would seldom reach the next whole number
 _INTEGER_MARGIN = 1e-6  # an integer's fold needs no parabola, since the variable is rounded anyway
-_ON_BOUND = 1e-9  # of a step size. A search approaches a bound, and may never land on it
+# A search may end a finite difference away from a bound. That is at most this share of a step size, or of
+# the distance from x0 to the bound if that shows a smaller scale.
+_ON_BOUND = 1e-6
 _NEARBY = 3.0  # steps from a new start. With steps of |x0|/4, restarts then keep the signs of x0
 
 
@@ -142,12 +144,10 @@ class Space:
 
     def active_mask(self, point: Array) -> Indices:
         """-1 for a variable on its lower bound, 1 on its upper one, and otherwise 0. A choice has none."""
-        lower, upper = self.bounds.T
-        with np.errstate(all="ignore"):
-            scales = np.fmin(self.in_caller_units(self.all_step_sizes, point), upper - lower)
-            rooms = _ON_BOUND * scales + 4 * np.spacing(np.abs(point))
-            sides = np.where(point - lower <= rooms, -1, np.where(upper - point <= rooms, 1, 0))
-        return np.asarray(sides * ~self.choices)
+        steps, from_start = self.in_caller_units(self.all_step_sizes, point), np.abs(self.bounds.T - self.x0)
+        scales = np.where(from_start > 0, np.minimum(from_start, steps), steps)
+        is_on = np.abs(self.bounds.T - point) <= _ON_BOUND * scales + 4 * np.spacing(np.abs(point))
+        return np.asarray(np.where(is_on[0], -1, is_on[1]) * ~self.choices)
 
     def shifts(self, points: Array, origin: Array) -> Array:
         """How far the caller's points are from `origin` on the free axes, in the units of `step_sizes`."""

@@ -21,3 +21,9 @@ def test_the_fold_stays_inside_and_returns_to_the_start(low, width, share, point
     anywhere, start = space.to_caller(np.array([[point], space.start]))[:, 0]
     assert lower <= anywhere <= upper
     assert start == pytest.approx(x0, rel=1e-12, abs=1e-12 * max(1, width))
+
+
+def test_a_small_variable_or_a_late_date_near_its_bound_is_not_on_it():
+    bounds = np.array([(0, np.inf), (2_450_000, np.inf), (0, 1), (0, 1)])
+    space = Space(np.array([1e-9, 2_450_003, 0.5, 0]), bounds=bounds)
+    assert space.active_mask(np.array([2e-9, 2_450_000.01, 1 - 1e-8, 0])).tolist() == [0, 0, 1, -1]
