@@ -15,6 +15,7 @@ from ..calls.loop import Limits
 from ..numerics.arrays import EPSILON, MAX_COORDINATE, SINGLE_EPSILON, Array, Mask
 from ..problem.constraints import Constraint, as_evaluations
 from ..problem.evaluation import Evaluation, as_returned
+from ..problem.loss import Loss
 from ..problem.variables import Choice, Variables
 from ..registry import MAX_DIMENSION
 from ..storage.log_reader import evaluations_in
@@ -251,24 +252,28 @@ def as_points(name: str, given: Any, count: int, size: int, variables: Variables
 
 
 def as_known(
-    known: Any, size: int, constraints: Sequence[Constraint], has_residuals: bool, variables: Variables | None
+    known: Any, size: int, constraints: Sequence[Constraint], loss: Loss | None, variables: Variables | None
 ) -> Iterable[Evaluation]:
     """A log is read only as the evaluations are taken, since it may not fit into memory.
 
     With residuals, a known point has either those or a single number, which is their sum of squares.
+    A robust loss needs the residuals.
     """
     if known is None:
         return ()
     if isinstance(known, str | os.PathLike):
-        return evaluations_in(known, Layout(size, variables, has_residuals), constraints)
+        return evaluations_in(known, Layout(size, variables, loss), constraints)
     if not (isinstance(known, tuple | list) and len(known) in {2, 3}):
         raise TypeError(f"known must be (points, values) or the path of a log, not {type(known).__name__}")
     try:
         given = known[1] if np.iterable(known[1]) else [known[1]]
-        values = [as_returned(one, has_residuals and np.ndim(one) > 0) for one in given]
+        values = [as_returned(one, loss if np.iterable(one) else None) for one in given]
     except (TypeError, ValueError) as error:
         raise ValueError(f"known must hold an array of points and a number for each: {error}") from None
-    if has_residuals and any(value < 0 for value, _ in values):
+    sums = [value for value, residuals, _ in values if residuals is None and value and value < math.inf]
+    if loss and loss.is_robust and sums:
+        raise ValueError(f"with loss={loss.name!r}, known needs the residuals of each point, not their sum")
+    if loss and min(sums, default=0) < 0:
         raise ValueError("with residuals=True, a known value is a sum of squares, and so can't be negative")
     points = as_points("known", known[0], len(values), size, variables)
     entries = known[2] if len(known) == 3 else None

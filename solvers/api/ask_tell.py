@@ -88,7 +88,7 @@ class Optimizer:
         space = engine.problem.space
         if not np.iterable(values):
             raise ValueError(f"tell() needs a sequence of values, one per point, not {values!r}")
-        numbers = [as_returned(value, self._settings.has_residuals) for value in values]
+        numbers = [as_returned(value, self._settings.loss) for value in values]
         told = as_points("tell()", points, len(numbers), space.x0.size, self._settings.variables)
         asked = as_handed_out(told, engine.pending, space)
         for point, original in zip(told, asked, strict=True):
@@ -124,6 +124,8 @@ def create(
     noisy: bool = False,
     residuals: bool = False,
     variables: Mapping[str, Kind] | None = None,
+    loss: str = "linear",
+    f_scale: float = 1.0,
 ) -> Optimizer:
     """An ask/tell optimiser. The arguments are those of `minimize`.
 
@@ -135,7 +137,19 @@ def create(
     ...     optimizer.tell(points, [x @ x for x in points])
     """
     settings = Settings.checked(
-        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale, residuals, variables
+        method,
+        x0,
+        sigma0,
+        bounds,
+        options,
+        integrality,
+        batch_size,
+        noisy,
+        log_scale,
+        residuals,
+        variables,
+        loss,
+        f_scale,
     )
     settings, _ = settings.with_constraints(constraints, constraint_tol)
     evaluations = settings.known_evaluations(known)

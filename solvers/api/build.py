@@ -28,9 +28,7 @@ def build_optimisation(
     kinds = settings.integers, settings.logarithmic, variables.choices if variables else None
     masks = (None if kind is None else np.array(kind) for kind in kinds)
     space = Space(np.array(settings.x0), settings.sigma0, np.array(settings.bounds), None, *masks)
-    problem = Problem(
-        space, settings.constraints, settings.constraint_tol, settings.has_residuals, settings.noisy
-    )
+    problem = Problem(space, settings.constraints, settings.constraint_tol, settings.loss, settings.noisy)
     problem.names = variables.names if variables else None
     engine = Engine(
         Archive(problem), rng, workload or Workload(settings.batch_size or 1), settings.batch_size

@@ -106,7 +106,7 @@ class Call:
         if self.log is None and known_log is None:
             return None
         fingerprint = stack.enter_context(fingerprint_of(*functions.as_given))
-        layout = Layout(len(settings.x0), settings.variables, settings.has_residuals)
+        layout = Layout(len(settings.x0), settings.variables, settings.loss)
         file = None if self.log is None else stack.enter_context(LogFile(self.log, layout))
         if known_log and not (file and file.is_at(known_log)):
             warn_if_function_differs(known_log, layout, fingerprint)

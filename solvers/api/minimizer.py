@@ -46,6 +46,8 @@ def minimize(
     eval_timeout: float | None = None,
     residuals: bool = False,
     variables: Mapping[str, Kind] | None = None,
+    loss: str = "linear",
+    f_scale: float = 1.0,
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` from `x0`, restarting until the budget, the target or `max_restarts`.
 
@@ -85,11 +87,14 @@ def minimize(
         asynchronous: Give each worker its next point as soon as it is free. The run then depends on timing.
         eval_timeout: A call that takes more seconds than this counts as failed. Unless `workers` is an
             executor, `fun` then runs in another process, which can be ended.
-        residuals: `fun` returns an array, whose sum of squares is minimised. The result then also has
-            residuals, jac, cov and stderr.
+        residuals: `fun` returns an array or a list of arrays, whose sum of squares is minimised. The result
+            then also has residuals, jac, cov and stderr.
         variables: A `Real`, an `Integer` or a `Choice` for each name, in place of `bounds`, `integrality` and
             `log_scale`. `fun`, the nonlinear constraints and the callback then get a dictionary. `x0`,
             `sigma0` and known points may be dictionaries, and the result has one as `params`.
+        loss: With residuals, "soft_l1", "huber", "cauchy" or "arctan" discounts bad data points, as in
+            SciPy's `least_squares`.
+        f_scale: The size of a residual from which the loss discounts it.
 
     Returns:
         x, fun, nfev, nit, success, status, message, maxcv, constr and active_mask. Without a target, success
@@ -97,12 +102,24 @@ def minimize(
         search, KeyboardInterrupt included, carries the same as its attribute `partial_result`.
     """
     settings = Settings.checked(
-        method, x0, sigma0, bounds, options, integrality, batch_size, noisy, log_scale, residuals, variables
+        method,
+        x0,
+        sigma0,
+        bounds,
+        options,
+        integrality,
+        batch_size,
+        noisy,
+        log_scale,
+        residuals,
+        variables,
+        loss,
+        f_scale,
     )
     settings, constraint_functions = settings.with_constraints(constraints, constraint_tol)
     limits = as_limits(len(settings.x0), max_evals, target, max_restarts, max_time, eval_timeout)
     call = Call(seed, callback, workers, progress, vectorized, log, known, asynchronous)
     functions = Functions(
-        fun, args, settings.constraints, constraint_functions, settings.has_residuals, settings.variables
+        fun, args, settings.constraints, constraint_functions, settings.loss, settings.variables
     )
     return call.run(functions, settings, limits)

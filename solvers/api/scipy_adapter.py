@@ -58,7 +58,9 @@ def _minimize_for_scipy(
     for_call: dict[str, Any] = {"progress": bool(disp)} | _taken(
         options, "seed", "workers", "progress", "vectorized", "log", "known", "asynchronous"
     )
-    for_settings = _taken(options, "integrality", "batch_size", "noisy", "log_scale", "residuals")
+    for_settings = _taken(
+        options, "integrality", "batch_size", "noisy", "log_scale", "residuals", "loss", "f_scale"
+    )
     if unknown := sorted(set(options) - set(option_names(find_solver(method).defaults))):
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
     options = {name: value for name, value in options.items() if name not in unknown}
@@ -78,7 +80,7 @@ def _minimize_for_scipy(
         limits = limits._replace(evaluations=math.inf)
     if has_step_limit:
         limits = limits._replace(steps=as_count("maxiter", maxiter, 0))
-    functions = Functions(fun, args, settings.constraints, constraint_functions, settings.has_residuals)
+    functions = Functions(fun, args, settings.constraints, constraint_functions, settings.loss)
     return Call(callback=callback, **for_call).run(functions, settings, limits)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..problem.constraints import Constraint, read_constraints
 from ..problem.evaluation import Evaluation
+from ..problem.loss import Loss
 from ..problem.variables import Variables
 from ..registry import find_solver
 from ..searches.options import override
@@ -42,6 +43,8 @@ class Settings:
     logarithmic: list[bool] | None = None
     has_residuals: bool = False
     variables: Variables | None = None  # if they have names. The fields above hold their bounds and kinds too
+    loss_name: str = "linear"
+    f_scale: float = 1.0
 
     @classmethod
     def checked(
@@ -57,6 +60,8 @@ class Settings:
         log_scale: Any = None,
         residuals: Any = False,
         variables: Any = None,
+        loss: Any = "linear",
+        f_scale: Any = 1.0,
     ) -> "Settings":
         solver = find_solver(method)
         chosen = override(solver.name, solver.defaults, options)
@@ -77,6 +82,8 @@ class Settings:
         steps = None if sigma0 is None else as_step_sizes(sigma0, lower < upper).tolist()
         integers, lower, upper = as_integrality(integrality, lower, upper)
         solver.check_size(start.size, bool(integers.any()))
+        if Loss(loss, f_scale) != Loss() and not residuals:
+            raise ValueError("loss and f_scale apply to residuals, and so need residuals=True")
         return cls(
             solver.name,
             np.where(integers, np.rint(start).clip(lower, upper) + 0.0, start).tolist(),
@@ -89,7 +96,13 @@ class Settings:
             logarithmic=logarithmic.tolist() if logarithmic.any() else None,
             has_residuals=as_switch("residuals", residuals),
             variables=named,
+            loss_name=loss,
+            f_scale=float(f_scale),
         )
+
+    @property
+    def loss(self) -> Loss | None:
+        return Loss(self.loss_name, self.f_scale) if self.has_residuals else None
 
     def with_constraints(self, constraints: Any, tolerance: Any) -> tuple["Settings", list[Any]]:
         """These settings with constraints, and the functions of the nonlinear ones."""
@@ -105,7 +118,7 @@ class Settings:
         return dataclasses.replace(self, constraints=plain, constraint_tol=tolerance), functions
 
     def known_evaluations(self, known: Any) -> Iterable[Evaluation]:
-        return as_known(known, len(self.x0), self.constraints, self.has_residuals, self.variables)
+        return as_known(known, len(self.x0), self.constraints, self.loss, self.variables)
 
     def as_plain_data(self) -> dict[str, Any]:
         """A choice's options stay the caller's own objects."""

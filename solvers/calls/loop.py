@@ -20,6 +20,8 @@ Watcher = Callable[[Optimisation], Ending | None]  # is called after each step, 
 
 # A caller who sets a timeout has costly calls, and so the search ends if this many fail from the start.
 _FAILURES, _FAILURES_PER_VARIABLE, _MOST_FAILURES = 10, 2, 50
+# A fit ends if so many calls have failed by the very same residuals, and none has had a value.
+_GAPS, _GAPS_PER_VARIABLE, _MOST_GAPS = 20, 10, 100
 _EARLY_ENDS = {Status.SUCCESS, Status.NO_RESTART}
 
 
@@ -54,7 +56,7 @@ class Limits(NamedTuple):
             return Ending(Status.UNBOUNDED, "the function returned -inf")
         if engine.archive.is_complete:
             return ALL_EVALUATED
-        if self.seconds_per_call < math.inf and _fails_everywhere(engine):
+        if _lacks_data(engine) or (self.seconds_per_call < math.inf and _fails_everywhere(engine)):
             return Ending(Status.NO_VALUE, "the search was given up")
         if engine.evaluations >= self.evaluations:
             return Ending(Status.BUDGET, f"the budget of {self.evaluations} evaluations is spent")
@@ -63,6 +65,11 @@ class Limits(NamedTuple):
         if engine.steps >= max(1, self.steps):
             return Ending(Status.STEP_LIMIT, f"the limit of {self.steps} steps is reached")
         return None
+
+
+def _lacks_data(engine: Engine) -> bool:
+    enough = _GAPS + _GAPS_PER_VARIABLE * engine.problem.space.dimension
+    return engine.problem.common_gaps.calls >= min(enough, _MOST_GAPS)
 
 
 def _fails_everywhere(engine: Engine) -> bool:

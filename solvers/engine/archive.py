@@ -220,7 +220,7 @@ class Archive:
             sample.evaluation = sample.evaluation.without_residuals()
         if not self.has_cache:
             return
-        key, (_, _, constraints, residuals, _) = sample.asked.tobytes(), sample.evaluation
+        key, (_, _, constraints, residuals, *_) = sample.asked.tobytes(), sample.evaluation
         arrays = constraints if residuals is None else (*constraints, residuals)
         size = _SAMPLE_BYTES + 2 * len(key) + sum(_ARRAY_BYTES + array.nbytes for array in arrays)
         self._cache_bytes += size - self._cache.get(key, (sample, 0))[1]

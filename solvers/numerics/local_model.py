@@ -143,18 +143,26 @@ def _add_higher_terms(positions: Array, weights: Array, step: Array, gradient: A
 def ball_minimum(gradient: Array, hessian: Array) -> tuple[Array, Array, Array]:
     """Where a quadratic is least in the unit ball, and the Hessian's eigenvalues and eigenvectors (rows)."""
     curvatures, columns, _ = lapack.dsyev(hessian)
-    axes, step = columns.T, np.zeros(gradient.size)
-    _secular_step(curvatures, axes.dot(gradient), step)
-    return step.dot(axes), curvatures, axes
+    axes = columns.T
+    return diagonal_ball_minimum(curvatures, axes.dot(gradient))[0].dot(axes), curvatures, axes
+
+
+def diagonal_ball_minimum(curvatures: Array, slopes: Array, precision: float = 1e-12) -> tuple[Array, float]:
+    """The same along the eigenvectors, and the shift of the curvatures that keeps the step in the ball.
+
+    Curvatures below `precision` times the largest are taken for rounding.
+    """
+    step = np.zeros(slopes.size)
+    return step, _secular_step(curvatures, slopes, precision, step)
 
 
 @kernel
-def _secular_step(curvatures: Array, slopes: Array, step: Array) -> None:
+def _secular_step(curvatures: Array, slopes: Array, precision: float, step: Array) -> float:
     """Newton's method on 1/‖step‖ (Moré and Sorensen 1983), with the curvatures in ascending order."""
     size = abs(curvatures[0]) + abs(curvatures[-1])
     for slope in slopes:
         size += abs(slope)
-    shift, square = max(0.0, -curvatures[0]) + 1e-12 * size, 0.0
+    shift, square = max(0.0, -curvatures[0]) + precision * size, 0.0
     for _ in range(30 if size > 0 else 0):
         square = derivative = 0.0
         for i in range(slopes.size):
@@ -166,3 +174,4 @@ def _secular_step(curvatures: Array, slopes: Array, step: Array) -> None:
         shift += (math.sqrt(square) - 1) * square / derivative
     if curvatures[0] < 0 and square < 0.8:  # the "hard case": negative curvature without a slope
         step[0] += math.copysign(math.sqrt(1 - square), step[0])
+    return shift

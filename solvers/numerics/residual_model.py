@@ -41,18 +41,21 @@ class ResidualModel:
     Attributes:
         length: The distance at which cubic terms matter as much as quadratic ones.
         noise: The norm of the noise in the first point's residuals.
-        smoothed: The sum of squares at each point, with the noise taken out.
+        smoothed: The residuals at each point, with the noise taken out.
     """
 
-    def __init__(self, positions: Array, residuals: Array, length: float) -> None:
-        """Overwrites `residuals`. Raises `LinAlgError` if the points span too few directions."""
+    def __init__(self, positions: Array, residuals: Array, length: float, may_rotate: bool = False) -> None:
+        """Overwrites `residuals`. Raises `LinAlgError` if the points span too few directions.
+
+        With `may_rotate`, it may model fewer residuals that have the same sum of squares.
+        """
         count, dimension = positions.shape
         self._positions, self._overlaps = positions, positions @ positions.T
         self._linear_terms = np.column_stack([np.ones(count), positions])
         values = np.vecdot(residuals, residuals)
-        self._relative_noises = np.maximum(values / values[0], 1.0)
+        self._relative_noises = np.maximum(values / values[0], 1.0) if values[0] else np.ones(count)
         residuals[1:] -= residuals[0]
-        shifts = _rotated(residuals) if residuals.shape[1] > _LONG * count else residuals
+        shifts = _rotated(residuals) if may_rotate and residuals.shape[1] > _LONG * count else residuals
         self._centre, self._shifts = shifts[0].copy(), shifts
         shifts[0] = 0.0
 
@@ -63,8 +66,7 @@ class ResidualModel:
         self._weights = solve_triangle(fit.factor, fit.errors, transposes=True)
         self._amplitude = float(np.vdot(fit.errors, fit.errors)) / max(1, count - dimension - 1)
         self.noise = math.sqrt(self._amplitude * fit.noises[0])
-        smoothed = self._centre + shifts - fit.noises[:, np.newaxis] * self._weights
-        self.smoothed = np.vecdot(smoothed, smoothed)
+        self.smoothed = self._centre + shifts - fit.noises[:, np.newaxis] * self._weights
 
     def _most_likely(self, length: float) -> _Fit:
         exact, *noisy = fits = [self._fit(length, distance) for distance in _NOISE_DISTANCES]
@@ -108,24 +110,17 @@ class ResidualModel:
         curved = (overlaps * overlaps * (1 + scaled * (1 + scaled / 2))) @ self._weights
         return np.asarray(self._centre + (coefficients[0] + step @ coefficients[1:] + curved))
 
-    def value(self, step: Array) -> float:
-        residuals = self.residuals(step)
-        return float(residuals @ residuals)
-
-    def derivatives(self, step: Array, with_curvature: bool) -> tuple[Array, Array]:
-        """The gradient and Hessian of half the sum of squares. Without curvature, it is Gauss-Newton's."""
-        positions, residuals = self._positions, self.residuals(step)
-        overlaps = positions @ step
+    def jacobian_at(self, step: Array) -> Array:
+        overlaps = self._positions @ step
         scaled = overlaps / self.length**2
-        jacobian = (
-            self.jacobian + (positions.T * (overlaps * (2 + scaled * (3 + 2 * scaled)))) @ self._weights
-        )
-        hessian = jacobian @ jacobian.T
-        if with_curvature:
-            hessian += (
-                positions.T * ((2 + scaled * (6 + 6 * scaled)) * (self._weights @ residuals))
-            ) @ positions
-        return jacobian @ residuals, hessian
+        slopes = self._positions.T * (overlaps * (2 + scaled * (3 + 2 * scaled)))
+        return np.asarray(self.jacobian + slopes @ self._weights)
+
+    def curvature_at(self, step: Array, factors: Array) -> Array:
+        """The sum of the residuals' Hessians, each times its factor."""
+        scaled = self._positions @ step / self.length**2
+        bends = (2 + scaled * (6 + 6 * scaled)) * (self._weights @ factors)
+        return np.asarray((self._positions.T * bends) @ self._positions)
 
     def slope_variances(self) -> tuple[Array, Array]:
         """The variances of the least known slopes, largest first, and their directions as rows.
@@ -139,8 +134,4 @@ class ResidualModel:
 
 def _rotated(rows: Array) -> Array:
     """Rows with the same inner products, but no more columns than rows."""
-    products = rows @ rows.T
-    lengths = np.sqrt(products.diagonal())
-    lengths = np.where(lengths > 0, lengths, 1.0)[:, np.newaxis]
-    squares, axes = np.linalg.eigh(products / lengths / lengths.T)
-    return np.asarray(lengths * axes * np.sqrt(squares.clip(0)))
+    return np.ascontiguousarray(np.linalg.qr(rows.T, mode="r").T)

@@ -56,7 +56,8 @@ def make_result(
     problem: Problem,
 ) -> OptimizeResult:
     """`upper_limit` is the most that the true value may be. Under noise, it is above that of `best`."""
-    assessment = _infeasibility(best, ending, problem) or _assess(best, upper_limit, check, ending, target)
+    assessment = _missing_data(problem) or _infeasibility(best, ending, problem)
+    assessment = assessment or _assess(best, upper_limit, check, ending, target)
     status, message = _status_and_message(assessment, ending, target)
     if ending.status is Status.ERROR:
         status = Status.ERROR
@@ -78,6 +79,17 @@ def _status_and_message(assessment: _Assessment, ending: Ending, target: float |
     why = ending.reason[0].upper() + ending.reason[1:]
     go_on = _HOW_TO_GO_ON.get(ending.status, "Call minimize again with x as x0")
     return status, f"{finding}. {why}. {advice.format(go_on=go_on)}".rstrip()
+
+
+def _missing_data(problem: Problem) -> _Assessment | None:
+    if not (gaps := problem.common_gaps.gaps):
+        return None
+    finding = f"No finite function value was seen: every call had NaN or inf at {gaps.names()}"
+    advice = (
+        "If a measurement is missing there, or its deviation is 0, leave it out or mask it, as "
+        "np.ma.masked_invalid(data) does. Otherwise start from an x0 at which the model has a value there."
+    )
+    return Status.NO_VALUE, finding, advice
 
 
 def _infeasibility(best: Sample, ending: Ending, problem: Problem) -> _Assessment | None:

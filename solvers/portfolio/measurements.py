@@ -64,6 +64,7 @@ class LocalSolution:
     point: Array  # in the caller's variables
     needs_integer_search: bool = True
     needs_sqp: bool = True
+    has_stalled: bool = False  # Gauss-Newton steps have, so SQP goes on with the sum
 
 
 @dataclass
@@ -97,6 +98,7 @@ class Measurements:
     results: list[float] = field(default_factory=list)  # the final values of the latest runs
     iterate: Iterate | None = None  # None until x0 has a value
     ended_descents: int = 0
+    gauss_newton_evaluations: int = 0  # of the restarts that have modelled the residuals
 
     # The noise:
     noise: NoiseModel = field(default_factory=NoiseModel)

@@ -156,6 +156,8 @@ class Portfolio(RestartStrategy):
             cost = max(cost, outcome.steps * workload.batch_size)  # a step takes a whole batch
         is_result = outcome.stop is not Stop.PAUSED and self._categories[stage] is not FOLLOW_UP
         self._shares.charge(self._charged, cost, value, is_result)
+        if stage.search.in_caller_variables and outcome.best_point is not None and not measured.features:
+            outcome.best_point = self.space.to_search(outcome.best_point)
         measured.add_search(cost, value, outcome.best_point, outcome.best_sample)
         if is_result and self._charged is not Category.DESCENT:
             measured.add_result(value)

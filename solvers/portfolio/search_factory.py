@@ -1,10 +1,12 @@
 """Makes the searches that several stages run, in the variant that suits the dimension and the noise."""
 
 import math
+from collections.abc import Sequence
 
 from ..numerics.arrays import Array
 from ..numerics.noise import Resolution
 from ..numerics.surrogate import MAX_FULL_DIMENSION, MAX_MODEL_DIMENSION, FitBudget, Surrogate
+from ..problem.evaluation import Sample
 from ..restarts.base import StartSampler
 from ..searches.base import Start, whole_batches
 from ..searches.cma.asynchronous_cma import AsynchronousCMA
@@ -14,6 +16,7 @@ from ..searches.cma.noisy_cma import NoisyCMA
 from ..searches.cma.parameters import for_noise, tutorial_parameters
 from ..searches.cma.surrogate_cma import SurrogateCMA
 from ..searches.local.bfgs import BFGS
+from ..searches.local.gauss_newton.gauss_newton import MAX_GAUSS_NEWTON_DIMENSION, GaussNewton
 from ..searches.local.limited_memory_bfgs import LimitedMemoryBFGS
 from .measurements import Iterate, Measurements
 from .options import PortfolioOptions
@@ -21,6 +24,8 @@ from .options import PortfolioOptions
 _LEAST_WORKERS = 4
 _WIDEST_BOX = 1e3  # step sizes. Bounds that are further apart don't say where to look
 _MOST_FOR_MATRICES = 200  # variables. docs/many-variables.md has the measurement
+_GAUSS_NEWTON_BUDGET, _GAUSS_NEWTON_SHARE = 200, 0.05  # evaluations per variable, plus this share of all
+_LONG_RESIDUALS = 5000  # so many make a step twice as slow, and halve that budget
 
 
 class SearchFactory:
@@ -58,6 +63,30 @@ class SearchFactory:
         """With several workers that finish unevenly, the other descents would mostly wait for the slowest."""
         is_suited = self.starts.batch_size >= _LEAST_WORKERS and self.measured.dimension <= MAX_FULL_DIMENSION
         return is_suited and self.is_asynchronous
+
+    @property
+    def can_model_residuals(self) -> bool:
+        problem = self.starts.problem
+        return problem.has_residuals and 0 < problem.domain.continuous.sum() <= MAX_GAUSS_NEWTON_DIMENSION
+
+    @property
+    def can_afford_gauss_newton(self) -> bool:
+        """For a restart. A step takes a millisecond, which is long for a cheap function."""
+        measured = self.measured
+        allowed = _GAUSS_NEWTON_BUDGET * measured.dimension + _GAUSS_NEWTON_SHARE * measured.evaluations
+        slowness = 1 + self.starts.problem.residual_count / _LONG_RESIDUALS
+        return self.can_model_residuals and measured.gauss_newton_evaluations * slowness < allowed
+
+    def gauss_newton(
+        self, point: Array, cutoff: float, batch_size: int, earlier: Sequence[Sample] = ()
+    ) -> GaussNewton:
+        """`point` is in the caller's variables."""
+        starts, tol_fun = self.starts, self.resolution.tol_fun
+        steps, earlier = (
+            starts.space.all_step_sizes,
+            starts.problem.as_asked([*dict.fromkeys([*earlier, starts.archive.best])]),
+        )
+        return GaussNewton(point, steps, starts.problem, tol_fun, cutoff, batch_size, earlier)
 
     def bfgs_from(self, iterate: Iterate, shape: Array | None = None) -> BFGS:
         return self._bfgs(self.starts.at(iterate.point), iterate.value, self.resolution, shape=shape)

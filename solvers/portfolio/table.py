@@ -16,7 +16,7 @@ from .options import PortfolioOptions
 from .stage import AnyStage
 from .stages.at_start import EvaluateStart, RuggednessTest, SteepestDescentStep
 from .stages.box import BayesianStart
-from .stages.constrained import BasinHopping, CalibrateMerit, FirstLocalRun, RefineBySQP, RefineIntegers
+from .stages.constrained import BasinHopping, CalibrateMerit, FirstLocalRun, RefineContinuous, RefineIntegers
 from .stages.descents import AsynchronousDescent, BFGSDescent, TrustRegionDescent, WarmStartCMA
 from .stages.evolution import DifferentialEvolution
 from .stages.least_squares import GaussNewtonDescent, GaussNewtonRestarts
@@ -51,7 +51,7 @@ STAGES = (
     Row(RidgeSearch, FOLLOW_UP, "ridges"),
     Row(LargerPopulation, FOLLOW_UP, handles=ALL),
     Row(RefineIntegers, FOLLOW_UP, handles=ALL),
-    Row(RefineBySQP, FOLLOW_UP, handles=ALL),
+    Row(RefineContinuous, FOLLOW_UP, handles=ALL),
     Row(AsynchronousDescent, Category.DESCENT, "opening"),
     Row(TrustRegionDescent, Category.DESCENT, "opening"),
     Row(BFGSDescent, Category.DESCENT, "opening"),

@@ -164,14 +164,12 @@ def as_evaluations(
     if not nonlinear:
         if entries is not None:
             raise ValueError(f"{caller} got constraint values, but the problem has no nonlinear constraint")
-        return [
-            Evaluation(x, value, (), residuals) for x, (value, residuals) in zip(points, values, strict=True)
-        ]
+        return [value.at(point) for point, value in zip(points, values, strict=True)]
     rows = [[entry] if len(nonlinear) == 1 else entry for entry in entries] if np.iterable(entries) else []
     if [np.iterable(row) and len(list(row)) for row in rows] != [len(nonlinear)] * len(values):
         wanted = f"{len(nonlinear)} constraint(s) at each of {len(values)} point(s)"
         raise ValueError(f"{caller} needs the values of {wanted}")
     return [
-        Evaluation(point, value, tuple(map(as_constraint_values, nonlinear, row)), residuals)
-        for point, (value, residuals), row in zip(points, values, rows, strict=True)
+        value.at(point, tuple(map(as_constraint_values, nonlinear, row)))
+        for point, value, row in zip(points, values, rows, strict=True)
     ]

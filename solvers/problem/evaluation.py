@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import reprlib
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, NamedTuple
@@ -10,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Array
+from .loss import Loss
+from .residuals import Gaps, read_residuals
 
 _NO_ROWS = np.empty(0)
 
@@ -20,8 +21,9 @@ class Evaluation(NamedTuple):
     point: Array
     value: float | None  # None if f wasn't called, because a `keep_feasible` constraint is broken
     constraints: tuple[Array, ...] = ()  # the values of each nonlinear constraint
-    residuals: Array | None = None  # if the value is their sum of squares, and finite
+    residuals: Array | None = None  # if the value is their total loss, and finite
     has_timed_out: bool = False
+    gaps: Gaps | None = None  # if the call has failed because some residuals weren't finite
 
     def without_residuals(self) -> "Evaluation":
         return self if self.residuals is None else self._replace(residuals=None)
@@ -105,27 +107,21 @@ def as_value(value: Any) -> float:
     return float(item)
 
 
-Returned = tuple[float, Array | None]  # a value, and the residuals that it is the sum of squares of
+class Returned(NamedTuple):
+    """What f has returned, once it is read. The fields are those of an `Evaluation`."""
+
+    value: float | None
+    residuals: Array | None = None
+    gaps: Gaps | None = None
+
+    def at(self, point: Array, constraints: tuple[Array, ...] = ()) -> Evaluation:
+        return Evaluation(point, self.value, constraints, self.residuals, False, self.gaps)
 
 
-def as_returned(returned: Any, has_residuals: bool) -> Returned:
-    """Residuals of any shape become a flat copy. A call that has failed has none."""
-    if not has_residuals:
-        return as_value(returned), None
-    if returned is None:
-        raise TypeError("the function returned None instead of residuals; is a return statement missing?")
-    try:
-        array = returned.compressed() if np.ma.isMaskedArray(returned) else np.asarray(returned)
-        if array.dtype.kind not in "biufO":
-            raise TypeError
-        residuals = array.astype(np.float64).ravel()
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"the residuals must be one array of real numbers, not {reprlib.repr(returned)}; join several "
-            "arrays, or real and imaginary parts, with np.concatenate"
-        ) from None
-    if not np.size(returned):
-        raise ValueError("the function returned no residuals")
-    with np.errstate(over="ignore"):
-        value = float(np.square(residuals).sum()) if residuals.size else math.nan
-    return value, residuals if value < math.inf else None
+def as_returned(returned: Any, loss: Loss | None) -> Returned:
+    """With a loss, f returns residuals. A call that has failed has none."""
+    if not loss:
+        return Returned(as_value(returned))
+    residuals, gaps = read_residuals(returned)
+    value = loss.total(residuals) if residuals.size else math.nan
+    return Returned(value, residuals if value < math.inf else None, gaps)

@@ -9,8 +9,11 @@ import numpy as np
 from ..numerics.arrays import Array
 from .constraints import Constraint, as_constraint_values, call_with
 from .evaluation import Evaluation, Returned, as_returned, failure_at
+from .loss import Loss
 from .variables import ByName, Variables
 from .vectorized import RowWise
+
+_SKIPPED = Returned(None)
 
 
 class Functions:
@@ -25,7 +28,7 @@ class Functions:
         args: Any,
         constraints: Sequence[Constraint],
         constraint_functions: Sequence[Any],
-        has_residuals: bool = False,
+        loss: Loss | None = None,
         variables: Variables | None = None,
     ) -> None:
         if not callable(fun):
@@ -33,7 +36,7 @@ class Functions:
         args = args if isinstance(args, tuple) else (args,)  # as SciPy does
         self._objective = partial(call_with, fun, args) if args else fun
         self.as_given = (fun, *constraint_functions), args
-        self._has_constraints, self._has_residuals = bool(constraints), has_residuals
+        self._has_constraints, self._loss = bool(constraints), loss
         nonlinear = [constraint for constraint in constraints if constraint.matrix is None]
         self._nonlinear = list(zip(nonlinear, constraint_functions, strict=True))
         self._kept_linear = [
@@ -54,18 +57,18 @@ class Functions:
 
     def read(self, point: Array, returned: Any) -> Evaluation:
         if self._has_constraints:
-            return _evaluation(point, *returned)
-        return _evaluation(point, as_returned(returned, self._has_residuals), ())
+            return Returned.at(returned[0], point, returned[1])
+        return as_returned(returned, self._loss).at(point)
 
     def timed_out(self, point: Array) -> Evaluation:
         return failure_at(point, len(self._nonlinear), has_timed_out=True)
 
-    def _with_constraints(self, x: Array) -> tuple[Returned | None, tuple[Array, ...]]:
+    def _with_constraints(self, x: Array) -> tuple[Returned, tuple[Array, ...]]:
         # A generator in place of the list would turn the caller's StopIteration into a RuntimeError.
         results = tuple([as_constraint_values(c, function(x.copy())) for c, function in self._nonlinear])
         if self._must_skip(x, results):
-            return None, results
-        return as_returned(self._objective(x), self._has_residuals), results
+            return _SKIPPED, results
+        return as_returned(self._objective(x), self._loss), results
 
     def vectorized(self, points: Array) -> list[Evaluation]:
         """Call each function once, with a point per row."""
@@ -76,10 +79,8 @@ class Functions:
         results = list(zip(*columns, strict=True)) if columns else [()] * len(points)
         allowed = [row for row in range(len(points)) if not self._must_skip(points[row], results[row])]
         returned = self._row_wise_objective(points[allowed]) if allowed else []
-        values = {
-            row: as_returned(one, self._has_residuals) for row, one in zip(allowed, returned, strict=True)
-        }
-        return [_evaluation(point, values.get(row), results[row]) for row, point in enumerate(points)]
+        values = {row: as_returned(one, self._loss) for row, one in zip(allowed, returned, strict=True)}
+        return [values.get(row, _SKIPPED).at(point, results[row]) for row, point in enumerate(points)]
 
     def _must_skip(self, x: Array, results: tuple[Array, ...]) -> bool:
         """Whether x breaks a constraint with `keep_feasible`, so that f must not be called."""
@@ -87,8 +88,3 @@ class Functions:
             any(constraint.keep_feasible) and constraint.is_broken_by(values)
             for (constraint, _), values in zip(self._nonlinear, results, strict=True)
         )
-
-
-def _evaluation(point: Array, returned: Returned | None, constraints: tuple[Array, ...]) -> Evaluation:
-    value, residuals = returned or (None, None)
-    return Evaluation(point, value, constraints, residuals)

@@ -10,7 +10,9 @@ from .constraint_set import ConstraintSet
 from .constraints import Constraint
 from .domain import Domain
 from .evaluation import Evaluation, LengthChanged, Sample
+from .loss import Loss
 from .merit import AugmentedLagrangian
+from .residuals import CommonGaps
 from .space import Space
 
 # The step size of a variable says nothing of its scale if x0 is far smaller, and yet no stand-in for zero.
@@ -30,6 +32,7 @@ class Problem:
         is_noisy: The caller has said that f gives another value at each call.
         names: Those of the variables, if the caller has given any. They are for messages.
         residual_count: With `has_residuals`, their number. It is 0 until a call has returned some.
+        loss: With `has_residuals`, it turns them into the value.
     """
 
     def __init__(
@@ -37,7 +40,7 @@ class Problem:
         space: Space,
         constraints: Sequence[Constraint] = (),
         constraint_tol: float | None = None,
-        has_residuals: bool = False,
+        loss: Loss | None = None,
         is_noisy: bool = False,
     ) -> None:
         steps, sizes = space.in_caller_units(space.all_step_sizes, space.x0), np.abs(space.x0)
@@ -51,7 +54,8 @@ class Problem:
         self.merit = AugmentedLagrangian(self.constraints)
         self.has_constraints, self.is_noisy = bool(constraints), is_noisy
         self.names: list[str] | None = None
-        self.has_residuals, self.residual_count = has_residuals, 0
+        self.has_residuals, self.loss = loss is not None, loss or Loss()
+        self.residual_count, self.common_gaps = 0, CommonGaps()
         self.has_integers = bool(self.domain.integers.any())
         self.has_only_bounds = not (constraints or space.integers.any())
 
@@ -75,11 +79,12 @@ class Problem:
     def check_residuals(self, evaluations: Sequence[Evaluation]) -> None:
         """Raises if their number has changed, since the sums of squares could then not be compared."""
         count = self.residual_count
-        for point, _, _, residuals, _ in evaluations:
+        for point, _, _, residuals, *_ in evaluations:
             if residuals is not None and residuals.size != (count := count or residuals.size):
                 raise LengthChanged(
                     f"the number of residuals has changed from {count} to {residuals.size}, at x = "
-                    f"{self.describe(point)}. It must stay the same; for a call that fails, return NaN"
+                    f"{self.describe(point)}. It must stay the same, and so must any mask; for a call that "
+                    "fails, return NaN"
                 )
         self.residual_count = count
 
@@ -87,6 +92,11 @@ class Problem:
         """Compare samples with the constraints. Raises if a vector has changed its length."""
         if self.has_residuals:
             self.check_residuals([sample.evaluation for sample in samples])
+            for sample in samples:
+                if sample.value < np.inf:
+                    self.common_gaps.clear()
+                elif sample.evaluation.gaps:
+                    self.common_gaps.add(sample.evaluation.gaps)
         if self.has_constraints:
             table = self.constraints.table([sample.evaluation for sample in samples])
             largest = self.constraints.excesses(table).max(axis=1, initial=0.0).tolist()

@@ -42,7 +42,7 @@ def write_checkpoint(
     settings: dict[str, Any], optimisation: Optimisation, asked: Array | None
 ) -> dict[str, Any]:
     engine, best = optimisation.engine, optimisation.best
-    _, value, _, residuals, _ = best.evaluation
+    value, residuals = best.evaluation.value, best.evaluation.residuals
     counts = {"evaluations": engine.evaluations, "steps": engine.steps, "skipped": engine.skipped}
     return {
         "format_version": FORMAT_VERSION,

@@ -1,6 +1,7 @@
 """Reads a log row by row, also one that is still growing or that a spreadsheet has saved again."""
 
 import itertools
+import math
 import os
 import warnings
 from collections import Counter
@@ -50,7 +51,7 @@ def check_size(path: Path, found: int, size: int) -> None:
 def rows_in(path: Path, layout: Layout | None) -> Iterator[LogRow]:
     if not path.stat().st_size:  # its run has not ended an evaluation yet
         return
-    sheet, has_residuals = Sheet(path, layout), layout and layout.has_residuals
+    sheet, loss = Sheet(path, layout), layout and layout.loss
     titles = dict(zip(sheet.variables, sheet.titles, strict=True))
     columns = [name for name in sheet.variables + sheet.numeric if name not in sheet.choices]
     mark = decimal_mark(path, (row[name] for _, row in sheet.rows() for name in columns), sheet.delimiter)
@@ -74,9 +75,15 @@ def rows_in(path: Path, layout: Layout | None) -> Iterator[LogRow]:
                 f"{path}, line {line}: {sheet.titles[np.isfinite(point).argmin()]} is empty or not finite"
             )
         errors = (f"{row[name].strip()} in line {line}" for name in sheet.numeric if is_error(row[name]))
-        residuals = _residuals([row[name] for name in sheet.residuals], mark) if has_residuals else None
+        residuals = _residuals([row[name] for name in sheet.residuals], mark) if loss else None
+        if loss and residuals is not None and _is_finite(numbers[log_format.VALUE]):
+            numbers[log_format.VALUE] = loss.total(residuals)  # the log may be that of another loss
         fingerprint = row.get(log_format.FUNCTION, "").strip()
         yield LogRow(point, numbers, fingerprint, next(errors, ""), residuals, unknown)
+
+
+def _is_finite(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
 
 
 def _residuals(cells: list[str], mark: str) -> Array | None:
@@ -93,11 +100,14 @@ def evaluations_in(
 ) -> Iterator[Evaluation]:
     """The evaluations in the first `count` rows of a log, or in all."""
     path, lacking, errors, unknown = as_path("known", given), 0, list[str](), list[str]()
+    needs_residuals, sums = layout.loss and layout.loss.is_robust, 0
     for row in itertools.islice(rows_in(path, layout), count):
         check_size(path, row.point.size, layout.size)
         errors += [row.error] * bool(row.error)
         if row.unknown_option:
             unknown.append(row.unknown_option)
+        elif needs_residuals and row.residuals is None and _is_finite(row.numbers[log_format.VALUE]):
+            sums += 1
         elif evaluation := log_format.as_evaluation(row.point, row.numbers, constraints, row.residuals):
             yield evaluation
         else:
@@ -111,6 +121,11 @@ def evaluations_in(
     if errors:
         warnings.warn(
             f"{len(errors)} row(s) of {path} have an error cell, like {errors[0]}, and count as failed calls",
+            stacklevel=2,
+        )
+    if sums:
+        warnings.warn(
+            f"{sums} row(s) of {path} lack the residuals that a robust loss needs, and are left out",
             stacklevel=2,
         )
     if lacking:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ..numerics.arrays import Array
+from ..problem.loss import Loss
 from ..problem.variables import Choice, Integer, Kind, Variables
 from . import log_format
 from .spreadsheet_numbers import read_number
@@ -21,8 +22,8 @@ _NO_TEXT = re.compile(
 class Layout:
     """What a call expects of a log. `columns` has the header's name for each variable."""
 
-    def __init__(self, size: int, variables: Variables | None = None, has_residuals: bool = False) -> None:
-        self.size, self.variables, self.has_residuals = size, variables, has_residuals
+    def __init__(self, size: int, variables: Variables | None = None, loss: Loss | None = None) -> None:
+        self.size, self.variables, self.loss, self.has_residuals = size, variables, loss, loss is not None
         self.columns = (
             list(map(self._column, variables.names)) if variables else log_format.variable_names(size)
         )

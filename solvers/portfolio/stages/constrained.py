@@ -1,7 +1,7 @@
 """The stages that run only with binding constraints or integers.
 
 Each run leaves a `LocalSolution`. Follow-ups then refine its integers and its continuous variables in turn,
-until neither changes.
+until neither changes. With residuals, Gauss-Newton steps take the place of SQP, unless they stall.
 """
 
 import math
@@ -14,6 +14,7 @@ from ...engine.job import Outcome
 from ...numerics.arrays import Array
 from ...problem.evaluation import Sample
 from ...searches.base import CONVERGED, SampleSearch, Stop
+from ...searches.local.gauss_newton.gauss_newton import GaussNewton
 from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.local.sqp.sqp import SQP
 from ...searches.probes.merit_probe import MeritProbe
@@ -25,12 +26,14 @@ SomeSampleSearch = TypeVar("SomeSampleSearch", bound=SampleSearch)
 _NEAR_BEST_SHARE = 0.7  # this share of the local runs begins near the best point, and the others anywhere
 _HOP_LENGTHS = 0.05, 0.6  # the range of their distance from it on each axis, in step sizes
 _SMOOTHED_SHARE = 0.8  # this share of them first follows the trend beneath any ripples
+_MOST_EARLIER = 300  # samples that a first Gauss-Newton model may take
 _FIRST_STEP = 8  # evaluations, besides its d differences
 _SMOOTHING = 0.7  # see `Linearisation`
+_STALLS = {Stop.STALLED, Stop.DEGENERATE}
 
 
 class _LocalStage(Stage[SomeSampleSearch]):
-    """A stage that runs SQP or an integer search. Their points are in the caller's variables."""
+    """A stage that runs SQP, Gauss-Newton steps or an integer search, all in the caller's variables."""
 
     def sqp(self, point: Array, smoothing: float = 0.0, earlier: Sequence[Sample] = ()) -> SQP:
         starts, factory = self.starts, self.factory
@@ -40,10 +43,16 @@ class _LocalStage(Stage[SomeSampleSearch]):
     def integer_search(self, point: Array) -> IntegerSearch:
         starts, measured = self.starts, self.measured
         steps, is_thorough = starts.space.all_step_sizes, Feature.CONSTRAINTS in measured.features
-        return IntegerSearch(point, steps, starts.problem, starts.rng, is_thorough, measured.refits)
+        models_residuals = self.factory.can_afford_gauss_newton
+        is_thorough |= models_residuals  # which makes refits cheap
+        return IntegerSearch(
+            point, steps, starts.problem, starts.rng, is_thorough, measured.refits, models_residuals
+        )
 
     def learn(self, search: SomeSampleSearch, outcome: Outcome) -> None:
         measured, found, before = self.measured, search.best, self.measured.local_solution
+        if isinstance(search, GaussNewton | IntegerSearch):
+            measured.gauss_newton_evaluations += max(outcome.evaluations, 1)
         if found is None:
             measured.local_solution = None
             return
@@ -56,10 +65,9 @@ class _LocalStage(Stage[SomeSampleSearch]):
             )
         else:
             is_promising = outcome.stop is not Stop.CUT_OFF
-            measured.local_solution = LocalSolution(
-                found.point, needs_integer_search=is_promising, needs_sqp=False
-            )
-        if measured.best_sample is outcome.best_sample and isinstance(search, SQP):
+            has_stalled = isinstance(search, GaussNewton) and outcome.stop in _STALLS
+            measured.local_solution = LocalSolution(found.point, is_promising, has_stalled, has_stalled)
+        if measured.best_sample is outcome.best_sample and isinstance(search, SQP | GaussNewton):
             measured.multipliers = search.multipliers if outcome.stop is Stop.TOL_FUN else np.empty(0)
         if measured.features is Feature.INTEGERS and not measured.separability and found.value < math.inf:
             point = self.starts.space.to_search(found.point)  # where the separability test begins
@@ -67,7 +75,7 @@ class _LocalStage(Stage[SomeSampleSearch]):
         measured.has_smooth_basins |= outcome.stop in CONVERGED
 
     def run_stop(self, outcome: Outcome, previous_stop: Stop | None) -> Stop | None:
-        return None if outcome.stop in {Stop.STALLED, Stop.DEGENERATE} else outcome.stop
+        return None if outcome.stop in _STALLS else outcome.stop
 
 
 class FirstLocalRun(_LocalStage[SampleSearch]):
@@ -79,6 +87,9 @@ class FirstLocalRun(_LocalStage[SampleSearch]):
     def make_search(self) -> SampleSearch:
         starts, first = self.starts, self.measured.first_sample
         point = first.asked if first else self.to_caller(starts.draw().point)
+        if self.factory.can_model_residuals:
+            earlier = starts.archive.cached_samples()[-_MOST_EARLIER:]
+            return self.factory.gauss_newton(point, math.inf, starts.batch_size, earlier)
         if starts.problem.has_integers:
             return self.integer_search(point)
         # If the very first line search has met them, SQP makes that step again, by the same differences.
@@ -103,6 +114,8 @@ class BasinHopping(_LocalStage[SampleSearch]):
         point, self.measured.local_solution = self.to_caller(start), None
         if self.starts.problem.has_integers:
             return self.integer_search(point)
+        if self.factory.can_afford_gauss_newton:
+            return self.factory.gauss_newton(point, self.factory.cutoff, 1)
         return self.sqp(point, _SMOOTHING if rng.random() < _SMOOTHED_SHARE else 0.0)
 
     def _is_undone(self, hop: Array, origin: Array) -> bool:
@@ -124,14 +137,17 @@ class RefineIntegers(_LocalStage[IntegerSearch]):
         return self.integer_search(self.measured.local_solution.point)
 
 
-class RefineBySQP(_LocalStage[SQP]):
+class RefineContinuous(_LocalStage[SampleSearch]):
     def is_due(self) -> bool:
         solution = self.measured.local_solution
         return bool(solution and solution.needs_sqp and self.starts.problem.domain.continuous.any())
 
-    def make_search(self) -> SQP:
-        assert self.measured.local_solution
-        return self.sqp(self.measured.local_solution.point)
+    def make_search(self) -> SampleSearch:
+        solution, factory = self.measured.local_solution, self.factory
+        assert solution
+        if factory.can_afford_gauss_newton and not solution.has_stalled:
+            return factory.gauss_newton(solution.point, factory.cutoff, self.starts.batch_size)
+        return self.sqp(solution.point)
 
 
 class CalibrateMerit(Stage[MeritProbe]):

@@ -75,7 +75,7 @@ def test_a_log_of_other_variables_is_refused_and_kept(log):
         minimize(lambda p: 0, variables={"D": Real(0, 1)}, log=log)
     with pytest.raises(ValueError, match="is a log of the variables"):
         minimize(sum, [0] * 5, log=log)
-    with pytest.raises(ValueError, match="no column for the variable 'seed'"):
+    with pytest.raises(ValueError, match="no column for the variable 'seed"):
         minimize(lambda p: 0, variables={"C": Real(1, 5), "seed": Integer(0, 9)}, known=log)
     assert log.read_bytes() == before
 

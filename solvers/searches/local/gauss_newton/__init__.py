@@ -1,1 +1,1 @@
-"""Derivative-free least squares: the search, and its trust-region subproblem."""
+"""Derivative-free least squares: the search, its trust region and constraints, and its subproblem."""

@@ -1,20 +1,26 @@
 """The derivative-free Gauss-Newton method of Cartis and Roberts (2019), with a `ResidualModel`.
 
-After one difference along each axis, each step minimises the model's sum of squares in a trust region. If a
+After one difference along each axis, each step minimises the model's loss in a trust region. If a
 step fails and some slope is poorly known, a geometry step measures that slope before the next one is tried.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ....numerics.arrays import EPSILON, Array, Indices, inward
+from ....numerics.arrays import EPSILON, Array, Indices
+from ....numerics.polytope import stencil
 from ....numerics.residual_model import ResidualModel
 from ....problem.evaluation import Sample
-from ....problem.space import Space
-from ...base import SampleSearch, Start, Stop
-from .subproblem import either_way, least_value
+from ....problem.problem import Problem
+from ...base import SampleSearch, Stop
+from .constrained import ConstrainedSubproblem, ConstraintModel, Penalty
+from .region import Coordinates, Region
+from .subproblem import Subproblem
+
+MAX_GAUSS_NEWTON_DIMENSION = 200
 
 # In step sizes:
 _FIRST_DIFFERENCE = 0.05  # long enough to rise above the noise, which is still unknown
@@ -28,6 +34,7 @@ _ESSENTIAL = 0.9  # a point with this leverage is nearly alone in showing some d
 _EXPLODED = 100.0  # a point is left out if its residuals changed this many times more than was expected
 _RETREAT = 0.2  # a step to such a point, or to a failed call, is shortened by this factor
 _MOST_RETREATS = 8  # of a first difference
+_INDEPENDENT = 1e-3  # earlier points span all directions if none has a smaller singular value
 
 # The radius:
 _POOR, _GOOD = 0.1, 0.7  # a step is poor or good if it achieves this share of the predicted gain
@@ -47,6 +54,7 @@ _ROUNDING = 100 * EPSILON  # of a sum of squares, or of a variable
 _VISIBLE = 0.3  # a gain is visible above this share of the noise's norm times that of the residuals
 _INSIDE = 0.5  # a step below this share of the radius has ended at the model's own minimum
 _PATIENCE, _MAX_STEPS = 6, 100  # steps for each of d + 1: without a visible gain, and in all
+_FINE_NOISE = 1e-3  # of the residuals. If only such noise hides further gains, the search has converged
 _CUTOFF_MARGIN = 10.0  # a run is assumed to gain at most this many times what its model predicts
 
 
@@ -55,83 +63,142 @@ class _Trial(NamedTuple):
     predicted_gain: float
 
 
-class GaussNewton(SampleSearch):
-    """Stops with `TOL_FUN` at a minimum that precise values confirm, and with `STALLED` at noise or a kink.
+class _Point(NamedTuple):
+    place: Array
+    residuals: Array
+    value: float
+    constraint_values: Array
+    is_feasible: bool
 
-    `residuals` are those at the start, if they are known. It works on `Space.folded` points, on which the
-    bounds are plain limits.
+
+class GaussNewton(SampleSearch):
+    """Stops with `TOL_FUN` at a minimum of the continuous variables, and with `STALLED` at noise or a kink.
+
+    It heeds the constraints if they bind when it begins.
     """
 
-    in_caller_variables = False
     needs_residuals = True
 
     def __init__(
-        self, start: Start, residuals: Array | None, space: Space, tol_fun: float, cutoff: float
+        self,
+        point: Array,
+        step_sizes: Array,
+        problem: Problem,
+        tol_fun: float = 0.0,
+        cutoff: float = math.inf,
+        batch_size: int = 1,
+        earlier: Sequence[Sample] = (),
     ) -> None:
-        self._space, self._batch_size, self._tol_fun, self._cutoff = space, start.batch_size, tol_fun, cutoff
-        self._points = [space.folded(start.point)]  # the centre comes first
-        self._residuals = [] if residuals is None else [residuals]
-        self._scales = np.full(start.point.size, start.step_size)  # of the trust region's axes
-        self._radius, self._length = _FIRST_RADIUS, _FIRST_LENGTH  # in units of the scales
+        """`step_sizes` has one for every variable. `earlier` samples save the start and its differences."""
+        self.points = point[np.newaxis]
+        self._problem, self._step_sizes = problem, step_sizes
+        self._batch_size, self._tol_fun, self._cutoff = batch_size, tol_fun, cutoff
+        self._known: list[_Point] = []  # the centre comes first
+        self._radius = _FIRST_RADIUS
+        self._length = self._constraint_length = _FIRST_LENGTH  # these three are in units of the scales
+        self._penalty: Penalty | None = None
         self._model: ResidualModel | None = None
         self._trials: list[_Trial] = []  # for the first of `points`. The others are geometry steps
         self._has_failed = False
         self._steps = self._idle = self._retreats = 0
-        self._value = self._reference = math.inf  # at the centre, now and after the last visible gain
-        self._lacking = np.arange(start.point.size)  # the axes that need their first difference
-        self._signs = np.ones(start.point.size)
-        self._offer_differences()
+        self._value = self._reference = (
+            math.inf
+        )  # the merit at the centre, now and after the last visible gain
+        self._earlier = [one for one in earlier if _is_usable(one)]
+        start = next((one for one in self._earlier if np.array_equal(one.asked, point)), None)
+        if start and problem.domain.movable_at(point).any():
+            self.best = start
+            with np.errstate(all="ignore"):
+                if self._begin_at(start):  # it has stopped already, and will say so when it is told its start
+                    self.points, self._known, self._model = point[np.newaxis], [], None
 
-    def _offer(self, folded: Array) -> None:
-        self._offered = list(folded.clip(*self._space.limits))
-        self.points = np.array([self._space.unfolded(point) for point in self._offered])
-
-    def _offer_differences(self) -> None:
-        centre = self._points[0]
-        shifts = inward(centre, _FIRST_DIFFERENCE * self._scales * self._signs, *self._space.limits)
-        points = centre + np.diag(shifts)[self._lacking]
-        self._offer(points if self._residuals else np.vstack([centre, points]))
+    @property
+    def multipliers(self) -> Array:
+        return self._penalty.multipliers if self._penalty else np.empty(0)
 
     def _on_samples(self, samples: list[Sample]) -> int:
-        if not self._residuals:
-            if (first := samples[0].evaluation.residuals) is None:
-                return Stop.DEGENERATE
-            self._residuals, self._offered, samples = [first], self._offered[1:], samples[1:]
+        if not self._known:
+            return self._begin_at(samples[0]) if _is_usable(samples[0]) else Stop.DEGENERATE
         if self._model:
             self._steps, self._idle = self._steps + 1, self._idle + 1
             change = float(np.linalg.norm(self._model.jacobian))
-            values = self._keep(samples, math.sqrt(self._value) + change)
-            self._radius *= self._radius_factor(values, self._model.noise, change)
+            merits = self._keep(samples, float(np.linalg.norm(self._known[0].residuals)) + change)
+            self._radius *= self._radius_factor(merits, self._model.noise, change)
         elif not self._has_all_differences(samples):
-            return Stop.STALLED if self._retreats > _MOST_RETREATS else 0
+            return Stop.STALLED if self._retreats > _MOST_RETREATS else self._offer_differences()
+        return self._next_step()
+
+    def _next_step(self) -> int:
         try:
             return self._propose(self._fit())
         except np.linalg.LinAlgError:
             return Stop.TOL_FUN if self._value == 0 else Stop.DEGENERATE
 
-    def _keep(self, samples: list[Sample], expected_change: float) -> Array:
-        """Add the points that a model can use. Returns their values, with infinity for the others."""
-        values = np.full(len(samples), math.inf)
-        for row, sample in enumerate(samples):
-            if (residuals := sample.evaluation.residuals) is None:
-                continue
-            if np.linalg.norm(residuals - self._residuals[0]) <= _EXPLODED * expected_change:
-                self._points.append(self._offered[row])
-                self._residuals.append(residuals)
-                values[row] = sample.value
-        return values
+    # The first points
+
+    def _begin_at(self, start: Sample) -> int:
+        rows = self._problem.constraints
+        self._coordinates = coordinates = Coordinates(self._problem, start.point)
+        self._scales = self._step_sizes[coordinates.axes]  # of the trust region's axes
+        self._penalty = Penalty.of(rows) if rows.are_binding else None
+        self._known = [self._as_point(start)]
+        region = self._region(self._known[0].place, _FIRST_DIFFERENCE)
+        if not region.size:
+            return Stop.DEGENERATE if start.violation else Stop.TOL_FUN
+        others = [
+            one for one in self._earlier if one is not start and coordinates.has_same_integers(one.point)
+        ]
+        points, self._earlier = list(map(self._as_point, others[-_most_points(region.size) :])), []
+        if _span(region, points):
+            self._known += points
+            return self._next_step()
+        self._differences = stencil(np.eye(region.size), region.allowed_steps(), is_central=False)
+        self._differences = region.moves(self._differences if len(self._differences) else np.eye(region.size))
+        return self._offer_differences()
+
+    def _region(self, centre: Array, radius: float) -> Region:
+        return Region(self._coordinates, centre, radius * self._scales)
+
+    def _as_point(self, sample: Sample) -> _Point:
+        assert sample.evaluation.residuals is not None
+        place, residuals = self._coordinates.of(sample.point), sample.evaluation.residuals
+        return _Point(place, residuals, sample.value, sample.constraint_values, not sample.violation)
+
+    def _offer(self, moves: Array) -> int:
+        self.points = self._coordinates.points((self._known[0].place + moves).clip(*self._coordinates.limits))
+        return 0
+
+    def _offer_differences(self) -> int:
+        return self._offer(self._differences)
 
     def _has_all_differences(self, samples: list[Sample]) -> bool:
-        """One that has failed or exploded is offered again, to the other side and on a smaller scale."""
-        is_desperate = 2 * self._retreats >= _MOST_RETREATS
-        values = self._keep(samples, math.inf if is_desperate else float(np.linalg.norm(self._residuals[0])))
-        self._lacking = lacking = self._lacking[values == math.inf]
-        if lacking.size:
+        """One that has failed or exploded is offered again, on a smaller scale and to the other side."""
+        is_desperate, centre = 2 * self._retreats >= _MOST_RETREATS, self._known[0]
+        merits = self._keep(samples, math.inf if is_desperate else float(np.linalg.norm(centre.residuals)))
+        lacking = self._differences[merits == math.inf]
+        if len(lacking):
             self._retreats += 1
-            self._signs[lacking] *= -1
-            self._scales[lacking] *= _RETREAT
-            self._offer_differences()
-        return not lacking.size
+            self._scales = self._scales * np.where(lacking.any(axis=0), _RETREAT, 1.0)
+            region = self._region(centre.place, _FIRST_DIFFERENCE)
+            turns = region.allowed_steps().holds(region.steps_to(centre.place - _RETREAT * lacking))
+            self._differences = _RETREAT * np.where(turns[:, np.newaxis], -lacking, lacking)
+        return not len(lacking)
+
+    # The iteration
+
+    def _merit(self, value: float, constraint_values: Array) -> float:
+        return value + (float(self._penalty.at(constraint_values)) if self._penalty else 0.0)
+
+    def _keep(self, samples: list[Sample], expected_change: float) -> Array:
+        """Add the points that a model can use. Returns their merits, with infinity for the others."""
+        merits = np.full(len(samples), math.inf)
+        for row, sample in enumerate(samples):
+            if _is_usable(sample) if self._penalty else sample.evaluation.residuals is not None:
+                point = self._as_point(sample)
+                if np.linalg.norm(point.residuals - self._known[0].residuals) <= _EXPLODED * expected_change:
+                    self._known.append(point)
+                    merits[row] = self._merit(point.value, point.constraint_values)
+        return merits
 
     def _radius_factor(self, values: Array, noise: float, change: float) -> float:
         """`change` is the norm of the Jacobian, per radius."""
@@ -150,60 +217,84 @@ class GaussNewton(SampleSearch):
         least = _ABOVE_NOISE * noise * math.sqrt(self._scales.size) / change if change else 0.0
         return max(factor, min(_NOISE_GROWTH, least))
 
-    def _fit(self) -> ResidualModel:
-        """Move to the best point, fit the model to the nearest ones, and forget the others."""
-        values = np.array([residuals @ residuals for residuals in self._residuals])
+    def _fit(self) -> Subproblem:
+        """Move to the best point, fit the models to the nearest ones, and forget the others."""
+        loss, values = self._problem.loss, [point.value for point in self._known]
         if self._model:  # under noise, the lowest single value is mostly luck
-            values[: self._model.smoothed.size] = self._model.smoothed
-        best = int(values.argmin())
-        positions = (np.array(self._points) - self._points[best]) / (self._radius * self._scales)
+            values[: len(self._model.smoothed)] = map(loss.total, self._model.smoothed)
+        merits = [
+            self._merit(value, point.constraint_values)
+            for value, point in zip(values, self._known, strict=True)
+        ]
+        best = int(np.argmin(merits))
+        region = self._region(self._known[best].place, self._radius)
+        positions = region.steps_to(np.array([point.place for point in self._known]))
         rows = _nearest_spanning(positions, best)
-        self._points = [self._points[row] for row in rows]
-        self._residuals = [self._residuals[row] for row in rows]
-        self._value = float(values[best])  # in case the fit fails
-        self._model = ResidualModel(positions[rows], np.array(self._residuals), self._length / self._radius)
-        self._length = min(max(self._model.length * self._radius, _SHORTEST_LENGTH), _LONGEST_LENGTH)
-        self._value = float(self._model.smoothed[0])
-        return self._model
+        self._known, positions = [self._known[row] for row in rows], positions[rows]
+        self._value = merits[best]  # in case the fit fails
+        if len(positions) <= region.size:
+            raise np.linalg.LinAlgError
+        residuals = np.array([point.residuals for point in self._known])
+        self._model = model = ResidualModel(
+            positions, residuals, self._length / self._radius, not loss.is_robust
+        )
+        self._length = self._kept_length(model.length)
+        if not self._penalty:
+            return Subproblem(model, loss, region)
+        table = np.array(
+            [point.constraint_values[: self._penalty.rows.nonlinear_rows] for point in self._known]
+        )
+        constraints = ConstraintModel(region, positions, table, self._constraint_length / self._radius)
+        self._constraint_length = self._kept_length(constraints.length)
+        if not (merit := self._problem.merit).is_calibrated:
+            slope = 2 * np.linalg.norm(model.jacobian @ (loss.weights(model.smoothed[0]) * model.smoothed[0]))
+            slopes = np.linalg.norm(constraints.at(np.zeros(region.size))[1], axis=1)
+            if 0 < slope < math.inf:
+                merit.calibrate(float(slope) / self._radius, slopes / self._radius)
+        return ConstrainedSubproblem(model, loss, region, constraints, self._penalty)
 
-    def _propose(self, model: ResidualModel) -> int:
-        centre, unit = self._points[0], self._radius * self._scales
-        low, high = (self._space.limits - centre) / unit
-        step = least_value(model, 1.0, low, high)
-        trial = self._trial(model, step)
+    def _kept_length(self, length: float) -> float:
+        return min(max(length * self._radius, _SHORTEST_LENGTH), _LONGEST_LENGTH)
+
+    def _propose(self, subproblem: Subproblem) -> int:
+        model, region = subproblem.model, subproblem.region
+        step = subproblem.solve(1.0)
+        self._value = self._merit(
+            self._problem.loss.total(model.smoothed[0]), self._known[0].constraint_values
+        )
+        trial = _trial(subproblem, step)
         variances, directions = model.slope_variances()
         has_slopes = bool(variances[0] <= _UNKNOWN_SLOPE)
-        if stop := self._stop_reason(model, step * unit, trial, has_slopes):
+        if stop := self._stop_reason(model, region.moves(step), trial, has_slopes):
             return stop
 
         if trial.predicted_gain > 0 and (has_slopes or not self._has_failed):
             steps = [step]
             for factor in _OTHER_RADII[: (self._batch_size - 1) // _POINTS_PER_RADIUS]:
                 if factor < 1 or trial.length > _INSIDE:
-                    steps.append(least_value(model, factor * trial.length, low, high))
+                    steps.append(subproblem.solve(factor * trial.length))
             origin, length = step, _SPECULATIVE_STEP * trial.length
         else:
             steps, origin, length = [], 0 * step, _GEOMETRY_STEP
             self._radius *= _LEAST_FACTOR if has_slopes else 1.0
-        self._trials, self._has_failed = [self._trial(model, one) for one in steps], False
+        self._trials, self._has_failed = [_trial(subproblem, one) for one in steps], False
         for direction in directions[: self._batch_size - len(steps)]:
-            steps.append(either_way(model, origin, length * direction, low, high))
-        self._offer(centre + np.array(steps) * unit)
-        return 0
-
-    def _trial(self, model: ResidualModel, step: Array) -> _Trial:
-        return _Trial(math.sqrt(step @ step), model.value(0 * step) - model.value(step))
+            steps.append(subproblem.either_way(origin, length * direction))
+        return self._offer(region.moves(np.array(steps)))
 
     def _stop_reason(self, model: ResidualModel, move: Array, trial: _Trial, has_slopes: bool) -> int:
-        value, size = self._value, move.size + 1
+        value, size, centre = self._value, move.size + 1, self._known[0]
         negligible = max(_ROUNDING * value, self._tol_fun)
-        if self._reference - value > max(negligible, _VISIBLE * model.noise * math.sqrt(max(value, 0.0))):
+        norm = float(np.linalg.norm(self._problem.loss.weights(centre.residuals) * centre.residuals))
+        visible = max(negligible, _VISIBLE * model.noise * norm)
+        if self._reference - value > visible or (self._penalty and value - self._reference > visible):
             self._idle, self._reference = 0, value
-        is_at_minimum = trial.length < _INSIDE and self._steps > 1
+        is_at_minimum = trial.length < _INSIDE and self._steps > 1 and centre.is_feasible
         is_lost_in_rounding = (
-            np.abs(move) <= np.maximum(_ROUNDING * np.abs(self._points[0]), _FINEST * self._scales)
+            np.abs(move) <= np.maximum(_ROUNDING * np.abs(centre.place), _FINEST * self._scales)
         ).all()
-        if is_at_minimum and (trial.predicted_gain <= negligible or is_lost_in_rounding):
+        hidden = visible if model.noise <= _FINE_NOISE * norm else negligible
+        if is_at_minimum and (trial.predicted_gain <= hidden or is_lost_in_rounding):
             if self._idle > size or value <= 2 * trial.predicted_gain:
                 return Stop.TOL_FUN if model.jacobian.any() else Stop.STALLED
         elif is_at_minimum and has_slopes and value - self._cutoff > _CUTOFF_MARGIN * trial.predicted_gain:
@@ -214,13 +305,34 @@ class GaussNewton(SampleSearch):
         return Stop.STALLED if is_stuck else 0
 
 
+def _is_usable(sample: Sample) -> bool:
+    return sample.evaluation.residuals is not None and bool(np.isfinite(sample.constraint_values).all())
+
+
+def _trial(subproblem: Subproblem, step: Array) -> _Trial:
+    return _Trial(math.sqrt(step @ step), subproblem.merit(0 * step) - subproblem.merit(step))
+
+
+def _most_points(dimension: int) -> int:
+    return min(_POINTS_PER_VARIABLE * dimension + _MORE_POINTS, dimension + _MOST_EXTRA_POINTS)
+
+
+def _span(region: Region, points: list[_Point]) -> bool:
+    """Whether these points show the slopes in all directions from the centre."""
+    if len(points) < region.size:
+        return False
+    steps = region.steps_to(np.array([point.place for point in points]))
+    directions = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), EPSILON**2)
+    return bool(np.linalg.matrix_rank(directions, _INDEPENDENT) == region.size)
+
+
 def _nearest_spanning(positions: Array, centre: int) -> Indices:
     """The rows to keep, the centre's first. Far ones are dropped, unless some direction depends on them."""
     distances, dimension = np.linalg.norm(positions, axis=1), positions.shape[1]
     rows = distances.argsort()
     rows = rows[rows != centre]
     directions = positions / np.maximum(distances, EPSILON**2)[:, np.newaxis]
-    while rows.size >= min(_POINTS_PER_VARIABLE * dimension + _MORE_POINTS, dimension + _MOST_EXTRA_POINTS):
+    while rows.size >= _most_points(dimension):
         leverages = np.square(np.linalg.qr(directions[rows]).Q).sum(axis=1)
         rows = np.delete(rows, np.flatnonzero(leverages < _ESSENTIAL)[-1])
     return np.append(centre, rows)

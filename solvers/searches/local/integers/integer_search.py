@@ -12,6 +12,7 @@ from ....problem.evaluation import Sample
 from ....problem.integer_moves import single_moves
 from ....problem.problem import Problem
 from ...base import SampleSearch, Stop
+from ..gauss_newton.gauss_newton import GaussNewton
 from ..sqp.sqp import SQP
 from .lattice_model import MAX_MODEL_INTEGERS, LatticeModel
 
@@ -25,10 +26,10 @@ Phase = Callable[[list[Sample]], int]
 
 
 class Refit(NamedTuple):
-    """The best continuous variables that SQP has found for some integers."""
+    """The best continuous variables that a refit has found for some integers."""
 
     point: Array
-    cutoff: float  # infinite unless SQP was cut off, because it couldn't get below this
+    cutoff: float  # infinite unless it was cut off, because it couldn't get below this
 
 
 class IntegerSearch(SampleSearch):
@@ -39,7 +40,8 @@ class IntegerSearch(SampleSearch):
 
     1. Compound moves, mostly of two integers, which can follow a constraint.
     2. Under linear constraints, the minimum of a quadratic model of all those neighbours.
-    3. The best neighbours again, with the continuous variables refitted to each by SQP.
+    3. The best neighbours again, with the continuous variables refitted to each. That is done by SQP or, with
+       `models_residuals`, by Gauss-Newton steps.
     """
 
     def __init__(
@@ -50,13 +52,14 @@ class IntegerSearch(SampleSearch):
         rng: np.random.Generator,
         is_thorough: bool,
         refits: dict[bytes, Refit] | None = None,
+        models_residuals: bool = False,
     ) -> None:
         """`refits` are by the bytes of their integers. Searches that share them repeat no refit."""
         self.points = point[np.newaxis]
-        self.has_moved = False
+        self.has_moved, self.needs_residuals = False, models_residuals
         self.is_level = True  # no neighbour has had another value
         self._problem, self._domain, self._step_sizes = problem, problem.domain, step_sizes
-        self._rng, self._is_thorough = rng, is_thorough
+        self._rng, self._is_thorough, self._models_residuals = rng, is_thorough, models_residuals
         choices = problem.space.choices & self._domain.integers
         self._ordered = self._domain.integers & ~choices
         self._options = [
@@ -247,19 +250,23 @@ class IntegerSearch(SampleSearch):
         known = self._refits.get(point[self._domain.integers].tobytes())
         if known and cutoff <= known.cutoff:
             self.points, self._phase = known.point[np.newaxis], then  # the cache has its value
+            return 0
+        search: SampleSearch
+        if self._models_residuals:
+            search = GaussNewton(point, self._step_sizes, self._problem, cutoff=cutoff)
         else:
-            sqp = SQP(point, self._step_sizes, self._problem, self._rng, cutoff=cutoff)
-            self.points, self._phase = sqp.points, partial(self._on_sqp_step, sqp, cutoff, then)
+            search = SQP(point, self._step_sizes, self._problem, self._rng, cutoff=cutoff)
+        self.points, self._phase = search.points, partial(self._on_refit_step, search, cutoff, then)
         return 0
 
-    def _on_sqp_step(self, sqp: SQP, cutoff: float, then: Phase, samples: list[Sample]) -> int:
-        if not (stop := sqp.tell_samples(samples)):
-            self.points = sqp.points
+    def _on_refit_step(self, search: SampleSearch, cutoff: float, then: Phase, samples: list[Sample]) -> int:
+        if not (stop := search.tell_samples(samples)):
+            self.points = search.points
             return 0
-        if stop == Stop.SUSPICION and sqp.suspicion:
-            return self.suspect(sqp.suspicion)
-        assert sqp.best
-        refit = Refit(sqp.best.point, cutoff if stop == Stop.CUT_OFF else math.inf)
+        if stop == Stop.SUSPICION and search.suspicion:
+            return self.suspect(search.suspicion)
+        assert search.best
+        refit = Refit(search.best.point, cutoff if stop == Stop.CUT_OFF else math.inf)
         self._refits[refit.point[self._domain.integers].tobytes()] = refit
         return then(samples)
 
