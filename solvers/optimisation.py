@@ -71,7 +71,7 @@ class Optimisation:
         races = Races(engine) if is_noisy else None
         self = cls(engine, safeguards, monitor, races, resumed=resumed)
         if engine.problem.has_residuals:
-            self.error_bars = ErrorBars(engine, safeguards, races)
+            self.error_bars = ErrorBars(engine, safeguards, monitor, races)
         engine.background = BackgroundRuns(safeguards.background_job, archive, engine.rng)
         engine.start(safeguards, [job for job in (races, self.error_bars, monitor) if job])
         return self

@@ -1,21 +1,26 @@
-"""The covariance of fitted parameters, s²·(JᵀJ)⁻¹ with s² = ‖r‖²/(m − n), and where it doesn't apply."""
+"""The covariance of fitted parameters, and where it doesn't apply.
+
+For a sum of squares it is s²·(JᵀJ)⁻¹. For a robust loss it is s²·(JᵀDJ)⁻¹, where the diagonal matrix D has
+the loss's curvatures. `Loss.variance` gives s².
+"""
 
 import math
 from typing import Any
 
 import numpy as np
+from scipy.linalg import orth
 
 from ..numerics.arrays import Array, Mask
-from ..problem.problem import Problem
+from ..optimality.linearised_fit import LinearisedFit
+from ..problem.evaluation import Sample
+from ..problem.residuals import counts_as_data
 from ..problem.variables import name_of
-from .jacobian import Jacobian
+from ..searches.jacobian.jacobian import Jacobian
+from .limits import ActiveLimits
 
-# With columns of length 1, a singular value counts if it exceeds both of these:
-_RESOLVED = 3.0  # times the error that the differences have along its singular vector
-_SMALLEST = 1e-9
-_NOTABLE_ERROR = 0.03  # a larger relative error in a singular value is mentioned
-# A parameter lies on a bound if it is within this share of the standard error that it would have alone.
-_TOUCHING = 1e-3
+_NOTABLE_ERROR = 0.03  # a larger relative error in the slopes is mentioned
+_BLURRED = 0.01  # with a larger one along its own axis, a parameter may only seem undetermined
+_LEAST_CURVATURE = 1e-9  # of a robust loss along some direction, where that of a sum of squares is 1
 _MOST_NAMES = 8
 
 
@@ -27,60 +32,88 @@ def unknown_fields(residual_count: int, size: int, reason: str) -> tuple[dict[st
 
 
 class Covariance:
-    """Made from a finished `Jacobian` whose slopes are all known."""
+    """Made from a finished `Jacobian` that is whole."""
 
-    def __init__(self, problem: Problem, jacobian: Jacobian) -> None:
-        count, directions = problem.residual_count, jacobian.directions
-        slopes = jacobian.along_directions(slice(count))
-        self._count, self._parameters = count, len(directions)
-        self._jac = np.where(directions.any(axis=0), jacobian.by_variable(slopes), math.nan)
-        self._jacobian, self._is_integer, self._names = jacobian, problem.domain.integers, problem.names
-
-        lengths = np.linalg.norm(slopes, axis=1)
-        lengths[lengths == 0] = 1.0
-        _, found, vectors = np.linalg.svd(np.linalg.qr(slopes.T / lengths, mode="r"))
-        singular_values = np.append(found, np.zeros(lengths.size - found.size))
-        errors = np.linalg.norm(vectors * [one.error for one in jacobian.derivatives] / lengths, axis=1)
-        limits = np.maximum(_RESOLVED * errors, _SMALLEST)
-        is_resolved = singular_values > limits
-        self._error = float((errors[is_resolved] / singular_values[is_resolved]).max(initial=0.0))
-        self._is_blurred = bool((errors[~is_resolved] > _NOTABLE_ERROR / _RESOLVED).any())
-        # An unresolved singular value is at most its limit, so this is the least that it adds to a variance.
-        factor = (vectors / lengths) @ directions / np.maximum(singular_values, limits)[:, np.newaxis]
-        self._inverse = factor[is_resolved].T @ factor[is_resolved]
-        self._is_undetermined = np.square(factor[~is_resolved]).sum(axis=0) > self._inverse.diagonal()
+    def __init__(self, jacobian: Jacobian) -> None:
+        assert jacobian.residuals is not None
+        self.jacobian, self._fit, self._residuals = jacobian, LinearisedFit(jacobian), jacobian.residuals
+        self._jac = np.where(
+            jacobian.directions.any(axis=0), jacobian.matrix[: self._residuals.size], math.nan
+        )
         self._jac.flags.writeable = False  # every result shares it
-        self._sensitivities = np.linalg.norm(self._jac, axis=0)
+        self._is_data = counts_as_data(self._residuals, self._jac)
+        # The covariance is s²·factorᵀ·factor. An unresolved row adds at least what it would here.
+        conjugate, loss = jacobian.conjugate, jacobian.problem.loss
+        self._factor, self._is_resolved = jacobian.conjugate_directions, conjugate.is_resolved.copy()
+        if loss.is_robust and (rows := np.flatnonzero(conjugate.is_resolved)).size:
+            effects = conjugate.effects[rows]
+            curvatures, axes = np.linalg.eigh((effects * loss.curvatures(self._residuals)) @ effects.T)
+            self._factor[rows] = (axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))).T @ self._factor[
+                rows
+            ]
+            self._is_resolved[rows] = curvatures > _LEAST_CURVATURE
 
-    def fields(self, point: Array, value: float) -> tuple[dict[str, Any], str]:
-        """jac, cov and stderr at this point and sum of squares, and the sentences for the message."""
-        if (freedom := self._count - self._parameters) <= 0:
-            reason = f"they need more residuals than parameters, not {self._count} for {self._parameters}"
-            fields, remark = unknown_fields(self._count, len(self._inverse), reason)
-            return fields | {"jac": self._jac}, remark
-        variance = value / freedom
-        with np.errstate(all="ignore"):
-            margins = np.where(
-                self._is_undetermined, 0.0, _TOUCHING * math.sqrt(variance) / self._sensitivities
-            )
-        cov, remark = variance * self._inverse, ""
+    def fields(self, best: Sample) -> tuple[dict[str, Any], str]:
+        """jac, cov, stderr and active_mask at a nearby sample, and the sentences for the message."""
+        problem, count, parameters = self.jacobian.problem, int(self._is_data.sum()), len(self._factor)
+        residuals = self._residuals if best.evaluation.residuals is None else best.evaluation.residuals
+        reason = f"they need more residuals than parameters, not {count} for {parameters}"
+        variance = math.nan
+        if count > parameters:
+            variance = problem.loss.variance(residuals[self._is_data], best.value, parameters)
+            reason = "the loss discounts nearly all residuals, so raise f_scale to the size of their noise"
+        if math.isnan(variance):
+            fields, remark = unknown_fields(residuals.size, best.point.size, reason)
+            return fields | {"jac": self._jac}, self._remark_on_data(residuals) + remark
+        limits = ActiveLimits(self.jacobian, self._fit, best, residuals, math.sqrt(variance))
+        factor, is_resolved = self._factor, self._is_resolved
+        if (normals := limits.held_rows @ factor.T).any():
+            normals = normals[normals.any(axis=1)]
+            held = orth((normals / np.linalg.norm(normals, axis=1, keepdims=True)).T)
+            factor = factor - held @ (held.T @ factor)
+            variance = problem.loss.variance(residuals[self._is_data], best.value, parameters - held.shape[1])
+        inverse = factor[is_resolved].T @ factor[is_resolved]
+        is_undetermined = np.square(factor[~is_resolved]).sum(axis=0) > inverse.diagonal()
+        cov, remark = variance * inverse, self._remark_on_data(residuals)
         for is_marked, mark, cause in (
-            (self._is_undetermined, math.inf, "The data don't determine {}"),
-            (self._jacobian.is_on_bound(point, margins), math.nan, "A bound holds {}"),
-            (self._jacobian.is_constrained(point), math.nan, "An active constraint holds {}"),
-            (self._is_integer, math.nan, "Only whole numbers are allowed for {}"),
+            (is_undetermined, math.inf, "The data don't determine {}"),
+            (limits.sides != 0, math.nan, "A bound holds {}"),
+            (limits.is_constrained, math.nan, "An active constraint holds {}"),
+            (problem.domain.integers, math.nan, "Only whole numbers are allowed for {}"),
         ):
             if is_marked.any():
                 cov[is_marked], cov[:, is_marked] = mark, mark
-                remark += f" {cause.format(_names(is_marked, self._names))}, so stderr is {mark} there."
-        if self._is_blurred:
+                remark += f" {cause.format(_names(is_marked, problem.names))}, so stderr is {mark} there."
+        mask = np.where(problem.domain.continuous, limits.sides, problem.space.active_mask(best.point))
+        fields = {"jac": self._jac, "cov": cov, "stderr": np.sqrt(cov.diagonal()), "active_mask": mask}
+        return fields, remark + self._remark_on_precision(is_undetermined)
+
+    def _remark_on_data(self, residuals: Array) -> str:
+        remark, loss = "", self.jacobian.problem.loss
+        if zeros := int((~self._is_data).sum()):
             remark += (
+                f" {zeros} of {residuals.size} residuals are exactly zero at x and around it, as with a "
+                "weight of zero, and don't count as data."
+            )
+        if loss.is_robust and (np.abs(residuals[self._is_data]) > loss.scale).mean() > 0.5:
+            remark += (
+                " Most residuals exceed f_scale, which makes stderr unreliable: raise it to their noise."
+            )
+        return remark
+
+    def _remark_on_precision(self, is_undetermined: Mask) -> str:
+        conjugate = self.jacobian.conjugate
+        if any(
+            _BLURRED < one.relative_error < math.inf and is_undetermined[one.direction != 0].any()
+            for one in self.jacobian.derivatives
+        ):
+            return (
                 " Noise, rounding or outliers blur the Jacobian, and may be the true cause. "
                 "Any finite stderr may then be too small."
             )
-        elif self._error > _NOTABLE_ERROR:
-            remark += f" Noise, rounding or a kink leaves stderr uncertain by up to {self._error:.0%}."
-        return {"jac": self._jac, "cov": cov, "stderr": np.sqrt(cov.diagonal())}, remark
+        if (error := conjugate.errors[conjugate.is_resolved].max(initial=0.0)) > _NOTABLE_ERROR:
+            return f" Noise, rounding or a kink leaves stderr uncertain by up to {error:.0%}."
+        return ""
 
 
 def _names(is_marked: Mask, names: list[str] | None) -> str:

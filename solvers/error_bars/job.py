@@ -2,6 +2,7 @@
 
 It is measured once the best point has settled or a run has ended, and again if the best point moves away. So
 ask and tell gets error bars too, although it has no end. A search that is about to end measures it at once.
+The optimality check measures one too, and each uses the other's.
 """
 
 import math
@@ -11,16 +12,16 @@ from scipy.optimize import OptimizeResult
 
 from ..engine.engine import Engine
 from ..engine.job import Job, Outcome
+from ..optimality.monitor import OptimalityMonitor
 from ..problem.evaluation import Sample
 from ..problem.space import Space
 from ..races.job import Races
 from ..restarts.safeguards import Safeguards
 from ..searches.base import Stop
+from ..searches.jacobian.differences import POINTS
+from ..searches.jacobian.jacobian import MAX_JACOBIAN_DIMENSION, Jacobian
 from .covariance import Covariance, unknown_fields
-from .differences import POINTS
-from .jacobian import Jacobian
 
-_MAX_DIMENSION = 1000
 _PATIENCE = 3  # the best point has settled if it has made no notable move in 3·(d + 1) evaluations
 _NOTABLE_MOVE, _NOTABLE_GAIN = 1e-3, 1e-6  # it takes both: this share of a variable, and this of the value
 _NO_EFFECT = 1e-3  # of the value. The short moves of the other variables may gain so much
@@ -32,12 +33,14 @@ _MOST_AT_THE_END = 2  # since its own points may lower the value, and so move th
 class ErrorBars(Job):
     patience = 0
 
-    def __init__(self, engine: Engine, main: Safeguards, races: Races | None) -> None:
+    def __init__(
+        self, engine: Engine, main: Safeguards, monitor: OptimalityMonitor, races: Races | None
+    ) -> None:
         self._engine, self._problem, self._main, self._races = engine, engine.problem, main, races
         self._dimension = int(self._problem.domain.continuous.sum())
         self._unfinished: Jacobian | None = None
-        self._jacobian: Jacobian | None = None
-        self._covariance: Covariance | None = None  # None if the last Jacobian had failed calls
+        self._monitor = monitor
+        self._covariance: Covariance | None = None  # of some Jacobian, and made when a result needs it
         self._spent = self._runs = self._at_the_end = 0
         self._cost = POINTS * self._dimension + 1  # of the last Jacobian, or the least that one can have
         self._anchor, self._anchored_at = engine.archive.best, 0
@@ -46,6 +49,10 @@ class ErrorBars(Job):
     @property
     def space(self) -> Space:
         return self._main.leading_space
+
+    @property
+    def _jacobian(self) -> Jacobian | None:
+        return self._monitor.jacobian
 
     @property
     def is_misled(self) -> bool:
@@ -60,7 +67,7 @@ class ErrorBars(Job):
         if self.is_misled:  # from now on each point needs a twin
             self._knows_outliers, self._spent, self._cost = True, 0, 2 * (POINTS * self._dimension + 1)
             if self._jacobian and not self._jacobian.is_precise:
-                self._jacobian = self._covariance = None
+                self._monitor.jacobian = None
         has_moved = (np.abs(best.point - self._anchor.point) > _NOTABLE_MOVE * np.abs(best.point)).any()
         if has_moved and not _is_as_good(self._anchor.feasible_value, best):
             self._anchor, self._anchored_at = best, engine.evaluations
@@ -70,7 +77,7 @@ class ErrorBars(Job):
         can_afford = self._cost <= budget - engine.evaluations and reserve <= _SHARE * budget
         is_last_chance = can_afford and budget - engine.evaluations <= reserve
         self._runs, self._is_ending = runs, False
-        is_wanted = is_good_time or is_last_chance or is_ending
+        is_wanted = (is_good_time and not self._monitor.is_busy) or is_last_chance or is_ending
         if is_wanted and not (self._why_impossible(best) or self._holds_at(best)):
             step_sizes = self.space.in_caller_units(self.space.all_step_sizes, best.point)
             self._unfinished = Jacobian(self._problem, best.point, step_sizes)
@@ -87,33 +94,35 @@ class ErrorBars(Job):
     def _record(self, jacobian: Jacobian, outcome: Outcome) -> None:
         self._unfinished, self._spent = None, self._spent + max(outcome.evaluations, 1)
         if outcome.stop is Stop.FINISHED:
-            self._jacobian, self._cost = jacobian, outcome.evaluations
-            is_whole = jacobian.derivatives and all(one.slopes is not None for one in jacobian.derivatives)
-            with np.errstate(all="ignore"):
-                self._covariance = Covariance(self._problem, jacobian) if is_whole else None
+            self._monitor.jacobian, self._cost = jacobian, outcome.evaluations
 
     def _holds_at(self, best: Sample) -> bool:
         """A variable without any effect may drift, for as long as the value shows that it still has none."""
-        if not (jacobian := self._jacobian):
+        if not ((jacobian := self._jacobian) and jacobian.centre):
             return False
         is_near = np.abs(best.point - jacobian.point) <= jacobian.reach
-        return bool((is_near | (jacobian.is_unused & _is_as_good(jacobian.value, best, _NO_EFFECT))).all())
+        return bool(
+            (is_near | (jacobian.is_unused & _is_as_good(jacobian.centre.value, best, _NO_EFFECT))).all()
+        )
 
     def _why_impossible(self, best: Sample) -> str:
         if best.feasible_value == math.inf:
             return "no feasible point has had a value"
         if not self._dimension:
             return "every parameter is fixed or an integer"
-        if self._dimension > _MAX_DIMENSION or best.point.size > 2 * _MAX_DIMENSION:
-            return f"they are measured for at most {_MAX_DIMENSION} parameters"
+        if self._dimension > MAX_JACOBIAN_DIMENSION or best.point.size > 2 * MAX_JACOBIAN_DIMENSION:
+            return f"they are measured for at most {MAX_JACOBIAN_DIMENSION} parameters"
         return ""
 
     def add_to(self, result: OptimizeResult, best: Sample) -> None:
         count, jacobian, residuals = self._problem.residual_count, self._jacobian, best.evaluation.residuals
         if residuals is None and jacobian and np.array_equal(jacobian.point, best.point):
             residuals = jacobian.residuals  # the point was known only by its sum of squares
-        if self._covariance and self._holds_at(best):
-            fields, remark = self._covariance.fields(best.point, best.value)
+        if jacobian and jacobian.is_whole and self._holds_at(best):
+            with np.errstate(all="ignore"):
+                if not (self._covariance and self._covariance.jacobian is jacobian):
+                    self._covariance = Covariance(jacobian)
+                fields, remark = self._covariance.fields(best)
         else:
             reason = self._why_impossible(best) or self._why_missing(best)
             fields, remark = unknown_fields(count, best.point.size, reason)

@@ -174,4 +174,4 @@ def _secular_step(curvatures: Array, slopes: Array, precision: float, step: Arra
         shift += (math.sqrt(square) - 1) * square / derivative
     if curvatures[0] < 0 and square < 0.8:  # the "hard case": negative curvature without a slope
         step[0] += math.copysign(math.sqrt(1 - square), step[0])
-    return shift
+    return float(shift)

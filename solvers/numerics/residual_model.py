@@ -134,4 +134,4 @@ class ResidualModel:
 
 def _rotated(rows: Array) -> Array:
     """Rows with the same inner products, but no more columns than rows."""
-    return np.ascontiguousarray(np.linalg.qr(rows.T, mode="r").T)
+    return np.array(np.triu(lapack.dgeqrf(rows.T)[0][: len(rows)]).T, order="C")

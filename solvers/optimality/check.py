@@ -1,12 +1,14 @@
 """The optimality check: a sequence of searches that try to find a lower point near the best one.
 
 1. With integers, an `IntegerSearch` tries the neighbouring whole numbers.
-2. Unless constraints bind, a `NoiseProbe` estimates the noise, and a `NewtonTest` examines the rest.
-3. If they do, `SQP` starts a little way off. It must come back, and meet the first-order conditions.
-4. Both of those assume smoothness. So a `BundleTest` decides if a `KinkProbe` finds a kink, or if SQP stalls.
-5. After a notable gain, under rough noise, or after SQP, twins make sure that the best value is no outlier.
+2. With residuals, a `GaussNewtonTest` must gain nothing. It usually decides, and then 3 to 5 are left out.
+3. Unless constraints bind, a `NoiseProbe` estimates the noise, and a `NewtonTest` examines the rest.
+4. If they do, `SQP` starts a little way off. It must come back, and meet the first-order conditions.
+5. Both of those assume smoothness. So a `BundleTest` decides if a `KinkProbe` finds a kink, or if SQP stalls.
+6. After a notable gain, under rough noise, or after SQP, twins make sure that the best value is no outlier.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -20,6 +22,8 @@ from ..numerics.sampling import random_direction
 from ..problem.evaluation import Sample, State
 from ..problem.space import Space
 from ..searches.base import Reliance, Search, Stop, Suspicion
+from ..searches.jacobian.jacobian import MAX_JACOBIAN_DIMENSION, Jacobian
+from ..searches.local.gauss_newton.gauss_newton import MAX_GAUSS_NEWTON_DIMENSION
 from ..searches.local.integers.integer_search import IntegerSearch
 from ..searches.local.sqp.sqp import SQP
 from ..searches.probes.kink_probe import KinkProbe
@@ -28,6 +32,7 @@ from ..searches.probes.repeat_probe import REPEATS, RepeatProbe
 from .axis_newton_test import AxisNewtonTest
 from .bundle_test import MAX_BUNDLE_DIMENSION, BundleTest
 from .check_result import CheckResult, Optimality
+from .gauss_newton_test import GaussNewtonTest
 from .newton_test import Geometry, NewtonTest
 
 FLOAT64_ERROR = 1e3 * EPSILON  # the relative error that a long formula in float64 may have
@@ -35,6 +40,7 @@ FLOAT64_ERROR = 1e3 * EPSILON  # the relative error that a long formula in float
 _TOL_FUN_SLACK = 100.0  # a run that stops by `tol_fun` may be this many times `tol_fun` above the minimum
 _NEGLIGIBLE_NOISE = 1e-20  # of the decrease so far. The message doesn't mention noise below this
 _MAX_REPEATS = 4  # after an outlier, or when the value falls so far that the noise must be estimated again
+_MAX_JACOBIANS = 6  # for Gauss-Newton steps that gain
 _MAX_FULL_DIMENSION = 200  # with more variables, the Newton test keeps to the axes
 _SMALL = 1e-2  # a variable below this share of its step size may have a smaller scale than that
 _OFFSET = 1e-2  # of each variable's size: how far from the best point SQP starts
@@ -75,8 +81,14 @@ class OptimalityCheck:
         rng: np.random.Generator,
         tol_fun: float,
         is_interruption: bool,
+        jacobian: Jacobian | None = None,
     ) -> None:
-        """A check that interrupts a run gives up with `UNCHECKED` if f turns out to be random."""
+        """A check that interrupts a run gives up with `UNCHECKED` if f turns out to be random.
+
+        `jacobian` is the latest one. It serves if it is that of the best point, and is otherwise replaced.
+        """
+        self.jacobian, self._jacobians = jacobian, 0
+        self._fit_value = math.inf  # a Gauss-Newton step has gained nothing from any value above this
         self.best, self.first_value, self._is_interruption = archive.best, archive.value, is_interruption
         self._archive, self._problem, self._rng, self._tol_fun = archive, archive.problem, rng, tol_fun
         # The step sizes were chosen for x0, and may be too short for a point far from there.
@@ -114,7 +126,15 @@ class OptimalityCheck:
     def _integer_search(self) -> Search:
         self.space = self._problem.space.around(self.best.point, self._step_sizes)
         steps = self.space.all_step_sizes
-        search = IntegerSearch(self.best.point, steps, self._problem, self._rng, is_thorough=True)
+        search = IntegerSearch(
+            self.best.point,
+            steps,
+            self._problem,
+            self._rng,
+            True,
+            None,
+            self._is_fit(MAX_GAUSS_NEWTON_DIMENSION),
+        )
         self._after_search = partial(self._after_integer_search, search)
         return search
 
@@ -129,6 +149,8 @@ class OptimalityCheck:
             is_hopeless = self._repeats > _MAX_REPEATS
             return self._result(Optimality.NOT_MINIMUM) if is_hopeless else self.first_search()
         following = self._after_search(outcome)
+        if isinstance(following, CheckResult) and following.is_minimum and self._lacks_gauss_newton_test:
+            following = self._check_continuous_variables()
         if isinstance(following, CheckResult):
             following = self._unless_outlier(following)
         if isinstance(following, Search):
@@ -171,6 +193,61 @@ class OptimalityCheck:
         return sizes
 
     def _check_continuous_variables(self) -> Search:
+        self.space = self._space_at_best()
+        return self._measure_jacobian() if self._lacks_gauss_newton_test else self._general_test()
+
+    def _is_fit(self, most_variables: int) -> bool:
+        domain = self._problem.domain
+        return self._problem.has_residuals and 0 < domain.movable_at(self.best.point).sum() <= most_variables
+
+    @property
+    def _lacks_gauss_newton_test(self) -> bool:
+        return self.best.value < self._fit_value and self._is_fit(MAX_JACOBIAN_DIMENSION)
+
+    def _measure_jacobian(self) -> Search:
+        self._jacobians += 1
+        known, point = self.jacobian, self.best.point
+        if known and known.is_precise and known.is_whole and known.serves(self.best):
+            return self._gauss_newton_test(known)
+        steps = self.space.in_caller_units(self.space.all_step_sizes, point)
+        jacobian = Jacobian(self._problem, point, steps)
+        self._after_search = partial(self._after_jacobian, jacobian)
+        return jacobian
+
+    def _after_jacobian(self, jacobian: Jacobian, outcome: Outcome) -> Search:
+        if outcome.stop is Stop.FINISHED:
+            self.jacobian = jacobian
+        if outcome.stop is Stop.FINISHED and jacobian.is_whole:
+            return self._gauss_newton_test(jacobian)
+        self._fit_value = -math.inf
+        return self._general_test()
+
+    def _gauss_newton_test(self, jacobian: Jacobian) -> Search:
+        with np.errstate(all="ignore"):
+            test = GaussNewtonTest(jacobian, self._archive.decrease, _TOL_FUN_SLACK * self._tol_fun)
+        self._after_search = partial(self._after_gauss_newton_test, test, jacobian)
+        return test
+
+    def _after_gauss_newton_test(
+        self, test: GaussNewtonTest, jacobian: Jacobian, outcome: Outcome
+    ) -> Search | CheckResult:
+        assert jacobian.centre
+        if test.optimality is not Optimality.NOT_MINIMUM:
+            self._fit_value = self.best.value - test.tolerance
+        if (
+            test.optimality is Optimality.MINIMUM
+            and jacobian.centre.value - self.best.value <= test.tolerance
+        ):
+            self._may_be_outliers = not jacobian.is_precise
+            self._confirmed_value = jacobian.centre.value
+            is_noisy = test.noise > _NOTABLE_GAIN * self.best.value > 0 and self.best.value > test.tolerance
+            remark = f" (noise or rounding of about {test.noise:.1g} limited the accuracy)" * is_noisy
+            return self._result(Optimality.MINIMUM, test.tolerance, remark)
+        if self._jacobians >= _MAX_JACOBIANS:
+            return self._result(Optimality.NOT_MINIMUM)
+        return self._check_continuous_variables()
+
+    def _general_test(self) -> Search:
         self.space = space = self._space_at_best()
         if self._is_constrained:
             sizes, self._may_be_outliers = self._sizes(), True

@@ -21,6 +21,7 @@ from ..engine.job import Job, Outcome
 from ..numerics.arrays import Array
 from ..problem.space import Space
 from ..searches.base import CONVERGED, Search, Stop
+from ..searches.jacobian.jacobian import Jacobian
 from .check import FLOAT64_ERROR, OptimalityCheck
 from .check_result import CheckResult, Optimality
 
@@ -73,6 +74,7 @@ class OptimalityMonitor(Job):
     def __init__(self, engine: Engine, tol_fun: float, interrupts: bool) -> None:
         self.start_space, self.step_sizes = engine.problem.space, engine.problem.space.step_sizes
         self.has_long_runs = False
+        self.jacobian: Jacobian | None = None  # the latest, which checks and error bars share
         self._engine, self._archive = engine, engine.archive
         self._tol_fun, self._interrupts = tol_fun, interrupts
         self._phase, self._gain, self._last = Phase.WATCHING, _Gain(), _LastCheck()
@@ -218,7 +220,10 @@ class OptimalityMonitor(Job):
         main = self._engine.main
         if outcome:
             self._spent += outcome.evaluations
-            if isinstance(following := self._check.next_search(outcome), Search):
+            earlier, following = self._check.jacobian, self._check.next_search(outcome)
+            if self._check.jacobian is not earlier:
+                self.jacobian = self._check.jacobian
+            if isinstance(following, Search):
                 return following
             self._end_check(following)
         elif main.search and main.evaluations >= self._next_look:
@@ -228,7 +233,12 @@ class OptimalityMonitor(Job):
         _logger.debug("optimality check begins at the value %.17g", self._archive.value)
         self._phase, self._checks = Phase.CHECKING, self._checks + (not self._is_interruption)
         self._check = OptimalityCheck(
-            self._archive, self.step_sizes, self._engine.rng, self._tol_fun, self._is_interruption
+            self._archive,
+            self.step_sizes,
+            self._engine.rng,
+            self._tol_fun,
+            self._is_interruption,
+            self.jacobian,
         )
         return self._check.first_search()
 

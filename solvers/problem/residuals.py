@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, Indices
+from ..numerics.arrays import Array, Indices, Mask
 
 _MOST_NAMES = 5
 
@@ -79,6 +79,11 @@ def _as_reals(array: Any) -> Array:
     flat = array.compressed() if np.ma.isMaskedArray(array) else array.ravel()
     reals = flat.astype(np.complex128).view(np.float64) if flat.dtype.kind == "c" else flat
     return np.asarray(reals, np.float64).ravel()
+
+
+def counts_as_data(residuals: Array, jacobian: Array) -> Mask:
+    """False for a residual that is exactly zero, and has no slope. Unknown slopes are NaN."""
+    return np.asarray((residuals != 0) | np.nan_to_num(jacobian).any(axis=1))
 
 
 class CommonGaps:

@@ -72,7 +72,7 @@ class Subproblem:
         return self.value(step)
 
     def quadratic_at(self, step: Array, with_curvature: bool) -> Quadratic:
-        """Of half the loss. Without curvature, a robust loss is a weighted sum of squares that lies above it."""
+        """Of half the loss. Without curvature, a weighted sum of squares stands for a robust one."""
         loss, residuals, jacobian = self._loss, self.model.residuals(step), self.model.jacobian_at(step)
         weights = loss.weights(residuals)
         curvature = self.model.curvature_at(step, weights * residuals) if with_curvature else None

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ...numerics.arrays import Array
 
 # The points are spaced unevenly. With even spacing, a rounded function could look straight.
 _CENTRAL = np.array([0.0, 0.5137, -0.4721, 1.0, -0.9543])
@@ -18,7 +18,7 @@ POINTS = _CENTRAL.size - 1
 
 _FIRST_STEP = 5e-5  # of the direction
 _FACTOR = 30.0  # from one step length to the next
-_MOST_TRIES = 8
+_MOST_TRIES = 12
 _POOR = 1 / _FACTOR  # while the relative error is larger, both longer and shorter steps are tried
 _CURVATURE_NOISE = 3.0  # noise alone makes a curvature of about this many times the error
 _PRECISE = 1e-7  # a relative error that needs no further try
@@ -36,18 +36,26 @@ class Derivative:
         linear_range: The distance over which they would change by their own norm.
     """
 
-    def __init__(self, direction: Array, room: tuple[float, float], longest: float) -> None:
+    def __init__(
+        self, direction: Array, room: tuple[float, float], longest: float, first: float = _FIRST_STEP
+    ) -> None:
         self.direction, self._room = direction, room
         self.slopes: Array | None = None
-        self.error = self.linear_range = self._relative_error = math.inf
+        self.error = self.linear_range = self.relative_error = math.inf
         self._longest = min(longest, max(room))
-        self.step = self._first_step = min(_FIRST_STEP, self._longest)
+        self.step = self._first_step = min(first, self._longest)
         self._tries, self._has_turned = 0, False
-        self._offer(self.step)
+        self.positions = np.empty(0)
+        if self.step > 0:
+            self._offer(self.step)
+
+    @property
+    def is_one_sided(self) -> bool:
+        return self.step > min(self._room)
 
     @property
     def is_precise(self) -> bool:
-        return self._relative_error <= _PRECISE
+        return self.relative_error <= _PRECISE
 
     def _offer(self, step: float) -> None:
         (backwards, forwards), self._tried = self._room, step
@@ -59,8 +67,8 @@ class Derivative:
         self._tries += 1
         has_failed = not np.isfinite(changes[:, :residual_count]).all()
         is_better = not has_failed and self._fit(changes, residual_count)
-        is_rising, is_poor = not self._has_turned, self._relative_error > _POOR
-        if self.is_precise or self._tries == _MOST_TRIES:
+        is_rising, is_poor = not self._has_turned, self.relative_error > _POOR
+        if self.is_precise or self._tries == _MOST_TRIES or (self._has_turned and not changes.any()):
             self.positions = self.positions[:0]
         elif is_rising and is_better and self._tried < self._longest:
             self._offer(min(_FACTOR * self._tried, self._longest))
@@ -82,9 +90,9 @@ class Derivative:
         error = float(np.linalg.norm(weights[1]) * max(quartic, _CUBIC_SHARE * cubic))
         norm, curvature = (float(np.linalg.norm(row[:count])) for row in (slopes, curvatures))
         relative_error = error / norm if norm else math.inf
-        is_lost_in_noise = min(relative_error, self._relative_error) > _POOR and not self._has_turned
-        if is_best := self.slopes is None or relative_error < self._relative_error:
+        is_lost_in_noise = min(relative_error, self.relative_error) > _POOR and not self._has_turned
+        if is_best := self.slopes is None or relative_error < self.relative_error:
             self.slopes, self.error, self.step = slopes / self._tried, error / self._tried, self._tried
-            self._relative_error = relative_error
+            self.relative_error = relative_error
             self.linear_range = self._tried * norm / max(2 * curvature - _CURVATURE_NOISE * error, 1e-300)
         return is_best or is_lost_in_noise

@@ -1,0 +1,1 @@
+"""Measures the Jacobian of the residuals, as precisely as the function allows."""
