@@ -1,4 +1,4 @@
-"""Derivative-free optimisers: `minimize`, ask/tell, a SciPy method and COCO callables.
+"""Derivative-free optimisers: `minimize`, ask/tell, a SciPy method, COCO callables and `profile`.
 
 The names in `__all__` are the public interface. Submodules may change between releases. docs/contributing.md
 shows how the folders fit together.
@@ -9,6 +9,7 @@ from .api.coco import coco_solver
 from .api.minimizer import minimize
 from .api.scipy_adapter import scipy_method
 from .problem.variables import Choice, Integer, Real
+from .profiles.profiler import profile
 from .registry import solver_names
 from .searches.coordinate.adaptive_encoding import AdaptiveEncoding
 from .storage.log_plot import plot_log
@@ -24,6 +25,7 @@ __all__ = [
     "create",
     "minimize",
     "plot_log",
+    "profile",
     "scipy_method",
     "solver_names",
 ]

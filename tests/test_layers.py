@@ -9,6 +9,7 @@ from cli_tools import ROOT
 LAYERS = [
     *(f"experiments/{name}" for name in ("cli", "papers", "running", "problems", "store", "adapters")),
     *(f"postprocess/{name}" for name in ("reports", "measures", "readers")),
+    "solvers/profiles",
     *(f"solvers/{name}" for name in ("api", "storage", "calls", "optimisation.py", "registry.py", "pareto")),
     *(f"solvers/{name}" for name in ("portfolio", "error_bars", "races", "restarts", "optimality", "engine")),
     *(f"solvers/{name}" for name in ("outliers", "searches", "problem", "numerics")),

@@ -16,6 +16,16 @@ from ..restarts.safeguards import Stated
 from .settings import Settings
 
 
+def build_problem(settings: Settings) -> Problem:
+    variables = settings.variables
+    kinds = settings.integers, settings.logarithmic, variables.choices if variables else None
+    masks = (None if kind is None else np.array(kind) for kind in kinds)
+    space = Space(np.array(settings.x0), settings.sigma0, np.array(settings.bounds), None, *masks)
+    problem = Problem(space, settings.constraints, settings.constraint_tol, settings.loss, settings.noisy)
+    problem.names = variables.names if variables else None
+    return problem
+
+
 def build_optimisation(
     settings: Settings,
     rng: np.random.Generator,
@@ -24,17 +34,12 @@ def build_optimisation(
     has_target: bool = False,
     workload: Workload | None = None,
 ) -> Optimisation:
-    variables = settings.variables
-    kinds = settings.integers, settings.logarithmic, variables.choices if variables else None
-    masks = (None if kind is None else np.array(kind) for kind in kinds)
-    space = Space(np.array(settings.x0), settings.sigma0, np.array(settings.bounds), None, *masks)
-    problem = Problem(space, settings.constraints, settings.constraint_tol, settings.loss, settings.noisy)
-    problem.names = variables.names if variables else None
+    problem = build_problem(settings)
     engine = Engine(
         Archive(problem), rng, workload or Workload(settings.batch_size or 1), settings.batch_size
     )
     stated = Stated(settings.sigma0 is not None, settings.options.get("tol_fun"), has_target)
     make_strategy = find_solver(settings.method).configured(settings.options)
     optimisation = Optimisation.safeguarded(make_strategy, engine, stated, known, resumed)
-    optimisation.variables = variables
+    optimisation.variables = settings.variables
     return optimisation

@@ -80,7 +80,7 @@ class ErrorBars(Job):
         is_wanted = (is_good_time and not self._monitor.is_busy) or is_last_chance or is_ending
         if is_wanted and not (self._why_impossible(best) or self._holds_at(best)):
             step_sizes = self.space.in_caller_units(self.space.all_step_sizes, best.point)
-            self._unfinished = Jacobian(self._problem, best.point, step_sizes)
+            self._unfinished = Jacobian(self._problem, best.point, step_sizes, self._jacobian)
             self._at_the_end += is_ending
         return self._unfinished
 

@@ -40,7 +40,8 @@ FLOAT64_ERROR = 1e3 * EPSILON  # the relative error that a long formula in float
 _TOL_FUN_SLACK = 100.0  # a run that stops by `tol_fun` may be this many times `tol_fun` above the minimum
 _NEGLIGIBLE_NOISE = 1e-20  # of the decrease so far. The message doesn't mention noise below this
 _MAX_REPEATS = 4  # after an outlier, or when the value falls so far that the noise must be estimated again
-_MAX_JACOBIANS = 6  # for Gauss-Newton steps that gain
+_MAX_JACOBIANS = 10  # for Gauss-Newton steps that gain
+_SLOW = 3  # if they still gain at this many Jacobians, they may be nearing an exact fit that is singular
 _MAX_FULL_DIMENSION = 200  # with more variables, the Newton test keeps to the axes
 _SMALL = 1e-2  # a variable below this share of its step size may have a smaller scale than that
 _OFFSET = 1e-2  # of each variable's size: how far from the best point SQP starts
@@ -210,7 +211,7 @@ class OptimalityCheck:
         if known and known.is_precise and known.is_whole and known.serves(self.best):
             return self._gauss_newton_test(known)
         steps = self.space.in_caller_units(self.space.all_step_sizes, point)
-        jacobian = Jacobian(self._problem, point, steps)
+        jacobian = Jacobian(self._problem, point, steps, known)
         self._after_search = partial(self._after_jacobian, jacobian)
         return jacobian
 
@@ -224,7 +225,8 @@ class OptimalityCheck:
 
     def _gauss_newton_test(self, jacobian: Jacobian) -> Search:
         with np.errstate(all="ignore"):
-            test = GaussNewtonTest(jacobian, self._archive.decrease, _TOL_FUN_SLACK * self._tol_fun)
+            decrease = self._archive.decrease if self._jacobians >= _SLOW else 0.0
+            test = GaussNewtonTest(jacobian, decrease, _TOL_FUN_SLACK * self._tol_fun)
         self._after_search = partial(self._after_gauss_newton_test, test, jacobian)
         return test
 
@@ -241,7 +243,9 @@ class OptimalityCheck:
             self._may_be_outliers = not jacobian.is_precise
             self._confirmed_value = jacobian.centre.value
             is_noisy = test.noise > _NOTABLE_GAIN * self.best.value > 0 and self.best.value > test.tolerance
-            remark = f" (noise or rounding of about {test.noise:.1g} limited the accuracy)" * is_noisy
+            remark = (
+                f" (noise or rounding of about {test.noise:.1g} limited the accuracy)" if is_noisy else ""
+            )
             return self._result(Optimality.MINIMUM, test.tolerance, remark)
         if self._jacobians >= _MAX_JACOBIANS:
             return self._result(Optimality.NOT_MINIMUM)

@@ -34,6 +34,7 @@ class Portfolio(RestartStrategy):
         super().__init__(starts)
         self._options = options
         self._run = Outcome()  # the sum of the current run's searches
+        self._verified_before = starts.archive.outliers.verified_value
         self._reset()
 
     def _reset(self) -> None:
@@ -62,7 +63,14 @@ class Portfolio(RestartStrategy):
 
     @property
     def is_misled(self) -> bool:
-        return self._is_outdated and not self._stage.is_self_contained
+        return self._has_verified_fit or (self._is_outdated and not self._stage.is_self_contained)
+
+    @property
+    def _has_verified_fit(self) -> bool:
+        """The first run of a fit ends once the check has passed. Its later stages are for kinks and noise."""
+        archive = self.starts.archive
+        is_verified = archive.outliers.verified_value < self._verified_before
+        return is_verified and archive.problem.has_residuals and not self.last_run
 
     @property
     def _is_outdated(self) -> bool:
@@ -83,6 +91,8 @@ class Portfolio(RestartStrategy):
         run, measured = self._run, self._measured
         run.add_steps(outcome.steps, outcome.evaluations)
         run.best_value, run.last_point = min(run.best_value, outcome.best_value), outcome.last_point
+        if self._has_verified_fit and not self._is_outdated:
+            return self._end_verified_run(outcome)
         if self._stage.is_self_contained and (self._features or self._is_outdated):
             self._stage.end_turn(outcome)
             return self._begin_again(outcome)
@@ -100,6 +110,12 @@ class Portfolio(RestartStrategy):
             return self._begin(following)
         run.stop, self.last_run = following, run
         return run
+
+    def _end_verified_run(self, outcome: Outcome) -> Outcome:
+        outcome.stop = Stop.STALLED if outcome.stop is Stop.MISLED else outcome.stop
+        self._record(outcome)
+        self._run.stop, self.last_run = Stop.TOL_FUN, self._run
+        return self._run
 
     def _begin_again(self, outcome: Outcome) -> Search:
         """From its own best point. Only a background run has another one than the archive."""

@@ -81,7 +81,9 @@ class SearchFactory:
         self, point: Array, cutoff: float, batch_size: int, earlier: Sequence[Sample] = ()
     ) -> GaussNewton:
         """`point` is in the caller's variables."""
-        starts, tol_fun = self.starts, self.resolution.tol_fun
+        starts = self.starts
+        # The default is relative to the first value, which with large offsets may be 1e40 times the least.
+        tol_fun = self.options.tol_fun if starts.tol_fun is None else 0.0
         steps, earlier = (
             starts.space.all_step_sizes,
             starts.problem.as_asked([*dict.fromkeys([*earlier, starts.archive.best])]),

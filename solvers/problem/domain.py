@@ -40,13 +40,13 @@ class Domain:
         self._last_feasible: Array | None = None
         self._has_warned, self._rows = False, rows
         self._has_bounds, self._needs_repair = np.isfinite(bounds).any(), self.matrix.size or integers.any()
-        self.is_one_point = not self._freedom(self.integers | self.continuous)
-        self._is_discrete = not self._freedom(self.continuous)  # the integers determine all other variables
+        self.is_one_point = not self.freedom(self.integers | self.continuous)
+        self._is_discrete = not self.freedom(self.continuous)  # the integers determine all other variables
         self.is_finite = self._is_discrete and bool(np.isfinite(bounds[self.integers]).all())
         with np.errstate(over="ignore"):  # the linear constraints may allow fewer points than this
             self.point_count = math.inf if self.continuous.any() else np.prod(self.upper - self.lower + 1)
 
-    def _freedom(self, variables: Mask) -> int:
+    def freedom(self, variables: Mask) -> int:
         """The number of these variables, less that of the independent equalities on them."""
         equalities = self.matrix[self.row_lower == self.row_upper][:, variables] * self._steps[variables]
         return int(variables.sum() - (np.linalg.matrix_rank(equalities) if equalities.size else 0))

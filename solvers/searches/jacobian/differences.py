@@ -16,7 +16,7 @@ _CENTRAL = np.array([0.0, 0.5137, -0.4721, 1.0, -0.9543])
 _ONE_SIDED = np.array([0.0, 0.2361, 0.5137, 0.7321, 1.0])
 POINTS = _CENTRAL.size - 1
 
-_FIRST_STEP = 5e-5  # of the direction
+FIRST_STEP = 5e-5  # of the direction
 _FACTOR = 30.0  # from one step length to the next
 _MOST_TRIES = 12
 _POOR = 1 / _FACTOR  # while the relative error is larger, both longer and shorter steps are tried
@@ -26,7 +26,8 @@ _CUBIC_SHARE = 0.05  # of a parabola's misfit counts too, since that of a cubic 
 
 
 class Derivative:
-    """Lengths are in units of `direction`. `room` is how far the bounds let it go backwards and forwards.
+    """Lengths are in units of `direction`. `room` is how far the bounds let it go backwards and forwards,
+    and `lengths` are the shortest and the longest step.
 
     Attributes:
         positions: Where it wants the next evaluations. They are empty once it has finished.
@@ -37,17 +38,15 @@ class Derivative:
     """
 
     def __init__(
-        self, direction: Array, room: tuple[float, float], longest: float, first: float = _FIRST_STEP
+        self, direction: Array, room: tuple[float, float], lengths: tuple[float, float], first: float | None
     ) -> None:
         self.direction, self._room = direction, room
         self.slopes: Array | None = None
         self.error = self.linear_range = self.relative_error = math.inf
-        self._longest = min(longest, max(room))
-        self.step = self._first_step = min(first, self._longest)
+        self._shortest, self._longest = lengths[0], min(lengths[1], max(room))
+        self.step = self._first_step = min(first or FIRST_STEP, self._longest)
         self._tries, self._has_turned = 0, False
-        self.positions = np.empty(0)
-        if self.step > 0:
-            self._offer(self.step)
+        self._offer(self.step)
 
     @property
     def is_one_sided(self) -> bool:
@@ -60,15 +59,22 @@ class Derivative:
     def _offer(self, step: float) -> None:
         (backwards, forwards), self._tried = self._room, step
         stencil = _CENTRAL if step <= min(self._room) else math.copysign(1, forwards - backwards) * _ONE_SIDED
-        self.positions = step * stencil[1:]
+        self.positions = step * stencil[1:] if step >= self._shortest else stencil[:0]
 
     def tell(self, changes: Array, residual_count: int) -> None:
         """`changes` has a row for each position, with the differences from the centre, or NaN."""
         self._tries += 1
-        has_failed = not np.isfinite(changes[:, :residual_count]).all()
+        failures = self.positions[~np.isfinite(changes[:, :residual_count]).all(axis=1)]
+        has_failed = bool(failures.size)
+        is_at_edge = failures.size == POINTS // 2 and failures.prod() > 0 and self._tried <= min(self._room)
+        if is_at_edge and self.slopes is None:  # as on a constraint with `keep_feasible`
+            self._room = (self._room[0], 0.0) if failures[0] > 0 else (0.0, self._room[1])
+            self._longest = min(self._longest, max(self._room))
+            self._offer(self._tried)
+            return
         is_better = not has_failed and self._fit(changes, residual_count)
         is_rising, is_poor = not self._has_turned, self.relative_error > _POOR
-        if self.is_precise or self._tries == _MOST_TRIES or (self._has_turned and not changes.any()):
+        if self.is_precise or self._tries >= _MOST_TRIES or (self._has_turned and not changes.any()):
             self.positions = self.positions[:0]
         elif is_rising and is_better and self._tried < self._longest:
             self._offer(min(_FACTOR * self._tried, self._longest))

@@ -15,7 +15,7 @@ from ...problem.evaluation import Sample
 from ...problem.problem import Problem
 from ..base import Reliance, SampleSearch, Stop
 from .conjugate import ConjugateDirections
-from .differences import Derivative
+from .differences import FIRST_STEP, Derivative
 from .directions import Surroundings
 
 MAX_JACOBIAN_DIMENSION = 1000
@@ -25,6 +25,7 @@ MAX_JACOBIAN_DIMENSION = 1000
 _LEAST_SIZE, _LARGEST_SIZE = 1e-3, 100.0
 _ABOVE_ROUNDING = 1e-6  # but it is at least this share of the value
 _LONGEST_STEP = 0.25  # of a variable's value, or of its step size if that is larger
+_SHORTEST_STEP = 100 * EPSILON  # of its value
 _DIRECTIONS_AT_ONCE = 16
 # A direction is measured again if its effect has a larger relative error than this, and has mostly cancelled.
 _IMPRECISE, _CANCELLED = 1e-4, 30.0
@@ -44,9 +45,13 @@ class Jacobian(SampleSearch):
 
     needs_residuals = retries_failures = True
     reliance = Reliance.ALL
+    derivatives: list[Derivative]
     conjugate: ConjugateDirections
 
-    def __init__(self, problem: Problem, point: Array, step_sizes: Array) -> None:
+    def __init__(
+        self, problem: Problem, point: Array, step_sizes: Array, earlier: "Jacobian | None" = None
+    ) -> None:
+        """An `earlier` one suggests the first step lengths."""
         self.point, self.problem = point, problem
         self.centre: Sample | None = None
         sizes = np.abs(point).clip(_LEAST_SIZE * step_sizes, _LARGEST_SIZE * step_sizes)
@@ -54,15 +59,25 @@ class Jacobian(SampleSearch):
         self.longest_moves = _LONGEST_STEP * np.maximum(np.abs(point), step_sizes)
         self._surroundings = Surroundings(problem.domain, point, self.sizes)
         self.directions = self._surroundings.directions()
-        self.derivatives = [
-            Derivative(one, self._surroundings.room(one), self._longest(one)) for one in self.directions
-        ]
+        firsts: list[float | None] = [None] * len(self.directions)
+        if earlier and earlier.is_whole and np.array_equal(earlier.directions != 0, self.directions != 0):
+            ratios = np.abs(earlier.directions).max(axis=1) / np.abs(self.directions).max(axis=1)
+            steps = [one.step for one in earlier.derivatives]
+            firsts = [
+                None if step == FIRST_STEP else ratio * step
+                for ratio, step in zip(ratios, steps, strict=True)
+            ]
+        self.derivatives = list(map(self._derivative, self.directions, firsts))
         self._basis = self.derivatives.copy()  # the same, but with those that were measured again
         self._waiting, self._passes = dict(enumerate(self.derivatives)), 1
         self._offer()
 
-    def _longest(self, direction: Array) -> float:
-        return 1 / float(np.abs(direction / self.longest_moves).max())
+    def _derivative(self, direction: Array, first_step: float | None) -> Derivative:
+        shortest = 1 / float(np.abs(direction / (_SHORTEST_STEP * np.abs(self.point) + 1e-100)).max())
+        longest = 1 / float(np.abs(direction / self.longest_moves).max())
+        return Derivative(
+            direction, self._surroundings.room(direction), (max(shortest, 1e-200), longest), first_step
+        )
 
     def _offer(self) -> int:
         self._offered = [one for one in self._waiting.values() if one.positions.size][:_DIRECTIONS_AT_ONCE]
@@ -87,6 +102,8 @@ class Jacobian(SampleSearch):
     def _next_pass(self) -> int:
         """Take the new derivatives that have paid, and offer those that may. Returns the number of points."""
         before = self.conjugate if self._passes > 1 else None
+        if not before:
+            self._lengthen_linear_moves()
         paid = [
             row for row, one in self._waiting.items() if not before or self._error(one) < before.errors[row]
         ]
@@ -101,10 +118,21 @@ class Jacobian(SampleSearch):
         directions, change = self.conjugate_directions, np.max(norms * [one.step for one in self._basis])
         is_due = (found.errors > _IMPRECISE) & (norms > _CANCELLED * found.lengths)
         for row in np.flatnonzero(is_due).tolist() if paid and self._passes <= _MOST_PASSES else ():
-            room, longest = self._surroundings.room(directions[row]), self._longest(directions[row])
-            if self._rounding / min(longest, max(room)) < found.errors[row] / _CANCELLED:
-                self._waiting[row] = Derivative(directions[row], room, longest, float(change))
+            derivative = self._derivative(directions[row], float(change))
+            if (
+                derivative.positions.size
+                and self._rounding / derivative.step < found.errors[row] / _CANCELLED
+            ):
+                self._waiting[row] = derivative
         return self._offer()
+
+    def _lengthen_linear_moves(self) -> None:
+        """A variable that enters linearly may move until its term is as large as the others, which cancel."""
+        for one in self.derivatives:
+            if one.slopes is not None and one.relative_error < _FURTHEST:
+                effect = float(np.linalg.norm(one.slopes[: self.problem.residual_count]))
+                length = _LONGEST_STEP * min(self._terms / effect, one.linear_range)
+                self.longest_moves = np.maximum(self.longest_moves, length * np.abs(one.direction))
 
     def _error(self, derivative: Derivative) -> float:
         """Rounded values may look exact by chance."""
@@ -152,11 +180,15 @@ class Jacobian(SampleSearch):
         return np.asarray(self.conjugate.combinations @ np.array([one.direction for one in self._basis]))
 
     @cached_property
-    def _rounding(self) -> float:
-        """The norm of what the rounding of the variables and of the residuals does to those."""
+    def _terms(self) -> float:
+        """The norm that the residuals would have if the variables' terms in them didn't cancel."""
         assert self.residuals is not None
         terms = np.abs(self.matrix[: self.residuals.size]) @ np.abs(self.point) + np.abs(self.residuals)
-        return EPSILON / 2 * float(np.linalg.norm(terms))
+        return float(np.linalg.norm(terms))
+
+    @property
+    def _rounding(self) -> float:
+        return EPSILON / 2 * self._terms
 
     @cached_property
     def noise(self) -> float:

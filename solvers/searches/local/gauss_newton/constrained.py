@@ -22,21 +22,28 @@ _CONVERGED = 1e-5  # of the step's length
 _SHIFTS, _NEAR_RADIUS = 6, 0.1  # the tries to bring a step within this share of the radius
 _NO_SHIFT = 1e-3  # of the least curvature
 _LONGEST_NEWTON = 1e4  # radii. A longer step without constraints would leave rounding errors in theirs
+_SAFETY, _NO_STEP = 1.5, 0.1  # factors on the last error, and on the insets after a geometry step
 _ROUNDING = 4 * EPSILON
 
 
 @dataclass
 class Penalty:
-    """What a search keeps from step to step. Each array has an entry per row, in units of the value."""
+    """What a search keeps from step to step. Each array has an entry per row."""
 
     rows: ConstraintSet
     weights: Array
     multipliers: Array  # positive at an upper limit
     insets: Array  # how far inside its limits the next step aims
+    predicted: Array  # the values at the end of the last step
 
     @classmethod
     def of(cls, rows: ConstraintSet) -> "Penalty":
-        return cls(rows, *np.zeros((3, rows.lower.size)))
+        return cls(rows, *np.zeros((4, rows.lower.size)))
+
+    def adapt_insets(self, values: Array | None) -> None:
+        """A step that breaks `keep_feasible` gives no residuals. So it keeps the last error's distance."""
+        errors = _NO_STEP * self.insets if values is None else _SAFETY * np.abs(values - self.predicted)
+        self.insets = np.where(self.rows.keep_feasible & np.isfinite(errors), errors, 0.0)
 
     def at(self, values: Array) -> Array:
         return np.asarray(self.rows.excesses(values) @ self.weights)
@@ -139,6 +146,7 @@ class ConstrainedSubproblem(Subproblem):
         penalty, wanted = self._penalty, 2 * np.abs(multipliers)
         penalty.multipliers, penalty.weights = multipliers, np.maximum(wanted, (penalty.weights + wanted) / 2)
         (before, slopes), after = self.constraints.at(0 * step), self.constraints.at(step)[0]
+        penalty.predicted = after
         falls = penalty.rows.excesses(before) - penalty.rows.excesses(after)
         lengths, value = np.linalg.norm(slopes, axis=1), self.value(0 * step)
         lacking = 2 * (self.value(step) - value) - falls @ penalty.weights

@@ -101,9 +101,8 @@ class GaussNewton(SampleSearch):
         self._trials: list[_Trial] = []  # for the first of `points`. The others are geometry steps
         self._has_failed = False
         self._steps = self._idle = self._retreats = 0
-        self._value = self._reference = (
-            math.inf
-        )  # the merit at the centre, now and after the last visible gain
+        self._value = math.inf  # the merit at the centre
+        self._reference: _Point | None = None  # the centre after the last visible gain
         self._earlier = [one for one in earlier if _is_usable(one)]
         start = next((one for one in self._earlier if np.array_equal(one.asked, point)), None)
         if start and problem.domain.movable_at(point).any():
@@ -122,6 +121,8 @@ class GaussNewton(SampleSearch):
         if self._model:
             self._steps, self._idle = self._steps + 1, self._idle + 1
             change = float(np.linalg.norm(self._model.jacobian))
+            if self._penalty:
+                self._penalty.adapt_insets(samples[0].constraint_values if self._trials else None)
             merits = self._keep(samples, float(np.linalg.norm(self._known[0].residuals)) + change)
             self._radius *= self._radius_factor(merits, self._model.noise, change)
         elif not self._has_all_differences(samples):
@@ -287,8 +288,12 @@ class GaussNewton(SampleSearch):
         negligible = max(_ROUNDING * value, self._tol_fun)
         norm = float(np.linalg.norm(self._problem.loss.weights(centre.residuals) * centre.residuals))
         visible = max(negligible, _VISIBLE * model.noise * norm)
-        if self._reference - value > visible or (self._penalty and value - self._reference > visible):
-            self._idle, self._reference = 0, value
+        reference = self._reference
+        if not reference or self._merit(reference.value, reference.constraint_values) - value > visible:
+            self._idle, self._reference = (
+                0,
+                centre._replace(value=self._problem.loss.total(model.smoothed[0])),
+            )
         is_at_minimum = trial.length < _INSIDE and self._steps > 1 and centre.is_feasible
         is_lost_in_rounding = (
             np.abs(move) <= np.maximum(_ROUNDING * np.abs(centre.place), _FINEST * self._scales)

@@ -1,0 +1,8 @@
+"""Profile intervals of a fit's parameters (Bates and Watts 1988, section 6.1).
+
+One parameter is held, and the others are fitted again. The statistic tau = √(rise of the value / s²) grows
+with the distance from the minimum, and the interval ends where it reaches Student's quantile. The square of
+that is the quantile of F with one degree of freedom above.
+
+The work is written as generators. They yield points, and are sent the evaluations of those.
+"""
