@@ -50,6 +50,7 @@ _FIRST_SPACING = 1e-12  # of each variable's size, between the points that estim
 _HIDES_KINKS = 1e-9  # of the decrease so far. Under more noise than this, no kink would show
 _KINK_SPACING = 1e-4  # of each variable's size, between the points that look for a kink
 _NOTABLE_GAIN, _ABOVE_TOLERANCE = 1e-9, 10.0  # of the decrease so far, and times the result's tolerance
+_OUTLIER_SHARE = 0.1  # of the noise that a Jacobian has shown, which may be all an outlier at its centre
 _WIDEST_SPACING = 0.1  # of its step size
 
 
@@ -98,6 +99,7 @@ class OptimalityCheck:
         self._step_sizes = np.maximum(step_sizes, distances[self._problem.space.free] / 4)
         self._repeats = 0
         self._may_be_outliers = False  # True if the best value needs twins, although it may not have fallen
+        self._least_outlier = 0.0  # twins that differ by less than this agree
         self._confirmed_value: float  # if that were an outlier, a probe would have shown it
         self._after_search: Callable[[Outcome], Search | CheckResult]
 
@@ -160,6 +162,7 @@ class OptimalityCheck:
 
     def _unless_outlier(self, result: CheckResult) -> Search | CheckResult:
         least = _NOTABLE_GAIN * self._archive.decrease + FLOAT64_ERROR * abs(self.best.value)
+        least = max(least, self._least_outlier)
         tolerance = least if self._may_be_outliers else max(_ABOVE_TOLERANCE * result.tolerance, least)
         has_gained = self._confirmed_value - self.best.value > tolerance
         is_in_doubt = has_gained or (self._may_be_outliers and (result.is_minimum or self._is_constrained))
@@ -240,7 +243,7 @@ class OptimalityCheck:
             test.optimality is Optimality.MINIMUM
             and jacobian.centre.value - self.best.value <= test.tolerance
         ):
-            self._may_be_outliers = not jacobian.is_precise
+            self._may_be_outliers, self._least_outlier = not jacobian.is_precise, _OUTLIER_SHARE * test.noise
             self._confirmed_value = jacobian.centre.value
             is_noisy = test.noise > _NOTABLE_GAIN * self.best.value > 0 and self.best.value > test.tolerance
             remark = (

@@ -143,6 +143,13 @@ class OptimalityMonitor(Job):
 
     def after_search(self, outcome: Outcome) -> None:
         self._look(outcome.last_point, outcome.stop in _CHECKED_STOPS and self._is_at_best(outcome))
+        if outcome.stop is Stop.STALLED and self._is_unchecked_fit and self._interrupts and not self.is_busy:
+            self._request_check(is_interruption=True)
+
+    @property
+    def _is_unchecked_fit(self) -> bool:
+        """The check of a fit takes precise Gauss-Newton steps. So it helps where searches have stalled."""
+        return self._archive.problem.has_residuals and not self._spent and math.isfinite(self._archive.value)
 
     def _look(self, point: Array | None, has_ended_at_best: bool = False) -> None:
         """`point` is where the solver's search is. It is interrupted if the best value has settled."""
@@ -180,7 +187,7 @@ class OptimalityMonitor(Job):
         result = self._result_of_checks
         may_pass_now = result.optimality is Optimality.NOT_MINIMUM or self._last.was_interruption
         is_open = not self.is_up_to_date or (may_pass_now and not result.is_minimum)
-        if is_open and (self._last.has_gained or self._is_at_best(run)):
+        if is_open and (self._last.has_gained or self._is_unchecked_fit or self._is_at_best(run)):
             self._request_check(is_interruption=False)
 
     def _is_at_best(self, run: Outcome) -> bool:

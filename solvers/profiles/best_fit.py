@@ -22,6 +22,7 @@ _SAME = 1e-9  # of the value. Another processor may round differently
 _NOISES = 5.0  # a difference of so many deviations of the noise is real
 _LOWER = 0.01  # of s². A smaller gain would move the ends by about a thousandth
 _MOST_ELONGATED = 30.0  # a step size is at most this many times the error that its parameter has alone
+_ON_LIMIT = 1e-5  # of the distance that the minimum has from it
 _WITHOUT_ERROR = 0.1  # the step size of a parameter without one, as a share of its size
 
 
@@ -74,7 +75,9 @@ class BestFit:
 
     def confirm(self) -> Evaluating[None]:
         """Raises unless the function and the arguments give the result's value. Measures any noise."""
-        values = [self._value_of(one) for one in (yield self.point[np.newaxis])]
+        samples = [Sample.of(one) for one in (yield self.point[np.newaxis])]
+        self.problem.assess(samples)
+        self._slacks, values = self._slacks_at(samples[0]), [samples[0].value]
         if abs(values[0] - self.value) <= _SAME * self.value + _NOISES * self.noise:
             return
         values += [self._value_of(one) for one in (yield np.tile(self.point, (_REPEATS, 1)))]
@@ -92,6 +95,26 @@ class BestFit:
     def _value_of(self, evaluation: Evaluation) -> float:
         self.problem.check_residuals([evaluation])
         return Sample.of(evaluation).value
+
+    def _slacks_at(self, sample: Sample) -> Array:
+        """To the lower limits and to the upper ones: those of the variables, then of the rows."""
+        rows, domain = self.problem.constraints, self.problem.domain
+        values = np.append(sample.point, sample.constraint_values)
+        return np.array(
+            [values - np.append(domain.lower, rows.lower), np.append(domain.upper, rows.upper) - values]
+        )
+
+    def has_new_limit(self, sample: Sample, held: int) -> bool:
+        """Whether a bound or a constraint is active there, but not at the minimum."""
+        space, slacks = self.problem.space, self._slacks_at(sample)
+        if slacks.shape != self._slacks.shape:
+            return False
+        tolerances = np.append(0 * self.point, self.problem.constraints.tolerances)
+        is_new = (slacks < _ON_LIMIT * self._slacks) & (self._slacks > tolerances)
+        # A logarithmic variable can come that near to its bound, and yet be decades away.
+        is_new[:, : self.point.size] &= ~space.choices & (space.active_mask(sample.point) != 0)
+        is_new[:, held] = False
+        return bool(is_new.any())
 
     def tau(self, value: float) -> float:
         return math.sqrt(max(value - self.value, 0.0) / self.variance)

@@ -114,7 +114,8 @@ class Branch:
         (self._inside if node.tau <= fit.quantile else self._outside).append(node)
         self._latest = [self._latest[-1], node]
         is_reliable = refit.is_verified and fit.noise <= _ROUGH * fit.rise
-        kind = End.FOUND if is_reliable else End.UNVERIFIED
+        kind = End.LIMITED if fit.has_new_limit(refit.best, self.index) else End.FOUND
+        kind = kind if is_reliable else End.UNVERIFIED
         if self._is_at_quantile(refit.best):
             shift = (self._secant(*self._latest) - node.distance) / node.distance
             return self._end_at(self._parameter_at(node.distance * (1 + shift * (abs(shift) < _ROUGH))), kind)

@@ -23,6 +23,7 @@ class End(StrEnum):
     """Why an interval ends where it does."""
 
     FOUND = "found"
+    LIMITED = "limited"
     UNVERIFIED = "unverified"
     BOUND = "bound"
     CONSTRAINT = "constraint"
@@ -38,6 +39,7 @@ class End(StrEnum):
 
 _SENTENCES = {
     End.UNVERIFIED: "Noise or an unverified fit leaves {} in doubt: the interval may be wider.",
+    End.LIMITED: "A limit on the other parameters holds the fit at {}, and so narrows the interval.",
     End.BOUND: "A bound cuts off {}.",
     End.CONSTRAINT: "A constraint cuts off {}.",
     End.FAILURE: "Calls that fail cut off {}.",

@@ -33,6 +33,7 @@ class Derivative:
         positions: Where it wants the next evaluations. They are empty once it has finished.
         slopes: Of the residuals and then of the constraints' values. None if every try had a failed call.
         error: The norm of the error in the residuals' slopes.
+        noise: The norm of the noise in the residuals, or of their terms of the fourth order.
         step: The step length that gave them.
         linear_range: The distance over which they would change by their own norm.
     """
@@ -42,7 +43,7 @@ class Derivative:
     ) -> None:
         self.direction, self._room = direction, room
         self.slopes: Array | None = None
-        self.error = self.linear_range = self.relative_error = math.inf
+        self.error = self.noise = self.linear_range = self.relative_error = math.inf
         self._shortest, self._longest = lengths[0], min(lengths[1], max(room))
         self.step = self._first_step = min(first or FIRST_STEP, self._longest)
         self._tries, self._has_turned = 0, False
@@ -99,6 +100,6 @@ class Derivative:
         is_lost_in_noise = min(relative_error, self.relative_error) > _POOR and not self._has_turned
         if is_best := self.slopes is None or relative_error < self.relative_error:
             self.slopes, self.error, self.step = slopes / self._tried, error / self._tried, self._tried
-            self.relative_error = relative_error
+            self.relative_error, self.noise = relative_error, float(quartic)
             self.linear_range = self._tried * norm / max(2 * curvature - _CURVATURE_NOISE * error, 1e-300)
         return is_best or is_lost_in_noise

@@ -30,7 +30,6 @@ _DIRECTIONS_AT_ONCE = 16
 # A direction is measured again if its effect has a larger relative error than this, and has mostly cancelled.
 _IMPRECISE, _CANCELLED = 1e-4, 30.0
 _MOST_PASSES = 6
-_ERROR_GAIN = 1.2  # the error of a slope, times its step, is about this many times the noise
 # The Jacobian holds for a point within this share of the linear range, or of the sizes if those are less.
 # Under noise it holds as far as its differences went, up to the second share.
 _NEARBY, _FURTHEST = 2e-3, 0.03
@@ -192,10 +191,9 @@ class Jacobian(SampleSearch):
 
     @cached_property
     def noise(self) -> float:
-        """The norm of the noise in the residuals. The error of a precise derivative may be all curvature."""
-        noises = [one.error * one.step / _ERROR_GAIN for one in self.derivatives]
-        imprecise = (noise for noise, one in zip(noises, self.derivatives, strict=True) if not one.is_precise)
-        return max(self._rounding, min(noises), *imprecise)
+        """The norm of the noise in the residuals. What a precise derivative takes for it may be curvature."""
+        imprecise = (one.noise for one in self.derivatives if not one.is_precise)
+        return max(self._rounding, min(one.noise for one in self.derivatives), *imprecise)
 
     @cached_property
     def reach(self) -> Array:
