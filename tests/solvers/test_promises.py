@@ -29,7 +29,7 @@ class Case:
     entrance: str
     batch_size: int | None
     log_scale: bool
-    residuals: bool
+    loss: str | None  # None if it returns no residuals
     known: bool
     names: str
 
@@ -75,12 +75,13 @@ class Case:
             residuals += 0.01 * np.random.default_rng(len(self.calls)).standard_normal(residuals.size)
         elif key % 10 == 0:
             residuals *= {"failures": np.nan, "high outliers": 30, "low outliers": 0.1}.get(self.flaw, 1)
-        return residuals if self.residuals else np.square(residuals).sum()
+        return residuals if self.loss else np.square(residuals).sum()
 
     def __call__(self, point):
         x = self.numbers(point)
         returned = self.returned(x, point["rise"] if self.has_choice else 0)
-        self.calls.append((x.copy(), np.square(returned).sum() if self.residuals else returned))
+        rho = np.log1p if self.loss == "cauchy" else np.positive
+        self.calls.append((x.copy(), rho(np.square(returned)).sum() if self.loss else returned))
         return returned
 
     def arguments(self):
@@ -109,7 +110,8 @@ class Case:
             "method": self.method,
             "x0": start,
             "constraints": constraints,
-            "residuals": self.residuals,
+            "residuals": bool(self.loss),
+            "loss": self.loss or "linear",
             "noisy": self.flaw == "noise",
             "batch_size": self.batch_size,
             "known": known and tuple(known),
@@ -147,6 +149,7 @@ def cases(methods):
         flaw=st.sampled_from(["none", "kink", "noise", "failures", "high outliers", "low outliers"]),
         entrance=st.sampled_from(["minimize", "minimize", "queue", "pickled queue"]),
         names=st.sampled_from(["none", "none", "plain", "with a choice"]),
+        loss=st.sampled_from([None, None, "linear", "cauchy"]),
         batch_size=st.sampled_from([None, None, 3, 16]),
     )
 

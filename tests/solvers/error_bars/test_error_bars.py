@@ -173,3 +173,40 @@ def test_outliers_leave_them_right_or_the_message_doubts_them():
         right += (is_right := result.stderr == pytest.approx(exact, rel=1e-2))
         assert is_right or "blur the Jacobian" in result.message or np.isnan(result.stderr).all()
     assert right >= 17
+
+
+def test_residuals_with_a_weight_of_zero_are_no_data():
+    is_kept = np.arange(TIMES.size) % 3 == 0
+    result = fit(lambda p: is_kept * misfits(p))
+    assert result.stderr == pytest.approx(fit(lambda p: misfits(p)[is_kept]).stderr, rel=1e-4)
+    assert "20 of 30 residuals are exactly zero" in result.message
+
+
+@pytest.mark.parametrize("kind", ["bound", "linear", "nonlinear"])
+@pytest.mark.parametrize(("limit", "is_active"), [(1.8, False), (2.1, True)])
+def test_whether_a_limit_holds_a_date_does_not_depend_on_its_size(kind, limit, is_active):
+    data = np.exp(-((TIMES - 2) ** 2)) + 0.01 * np.random.default_rng(0).standard_normal(TIMES.size)
+
+    def fit_from(zero):
+        limits = {
+            "bound": {"bounds": [(None, None), (zero + limit, None)]},
+            "linear": {"constraints": LinearConstraint([0, 1], zero + limit)},
+            "nonlinear": {"constraints": NonlinearConstraint(lambda p: p[1], zero + limit, np.inf)},
+        }
+        return fit(
+            lambda p: p[0] * np.exp(-((zero + TIMES - p[1]) ** 2)) - data, [1.2, zero + 2.3], **limits[kind]
+        )
+
+    result = fit_from(2460310.5)
+    assert np.isnan(result.stderr).tolist() == [False, is_active]
+    assert result.active_mask.tolist() == [0, -(is_active and kind == "bound")]
+    assert result.stderr == pytest.approx(fit_from(0).stderr, rel=1e-3, nan_ok=True)
+
+
+def test_a_constraint_with_keep_feasible_leaves_one_side_for_differences():
+    results = [
+        fit(constraints=NonlinearConstraint(lambda p: p[0] * p[1], 0, 3, keep_feasible=keeps))
+        for keeps in (True, False)
+    ]
+    assert results[0].stderr == pytest.approx(results[1].stderr, rel=1e-3, nan_ok=True)
+    assert np.isfinite(results[0].stderr[2])

@@ -34,8 +34,19 @@ def test_other_solvers_get_the_sum(method):
 
 @pytest.mark.parametrize(
     "form",
-    [list, pd.Series, lambda r: r.reshape(2, 3, 5), lambda r: np.ma.masked_invalid([*r, np.nan])],
-    ids=["list", "series", "array", "masked"],
+    [
+        list,
+        pd.Series,
+        lambda r: r.reshape(2, 3, 5),
+        lambda r: np.ma.masked_invalid([*r, np.nan]),
+        lambda r: (r[0], [r[1:7].reshape(2, 3), pd.Series(r[7:])], r[:0]),
+        lambda r: [np.ma.masked_equal([*half, 9], 9) for half in r.reshape(2, -1)],
+        lambda r: [*np.ma.masked_invalid([np.nan, *r])],
+        lambda r: np.array([r[:4], r[4:]], object),
+        lambda r: r[::2] + 1j * r[1::2],
+        lambda r: [r[0], r[1], np.ma.masked_invalid([np.nan, *r[2::2] + 1j * r[3::2]])],
+    ],
+    ids=["list", "series", "array", "masked", "nested", "masks", "masked-numbers", "objects", "complex", "complex-and-real"],
 )
 def test_any_shape(form):
     assert fit(lambda p: form(misfits(p))).residuals.tolist() == fit().residuals.tolist()
@@ -58,8 +69,9 @@ def test_a_failed_call(failure):
         (lambda p: misfits(p)[: 30 if p[0] == 1 else 20], ValueError, "changed from 30 to 20"),
         (lambda p: None, TypeError, "return statement"),
         (lambda p: [], ValueError, "no residuals"),
-        (lambda p: 1j * p, TypeError, "real numbers"),
-        (lambda p: [p, p[:2]], TypeError, "concatenate"),
+        (lambda p: [p, "1"], TypeError, "a list of arrays"),
+        (lambda p: {"a": p}, TypeError, "a list of arrays"),
+        (lambda p: [p, None], TypeError, "a list of arrays"),
     ],
 )
 def test_bad_residuals_are_refused(function, error, message, tmp_path):
@@ -67,6 +79,36 @@ def test_bad_residuals_are_refused(function, error, message, tmp_path):
         fit(function, log=tmp_path / "log.csv")
     with pytest.raises(error, match=message):
         fit(function)
+
+
+@pytest.mark.parametrize("gap", [np.nan, np.inf])
+@pytest.mark.parametrize(
+    ("form", "name"),
+    [
+        (lambda r: r, "residuals[17]."),
+        (lambda r: r.reshape(3, 10), "residuals[1, 7]."),
+        (lambda r: [r[:5], np.ma.array(r[5:], mask=np.arange(25) < 3)], "residuals[1][12]."),
+        (lambda r: np.where(np.arange(30) > 20, np.nan, r), "residuals[23], residuals[24] and 5 more."),
+    ],
+)
+@pytest.mark.parametrize("arguments", [{}, {"loss": "arctan"}, {"constraints": {"type": "ineq", "fun": sum}}])
+def test_a_missing_measurement_is_named_early(gap, form, name, arguments):
+    def residuals(p):
+        return form(np.where(np.arange(30) == 17, gap, misfits(p)))
+
+    result = fit(residuals, max_evals=5000, **arguments)
+    assert not result.success
+    assert result.nfev < 200
+    assert name in result.message
+    assert "masked_invalid" in result.message
+
+
+def test_a_start_outside_the_model_s_domain_is_no_missing_measurement():
+    times = np.linspace(1, 9, 20)
+    with np.errstate(invalid="ignore"):
+        result = fit(lambda p: p[0] * np.sqrt(times - p[1]) - 2 * np.sqrt(times - 0.5), [1, 8], max_evals=800)
+    assert result.x == pytest.approx([2, 0.5])
+    assert "NaN" not in result.message
 
 
 def test_a_vector_without_the_argument_names_it():
