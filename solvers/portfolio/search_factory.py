@@ -78,17 +78,28 @@ class SearchFactory:
         return self.can_model_residuals and measured.gauss_newton_evaluations * slowness < allowed
 
     def gauss_newton(
-        self, point: Array, cutoff: float, batch_size: int, earlier: Sequence[Sample] = ()
+        self,
+        point: Array,
+        cutoff: float,
+        batch_size: int,
+        earlier: Sequence[Sample] = (),
+        kind: type[GaussNewton] = GaussNewton,
     ) -> GaussNewton:
         """`point` is in the caller's variables."""
-        starts = self.starts
+        starts, problem = self.starts, self.starts.problem
         # The default is relative to the first value, which with large offsets may be 1e40 times the least.
         tol_fun = self.options.tol_fun if starts.tol_fun is None else 0.0
-        steps, earlier = (
-            starts.space.all_step_sizes,
-            starts.problem.as_asked([*dict.fromkeys([*earlier, starts.archive.best])]),
+        fitted = [
+            one
+            for one in dict.fromkeys([*earlier, starts.archive.best])
+            if one.evaluation.residuals is not None
+        ]
+        usable = [
+            one for one in fitted if len(one.evaluation.constraints) == len(problem.constraints.nonlinear)
+        ]
+        return kind(
+            point, starts.space.all_step_sizes, problem, tol_fun, cutoff, batch_size, problem.as_asked(usable)
         )
-        return GaussNewton(point, steps, starts.problem, tol_fun, cutoff, batch_size, earlier)
 
     def bfgs_from(self, iterate: Iterate, shape: Array | None = None) -> BFGS:
         return self._bfgs(self.starts.at(iterate.point), iterate.value, self.resolution, shape=shape)

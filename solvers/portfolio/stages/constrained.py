@@ -15,6 +15,7 @@ from ...numerics.arrays import Array
 from ...problem.evaluation import Sample
 from ...searches.base import CONVERGED, SampleSearch, Stop
 from ...searches.local.gauss_newton.gauss_newton import GaussNewton
+from ...searches.local.gauss_newton.mixed import MixedGaussNewton, modelled_integers
 from ...searches.local.integers.integer_search import IntegerSearch
 from ...searches.local.sqp.sqp import SQP
 from ...searches.probes.merit_probe import MeritProbe
@@ -27,6 +28,7 @@ _NEAR_BEST_SHARE = 0.7  # this share of the local runs begins near the best poin
 _HOP_LENGTHS = 0.05, 0.6  # the range of their distance from it on each axis, in step sizes
 _SMOOTHED_SHARE = 0.8  # this share of them first follows the trend beneath any ripples
 _MOST_EARLIER = 300  # samples that a first Gauss-Newton model may take
+_MOST_MODELLED = 50  # integers in that model
 _FIRST_STEP = 8  # evaluations, besides its d differences
 _SMOOTHING = 0.7  # see `Linearisation`
 _STALLS = {Stop.STALLED, Stop.DEGENERATE}
@@ -39,6 +41,21 @@ class _LocalStage(Stage[SomeSampleSearch]):
         starts, factory = self.starts, self.factory
         steps, tol_fun = starts.space.all_step_sizes, factory.resolution.tol_fun
         return SQP(point, steps, starts.problem, starts.rng, tol_fun, factory.cutoff, smoothing, earlier)
+
+    @property
+    def latest_samples(self) -> list[Sample]:
+        return self.starts.archive.cached_samples()[-_MOST_EARLIER:]
+
+    def gauss_newton(
+        self, point: Array, cutoff: float, batch_size: int, earlier: Sequence[Sample] = ()
+    ) -> GaussNewton:
+        """For a new run, which may move the integers too."""
+        kind = (
+            MixedGaussNewton
+            if 0 < modelled_integers(self.starts.problem).sum() <= _MOST_MODELLED
+            else GaussNewton
+        )
+        return self.factory.gauss_newton(point, cutoff, batch_size, earlier, kind)
 
     def integer_search(self, point: Array) -> IntegerSearch:
         starts, measured = self.starts, self.measured
@@ -63,6 +80,8 @@ class _LocalStage(Stage[SomeSampleSearch]):
             measured.local_solution = LocalSolution(
                 found.point, needs_integer_search=False, needs_sqp=needs_sqp
             )
+        elif isinstance(search, MixedGaussNewton):
+            measured.local_solution = LocalSolution(found.point, needs_integer_search=False)
         else:
             is_promising = outcome.stop is not Stop.CUT_OFF
             has_stalled = isinstance(search, GaussNewton) and outcome.stop in _STALLS
@@ -88,8 +107,7 @@ class FirstLocalRun(_LocalStage[SampleSearch]):
         starts, first = self.starts, self.measured.first_sample
         point = first.asked if first else self.to_caller(starts.draw().point)
         if self.factory.can_model_residuals:
-            earlier = starts.archive.cached_samples()[-_MOST_EARLIER:]
-            return self.factory.gauss_newton(point, math.inf, starts.batch_size, earlier)
+            return self.gauss_newton(point, math.inf, starts.batch_size, self.latest_samples)
         if starts.problem.has_integers:
             return self.integer_search(point)
         # If the very first line search has met them, SQP makes that step again, by the same differences.
@@ -112,10 +130,10 @@ class BasinHopping(_LocalStage[SampleSearch]):
             hop = space.to_search(best.point) + length * rng.standard_normal(space.dimension)
             start = start if self._is_undone(hop, best.point) else hop
         point, self.measured.local_solution = self.to_caller(start), None
+        if self.factory.can_afford_gauss_newton:
+            return self.gauss_newton(point, self.factory.cutoff, 1)
         if self.starts.problem.has_integers:
             return self.integer_search(point)
-        if self.factory.can_afford_gauss_newton:
-            return self.factory.gauss_newton(point, self.factory.cutoff, 1)
         return self.sqp(point, _SMOOTHING if rng.random() < _SMOOTHED_SHARE else 0.0)
 
     def _is_undone(self, hop: Array, origin: Array) -> bool:
@@ -146,7 +164,7 @@ class RefineContinuous(_LocalStage[SampleSearch]):
         solution, factory = self.measured.local_solution, self.factory
         assert solution
         if factory.can_afford_gauss_newton and not solution.has_stalled:
-            return factory.gauss_newton(solution.point, factory.cutoff, self.starts.batch_size)
+            return factory.gauss_newton(solution.point, math.inf, self.starts.batch_size, self.latest_samples)
         return self.sqp(solution.point)
 
 

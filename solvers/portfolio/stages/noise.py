@@ -95,7 +95,15 @@ class RepeatBestPoint(Stage[RepeatProbe]):
         assert measured.best_point is not None
         self._repeated_value = measured.best_value
         most = 1 if measured.noise.is_coarse_at(measured.best_value) else REPEATS
-        return RepeatProbe(measured.best_point, measured.best_value, most)
+        sample = measured.best_sample  # a search in the caller's variables has left no exact `best_point`
+        is_exact = (
+            sample is not None and sample.value == measured.best_value and self.starts.problem.has_residuals
+        )
+        probe = RepeatProbe(
+            sample.asked if sample and is_exact else measured.best_point, measured.best_value, most
+        )
+        probe.in_caller_variables = is_exact
+        return probe
 
     def learn(self, search: RepeatProbe, outcome: Outcome) -> None:
         self.measured.is_stochastic = search.is_random

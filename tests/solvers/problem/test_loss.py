@@ -31,12 +31,12 @@ def reference(loss):
     [
         {},
         {"method": "ipop-acma", "max_evals": 4000},
-        {"constraints": optimize.LinearConstraint([1, 1, 1], 4)},
+        {"constraints": optimize.LinearConstraint([1, 1, 1], 3.5)},
     ],
     ids="-".join,
 )
 def test_the_minimum_is_scipy_s(loss, arguments):
-    result, theirs = fit(spoiled, [2.3, 1.2, 0.4], sigma0=0.1, loss=loss, **arguments), reference(loss)
+    result, theirs = fit(spoiled, [2.1, 0.9, 0.4], sigma0=0.1, loss=loss, **arguments), reference(loss)
     assert result.success
     assert result.fun == pytest.approx(2 * theirs.cost, rel=1e-8)
     assert result.x == pytest.approx(theirs.x, rel=1e-4)

@@ -46,7 +46,6 @@ def test_other_solvers_get_the_sum(method):
         lambda r: r[::2] + 1j * r[1::2],
         lambda r: [r[0], r[1], np.ma.masked_invalid([np.nan, *r[2::2] + 1j * r[3::2]])],
     ],
-    ids=["list", "series", "array", "masked", "nested", "masks", "masked-numbers", "objects", "complex", "complex-and-real"],
 )
 def test_any_shape(form):
     assert fit(lambda p: form(misfits(p))).residuals.tolist() == fit().residuals.tolist()

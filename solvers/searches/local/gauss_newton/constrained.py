@@ -13,6 +13,7 @@ from ....numerics.polytope import Polytope
 from ....numerics.residual_model import ResidualModel
 from ....problem.constraint_set import ConstraintSet
 from ....problem.loss import Loss
+from ..sqp.linearisation import INWARD
 from ..sqp.subproblem import SQPStep, constrained_step
 from .region import Region
 from .subproblem import Quadratic, Subproblem
@@ -92,9 +93,12 @@ class ConstrainedSubproblem(Subproblem):
     def merit(self, step: Array) -> float:
         return self.value(step) + float(self._penalty.at(self.constraints.at(step)[0]))
 
-    def solve(self, radius: float) -> Array:
+    def solve(self, radius: float, start: Array | None = None) -> Array:
         """The first call also sets the penalty's multipliers and weights."""
-        steps, multipliers = [np.zeros(self.region.size)], self._penalty.multipliers
+        steps, multipliers = (
+            [np.zeros(self.region.size) if start is None else start],
+            self._penalty.multipliers,
+        )
         is_consistent = True
         for count in range(_MOST_STEPS):
             quadratic = self.quadratic_at(step := steps[-1], count >= _GAUSS_NEWTON_STEPS)
@@ -155,4 +159,12 @@ class ConstrainedSubproblem(Subproblem):
             penalty.weights = penalty.weights + extra * (lacking or 1.0) / (extra @ falls)
 
     def _nearest_allowed(self, step: Array) -> Array:
-        return self._allowed.nearest(step)
+        rows, (values, slopes) = self._penalty.rows, self.constraints.at(step)
+        is_kept = rows.keep_feasible & (np.arange(values.size) < rows.nonlinear_rows)
+        insets = self._penalty.insets + INWARD * np.linalg.norm(slopes, axis=1) * np.linalg.norm(step)
+        kept = (
+            slopes,
+            rows.lower + insets - values + slopes @ step,
+            rows.upper - insets - values + slopes @ step,
+        )
+        return self._allowed.joined(Polytope(*(part[is_kept] for part in kept))).nearest(step)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....numerics.arrays import EPSILON, Array, Indices
+from ....numerics.arrays import EPSILON, Array, Indices, Mask
 from ....numerics.polytope import stencil
 from ....numerics.residual_model import ResidualModel
 from ....problem.evaluation import Sample
@@ -58,9 +58,13 @@ _FINE_NOISE = 1e-3  # of the residuals. If only such noise hides further gains, 
 _CUTOFF_MARGIN = 10.0  # a run is assumed to gain at most this many times what its model predicts
 
 
-class _Trial(NamedTuple):
+class Trial(NamedTuple):
     length: float  # in radii
     predicted_gain: float
+
+    @classmethod
+    def of(cls, subproblem: Subproblem, step: Array) -> "Trial":
+        return cls(math.sqrt(step @ step), subproblem.merit(0 * step) - subproblem.merit(step))
 
 
 class _Point(NamedTuple):
@@ -97,15 +101,16 @@ class GaussNewton(SampleSearch):
         self._radius = _FIRST_RADIUS
         self._length = self._constraint_length = _FIRST_LENGTH  # these three are in units of the scales
         self._penalty: Penalty | None = None
+        self._skipped: list[tuple[Array, Array]] = []  # places and constraint values, by `keep_feasible`
         self._model: ResidualModel | None = None
-        self._trials: list[_Trial] = []  # for the first of `points`. The others are geometry steps
+        self._trials: list[Trial] = []  # for the first of `points`. The others are geometry steps
         self._has_failed = False
         self._steps = self._idle = self._retreats = 0
         self._value = math.inf  # the merit at the centre
         self._reference: _Point | None = None  # the centre after the last visible gain
         self._earlier = [one for one in earlier if _is_usable(one)]
         start = next((one for one in self._earlier if np.array_equal(one.asked, point)), None)
-        if start and problem.domain.movable_at(point).any():
+        if start and self._movable_at(point).any():
             self.best = start
             with np.errstate(all="ignore"):
                 if self._begin_at(start):  # it has stopped already, and will say so when it is told its start
@@ -139,16 +144,16 @@ class GaussNewton(SampleSearch):
 
     def _begin_at(self, start: Sample) -> int:
         rows = self._problem.constraints
-        self._coordinates = coordinates = Coordinates(self._problem, start.point)
+        self._coordinates = coordinates = Coordinates(
+            self._problem, start.point, self._movable_at(start.point)
+        )
         self._scales = self._step_sizes[coordinates.axes]  # of the trust region's axes
         self._penalty = Penalty.of(rows) if rows.are_binding else None
         self._known = [self._as_point(start)]
         region = self._region(self._known[0].place, _FIRST_DIFFERENCE)
         if not region.size:
             return Stop.DEGENERATE if start.violation else Stop.TOL_FUN
-        others = [
-            one for one in self._earlier if one is not start and coordinates.has_same_integers(one.point)
-        ]
+        others = [one for one in self._earlier if one is not start and coordinates.can_reach(one.point)]
         points, self._earlier = list(map(self._as_point, others[-_most_points(region.size) :])), []
         if _span(region, points):
             self._known += points
@@ -156,6 +161,9 @@ class GaussNewton(SampleSearch):
         self._differences = stencil(np.eye(region.size), region.allowed_steps(), is_central=False)
         self._differences = region.moves(self._differences if len(self._differences) else np.eye(region.size))
         return self._offer_differences()
+
+    def _movable_at(self, point: Array) -> Mask:
+        return self._problem.domain.movable_at(point)
 
     def _region(self, centre: Array, radius: float) -> Region:
         return Region(self._coordinates, centre, radius * self._scales)
@@ -199,6 +207,9 @@ class GaussNewton(SampleSearch):
                 if np.linalg.norm(point.residuals - self._known[0].residuals) <= _EXPLODED * expected_change:
                     self._known.append(point)
                     merits[row] = self._merit(point.value, point.constraint_values)
+            elif sample.evaluation.value is None and np.isfinite(sample.constraint_values).all():
+                skipped = self._coordinates.of(sample.point), sample.constraint_values
+                self._skipped = [*self._skipped[-sample.point.size :], skipped]
         return merits
 
     def _radius_factor(self, values: Array, noise: float, change: float) -> float:
@@ -242,10 +253,10 @@ class GaussNewton(SampleSearch):
         self._length = self._kept_length(model.length)
         if not self._penalty:
             return Subproblem(model, loss, region)
-        table = np.array(
-            [point.constraint_values[: self._penalty.rows.nonlinear_rows] for point in self._known]
-        )
-        constraints = ConstraintModel(region, positions, table, self._constraint_length / self._radius)
+        pairs = [(point.place, point.constraint_values) for point in self._known] + self._skipped
+        places, table = map(np.array, zip(*pairs, strict=True))
+        table, length = table[:, : self._penalty.rows.nonlinear_rows], self._constraint_length / self._radius
+        constraints = ConstraintModel(region, region.steps_to(places), table, length)
         self._constraint_length = self._kept_length(constraints.length)
         if not (merit := self._problem.merit).is_calibrated:
             slope = 2 * np.linalg.norm(model.jacobian @ (loss.weights(model.smoothed[0]) * model.smoothed[0]))
@@ -263,7 +274,7 @@ class GaussNewton(SampleSearch):
         self._value = self._merit(
             self._problem.loss.total(model.smoothed[0]), self._known[0].constraint_values
         )
-        trial = _trial(subproblem, step)
+        trial = Trial.of(subproblem, step)
         variances, directions = model.slope_variances()
         has_slopes = bool(variances[0] <= _UNKNOWN_SLOPE)
         if stop := self._stop_reason(model, region.moves(step), trial, has_slopes):
@@ -278,12 +289,12 @@ class GaussNewton(SampleSearch):
         else:
             steps, origin, length = [], 0 * step, _GEOMETRY_STEP
             self._radius *= _LEAST_FACTOR if has_slopes else 1.0
-        self._trials, self._has_failed = [_trial(subproblem, one) for one in steps], False
+        self._trials, self._has_failed = [Trial.of(subproblem, one) for one in steps], False
         for direction in directions[: self._batch_size - len(steps)]:
             steps.append(subproblem.either_way(origin, length * direction))
         return self._offer(region.moves(np.array(steps)))
 
-    def _stop_reason(self, model: ResidualModel, move: Array, trial: _Trial, has_slopes: bool) -> int:
+    def _stop_reason(self, model: ResidualModel, move: Array, trial: Trial, has_slopes: bool) -> int:
         value, size, centre = self._value, move.size + 1, self._known[0]
         negligible = max(_ROUNDING * value, self._tol_fun)
         norm = float(np.linalg.norm(self._problem.loss.weights(centre.residuals) * centre.residuals))
@@ -312,10 +323,6 @@ class GaussNewton(SampleSearch):
 
 def _is_usable(sample: Sample) -> bool:
     return sample.evaluation.residuals is not None and bool(np.isfinite(sample.constraint_values).all())
-
-
-def _trial(subproblem: Subproblem, step: Array) -> _Trial:
-    return _Trial(math.sqrt(step @ step), subproblem.merit(0 * step) - subproblem.merit(step))
 
 
 def _most_points(dimension: int) -> int:

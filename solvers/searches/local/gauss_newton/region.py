@@ -5,17 +5,18 @@ import math
 import numpy as np
 from scipy.linalg import null_space
 
-from ....numerics.arrays import Array
+from ....numerics.arrays import Array, Mask
 from ....numerics.polytope import Polytope
 from ....problem.problem import Problem
 
 
 class Coordinates:
-    """The continuous variables, or their logarithms. The others keep the values that they have at `start`."""
+    """The `movable` variables, or their logarithms. The others keep the values that they have at `start`."""
 
-    def __init__(self, problem: Problem, start: Array) -> None:
+    def __init__(self, problem: Problem, start: Array, movable: Mask) -> None:
         self.domain, self._start = problem.domain, start
-        self.axes = np.flatnonzero(problem.domain.movable_at(start))
+        self.axes = np.flatnonzero(movable)
+        self.is_integer, self._is_held = problem.domain.integers[self.axes], ~movable
         self._is_logarithmic = problem.space.logarithmic[self.axes]
         self.limits = self.of(problem.space.bounds.T)
 
@@ -24,8 +25,12 @@ class Coordinates:
         places[..., self._is_logarithmic] = np.log10(places[..., self._is_logarithmic])
         return places
 
-    def has_same_integers(self, point: Array) -> bool:
-        return bool((point == self._start)[self.domain.integers].all())
+    def can_reach(self, point: Array) -> bool:
+        return bool((point == self._start)[self._is_held].all())
+
+    def rounded(self, place: Array) -> Array:
+        point = np.rint(self.points(place.clip(*self.limits)[np.newaxis])[0])
+        return np.where(self.is_integer, self.of(point), place)
 
     def points(self, places: Array) -> Array:
         """In the caller's variables, a row for each row."""
@@ -67,6 +72,10 @@ class Region:
 
     def moves(self, steps: Array) -> Array:
         return np.asarray(steps @ self._basis.T * self._radii)
+
+    def hold(self, is_held: Mask, place: Array) -> None:
+        """From now on, steps must bring these variables to that place."""
+        self.low[is_held] = self.high[is_held] = ((place - self.centre) / self._radii)[is_held]
 
     def linear_rows(self, step: Array) -> tuple[Array, Array]:
         """Their values at the end of a step, and their slopes per radius. Equalities always hold."""

@@ -84,8 +84,8 @@ class Subproblem:
             raise np.linalg.LinAlgError
         return Quadratic(jacobian, residuals - step @ jacobian, step, curvature)
 
-    def solve(self, radius: float) -> Array:
-        step = np.zeros(self.region.size)
+    def solve(self, radius: float, start: Array | None = None) -> Array:
+        step = np.zeros(self.region.size) if start is None else start
         value = first = self.value(step)
         for with_curvature in self._rounds:
             move = self._quadratic_minimum(self.quadratic_at(step, with_curvature), radius) - step
@@ -99,7 +99,8 @@ class Subproblem:
 
     def _quadratic_minimum(self, quadratic: Quadratic, radius: float) -> Array:
         """A variable that would leave its bounds is held there, and the others are solved for again."""
-        step, free = np.zeros(self.region.size), np.arange(self.region.size)
+        is_held = self.region.low == self.region.high
+        step, free = np.where(is_held, self.region.low, 0.0), np.flatnonzero(~is_held)
         while free.size and (room := radius**2 - step @ step) > 0:
             moves = quadratic.spectrum(free, step).ball_minimum(math.sqrt(room))[0]
             allowed = moves.clip(self.region.low[free], self.region.high[free])
