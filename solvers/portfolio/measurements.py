@@ -98,7 +98,6 @@ class Measurements:
     results: list[float] = field(default_factory=list)  # the final values of the latest runs
     iterate: Iterate | None = None  # None until x0 has a value
     ended_descents: int = 0
-    gauss_newton_evaluations: int = 0  # of the restarts that have modelled the residuals
 
     # The noise:
     noise: NoiseModel = field(default_factory=NoiseModel)

@@ -24,7 +24,10 @@ from .options import PortfolioOptions
 _LEAST_WORKERS = 4
 _WIDEST_BOX = 1e3  # step sizes. Bounds that are further apart don't say where to look
 _MOST_FOR_MATRICES = 200  # variables. docs/many-variables.md has the measurement
-_GAUSS_NEWTON_BUDGET, _GAUSS_NEWTON_SHARE = 200, 0.05  # evaluations per variable, plus this share of all
+_GAUSS_NEWTON_BUDGET, _GAUSS_NEWTON_SHARE = (
+    200,
+    0.05,
+)  # steps per variable, plus this share of all evaluations
 _LONG_RESIDUALS = 5000  # so many make a step twice as slow, and halve that budget
 
 
@@ -64,18 +67,17 @@ class SearchFactory:
         is_suited = self.starts.batch_size >= _LEAST_WORKERS and self.measured.dimension <= MAX_FULL_DIMENSION
         return is_suited and self.is_asynchronous
 
-    @property
-    def can_model_residuals(self) -> bool:
-        problem = self.starts.problem
-        return problem.has_residuals and 0 < problem.domain.continuous.sum() <= MAX_GAUSS_NEWTON_DIMENSION
+    def can_model_residuals(self, is_first: bool = False) -> bool:
+        """A Gauss-Newton step takes a millisecond, which is long for a cheap function.
 
-    @property
-    def can_afford_gauss_newton(self) -> bool:
-        """For a restart. A step takes a millisecond, which is long for a cheap function."""
-        measured = self.measured
+        So those steps have a budget. Only the first descents from the caller's start may exceed it.
+        """
+        problem, measured = self.starts.problem, self.measured
+        if not (problem.has_residuals and 0 < problem.domain.continuous.sum() <= MAX_GAUSS_NEWTON_DIMENSION):
+            return False
         allowed = _GAUSS_NEWTON_BUDGET * measured.dimension + _GAUSS_NEWTON_SHARE * measured.evaluations
-        slowness = 1 + self.starts.problem.residual_count / _LONG_RESIDUALS
-        return self.can_model_residuals and measured.gauss_newton_evaluations * slowness < allowed
+        slowness = 1 + problem.residual_count / _LONG_RESIDUALS
+        return (is_first and self.starts.is_at_x0) or problem.effort.steps * slowness < allowed
 
     def gauss_newton(
         self,

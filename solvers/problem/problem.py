@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,6 +21,13 @@ _SMALL = 0.04  # of the step size
 _AS_GOOD_AS_ZERO = 1e-15
 
 
+@dataclass
+class Effort:
+    """The time that models of the residuals have taken, counted in steps without constraints."""
+
+    steps: float = 0.0
+
+
 class Problem:
     """All that a search may know about a problem before it evaluates anything.
 
@@ -33,6 +41,7 @@ class Problem:
         names: Those of the variables, if the caller has given any. They are for messages.
         residual_count: With `has_residuals`, their number. It is 0 until a call has returned some.
         loss: With `has_residuals`, it turns them into the value.
+        effort: All runs share it, so that together they take little time.
     """
 
     def __init__(
@@ -55,7 +64,7 @@ class Problem:
         self.has_constraints, self.is_noisy = bool(constraints), is_noisy
         self.names: list[str] | None = None
         self.has_residuals, self.loss = loss is not None, loss or Loss()
-        self.residual_count, self.common_gaps = 0, CommonGaps()
+        self.residual_count, self.common_gaps, self.effort = 0, CommonGaps(), Effort()
         self.has_integers = bool(self.domain.integers.any())
         self.has_only_bounds = not (constraints or space.integers.any())
 

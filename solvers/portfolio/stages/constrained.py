@@ -60,7 +60,7 @@ class _LocalStage(Stage[SomeSampleSearch]):
     def integer_search(self, point: Array) -> IntegerSearch:
         starts, measured = self.starts, self.measured
         steps, is_thorough = starts.space.all_step_sizes, Feature.CONSTRAINTS in measured.features
-        models_residuals = self.factory.can_afford_gauss_newton
+        models_residuals = self.factory.can_model_residuals()
         is_thorough |= models_residuals  # which makes refits cheap
         return IntegerSearch(
             point, steps, starts.problem, starts.rng, is_thorough, measured.refits, models_residuals
@@ -68,8 +68,6 @@ class _LocalStage(Stage[SomeSampleSearch]):
 
     def learn(self, search: SomeSampleSearch, outcome: Outcome) -> None:
         measured, found, before = self.measured, search.best, self.measured.local_solution
-        if isinstance(search, GaussNewton | IntegerSearch):
-            measured.gauss_newton_evaluations += max(outcome.evaluations, 1)
         if found is None:
             measured.local_solution = None
             return
@@ -106,7 +104,7 @@ class FirstLocalRun(_LocalStage[SampleSearch]):
     def make_search(self) -> SampleSearch:
         starts, first = self.starts, self.measured.first_sample
         point = first.asked if first else self.to_caller(starts.draw().point)
-        if self.factory.can_model_residuals:
+        if self.factory.can_model_residuals(is_first=True):
             return self.gauss_newton(point, math.inf, starts.batch_size, self.latest_samples)
         if starts.problem.has_integers:
             return self.integer_search(point)
@@ -130,7 +128,7 @@ class BasinHopping(_LocalStage[SampleSearch]):
             hop = space.to_search(best.point) + length * rng.standard_normal(space.dimension)
             start = start if self._is_undone(hop, best.point) else hop
         point, self.measured.local_solution = self.to_caller(start), None
-        if self.factory.can_afford_gauss_newton:
+        if self.factory.can_model_residuals():
             return self.gauss_newton(point, self.factory.cutoff, 1)
         if self.starts.problem.has_integers:
             return self.integer_search(point)
@@ -163,7 +161,7 @@ class RefineContinuous(_LocalStage[SampleSearch]):
     def make_search(self) -> SampleSearch:
         solution, factory = self.measured.local_solution, self.factory
         assert solution
-        if factory.can_afford_gauss_newton and not solution.has_stalled:
+        if factory.can_model_residuals(is_first=not self.ended_searches) and not solution.has_stalled:
             return factory.gauss_newton(solution.point, math.inf, self.starts.batch_size, self.latest_samples)
         return self.sqp(solution.point)
 

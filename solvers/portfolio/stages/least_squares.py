@@ -19,7 +19,9 @@ class GaussNewtonDescent(Stage[GaussNewton]):
     def is_due(self) -> bool:
         is_open = self.iterate_is(IterateState.NEW, IterateState.DESCENDING)
         return (
-            self.factory.can_model_residuals and is_open and self.iterate.value < _NOTABLE * self._last_value
+            self.factory.can_model_residuals(is_first=True)
+            and is_open
+            and self.iterate.value < _NOTABLE * self._last_value
         )
 
     def make_search(self) -> GaussNewton:
@@ -40,10 +42,7 @@ class GaussNewtonRestarts(Stage[GaussNewton]):
     reports_stop = True
 
     def is_due(self) -> bool:
-        return self.factory.can_afford_gauss_newton
+        return self.factory.can_model_residuals()
 
     def make_search(self) -> GaussNewton:
         return self.factory.gauss_newton(self.to_caller(self.starts.draw().point), self.factory.cutoff, 1)
-
-    def learn(self, search: GaussNewton, outcome: Outcome) -> None:
-        self.measured.gauss_newton_evaluations += max(outcome.evaluations, 1)

@@ -111,7 +111,7 @@ class ConstrainedSubproblem(Subproblem):
             is_consistent = found.is_consistent
             multipliers = 2 * found.multipliers * is_consistent
             is_settled = np.linalg.norm(found.vector - step) <= _CONVERGED * np.linalg.norm(step)
-            if is_settled and quadratic.curvature is not None:
+            if (is_settled or not is_consistent) and quadratic.curvature is not None:
                 break
         if not self._is_solved:
             self._is_solved = True
@@ -132,7 +132,7 @@ class ConstrainedSubproblem(Subproblem):
         for _ in range(_SHIFTS):
             root = spectrum.axes.T / np.sqrt(spectrum.curvatures + shift)
             found = constrained_step(spectrum.slopes @ spectrum.axes, root, soft, hard)
-            share = float(np.linalg.norm(found.vector)) / radius if found else 1.0
+            share = float(np.linalg.norm(found.vector)) / radius if found and found.is_consistent else 1.0
             is_unshifted = shift <= max(least, _NO_SHIFT * spectrum.curvatures[0])
             if abs(share - 1) < _NEAR_RADIUS or (share < 1 and is_unshifted):
                 break

@@ -22,6 +22,8 @@ from .subproblem import Subproblem
 
 MAX_GAUSS_NEWTON_DIMENSION = 200
 
+_CONSTRAINED_EFFORT = 5.0  # such a step takes so many times as long, and one with integers twice
+
 # In step sizes:
 _FIRST_DIFFERENCE = 0.05  # long enough to rise above the noise, which is still unknown
 _FIRST_RADIUS = 2.0
@@ -52,6 +54,7 @@ _POINTS_PER_RADIUS = 3  # so most of a batch goes to the slopes
 # Stopping:
 _ROUNDING = 100 * EPSILON  # of a sum of squares, or of a variable
 _VISIBLE = 0.3  # a gain is visible above this share of the noise's norm times that of the residuals
+_VISIBLE_WHILE_INFEASIBLE = 0.01  # of the merit. There may be no feasible point to converge to
 _INSIDE = 0.5  # a step below this share of the radius has ended at the model's own minimum
 _PATIENCE, _MAX_STEPS = 6, 100  # steps for each of d + 1: without a visible gain, and in all
 _FINE_NOISE = 1e-3  # of the residuals. If only such noise hides further gains, the search has converged
@@ -135,6 +138,9 @@ class GaussNewton(SampleSearch):
         return self._next_step()
 
     def _next_step(self) -> int:
+        self._problem.effort.steps += (
+            _CONSTRAINED_EFFORT if self._penalty else 1.0 + self._problem.has_integers
+        )
         try:
             return self._propose(self._fit())
         except np.linalg.LinAlgError:
@@ -299,6 +305,7 @@ class GaussNewton(SampleSearch):
         negligible = max(_ROUNDING * value, self._tol_fun)
         norm = float(np.linalg.norm(self._problem.loss.weights(centre.residuals) * centre.residuals))
         visible = max(negligible, _VISIBLE * model.noise * norm)
+        visible = visible if centre.is_feasible else max(visible, _VISIBLE_WHILE_INFEASIBLE * value)
         reference = self._reference
         if not reference or self._merit(reference.value, reference.constraint_values) - value > visible:
             self._idle, self._reference = (
