@@ -76,7 +76,7 @@ class Loss:
     def variance(self, residuals: Array, total: float, parameters: int) -> float:
         """s², which scales both the covariance and the rise of the total at the ends of an interval.
 
-        For a robust loss it is the factor of Huber's second estimate (Robust Statistics, 1981, section 7.6).
+        For a robust loss it is the factor of Huber's estimate that statsmodels calls "H2".
         It is NaN if too few residuals lie where the loss is convex.
         """
         freedom = residuals.size - parameters

@@ -1,4 +1,4 @@
-"""Profile intervals of a fit's parameters (Bates and Watts 1988, section 6.1).
+"""Profile intervals of a fit's parameters, as Bates and Watts define them.
 
 One parameter is held, and the others are fitted again. The statistic tau = √(rise of the value / s²) grows
 with the distance from the minimum, and the interval ends where it reaches Student's quantile. The square of
