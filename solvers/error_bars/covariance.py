@@ -42,20 +42,25 @@ class Covariance:
         )
         self._jac.flags.writeable = False  # every result shares it
         self._is_data = counts_as_data(self._residuals, self._jac)
-        # The covariance is s²·factorᵀ·factor. An unresolved row adds at least what it would here.
-        conjugate, loss = jacobian.conjugate, jacobian.problem.loss
-        self._factor, self._is_resolved = jacobian.conjugate_directions, conjugate.is_resolved.copy()
-        if loss.is_robust and (rows := np.flatnonzero(conjugate.is_resolved)).size:
+
+    def _factor_at(self, residuals: Array) -> tuple[Array, Mask]:
+        """The covariance is s²·factorᵀ·factor. A row that isn't resolved adds at least what it would here."""
+        conjugate, loss = self.jacobian.conjugate, self.jacobian.problem.loss
+        factor, is_resolved = self.jacobian.conjugate_directions, conjugate.is_resolved.copy()
+        if loss.is_robust and (rows := np.flatnonzero(is_resolved)).size:
             effects = conjugate.effects[rows]
-            curvatures, axes = np.linalg.eigh((effects * loss.curvatures(self._residuals)) @ effects.T)
-            self._factor[rows] = (axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))).T @ self._factor[
-                rows
-            ]
-            self._is_resolved[rows] = curvatures > _LEAST_CURVATURE
+            curvatures, axes = np.linalg.eigh((effects * loss.curvatures(residuals)) @ effects.T)
+            factor[rows] = (axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))).T @ factor[rows]
+            is_resolved[rows] = curvatures > _LEAST_CURVATURE
+        return factor, is_resolved
 
     def fields(self, best: Sample) -> tuple[dict[str, Any], str]:
         """jac, cov, stderr and active_mask at a nearby sample, and the sentences for the message."""
-        problem, count, parameters = self.jacobian.problem, int(self._is_data.sum()), len(self._factor)
+        problem, count, parameters = (
+            self.jacobian.problem,
+            int(self._is_data.sum()),
+            len(self.jacobian.directions),
+        )
         residuals = self._residuals if best.evaluation.residuals is None else best.evaluation.residuals
         reason = f"they need more residuals than parameters, not {count} for {parameters}"
         variance = math.nan
@@ -66,7 +71,7 @@ class Covariance:
             fields, remark = unknown_fields(residuals.size, best.point.size, reason)
             return fields | {"jac": self._jac}, self._remark_on_data(residuals) + remark
         limits = ActiveLimits(self.jacobian, self._fit, best, residuals, math.sqrt(variance))
-        factor, is_resolved = self._factor, self._is_resolved
+        factor, is_resolved = self._factor_at(residuals)
         if (normals := limits.held_rows @ factor.T).any():
             normals = normals[normals.any(axis=1)]
             held = orth((normals / np.linalg.norm(normals, axis=1, keepdims=True)).T)

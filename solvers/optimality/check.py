@@ -129,14 +129,9 @@ class OptimalityCheck:
     def _integer_search(self) -> Search:
         self.space = self._problem.space.around(self.best.point, self._step_sizes)
         steps = self.space.all_step_sizes
+        problem, is_fit = self._problem, self._is_fit(MAX_GAUSS_NEWTON_DIMENSION)
         search = IntegerSearch(
-            self.best.point,
-            steps,
-            self._problem,
-            self._rng,
-            True,
-            None,
-            self._is_fit(MAX_GAUSS_NEWTON_DIMENSION),
+            self.best.point, steps, problem, self._rng, is_thorough=True, models_residuals=is_fit
         )
         self._after_search = partial(self._after_integer_search, search)
         return search
@@ -153,7 +148,10 @@ class OptimalityCheck:
             return self._result(Optimality.NOT_MINIMUM) if is_hopeless else self.first_search()
         following = self._after_search(outcome)
         if isinstance(following, CheckResult) and following.is_minimum and self._lacks_gauss_newton_test:
-            following = self._check_continuous_variables()
+            is_hopeless = self._jacobians >= _MAX_JACOBIANS  # the general tests keep finding lower points
+            following = (
+                self._result(Optimality.NOT_MINIMUM) if is_hopeless else self._check_continuous_variables()
+            )
         if isinstance(following, CheckResult):
             following = self._unless_outlier(following)
         if isinstance(following, Search):
@@ -230,28 +228,18 @@ class OptimalityCheck:
         with np.errstate(all="ignore"):
             decrease = self._archive.decrease if self._jacobians >= _SLOW else 0.0
             test = GaussNewtonTest(jacobian, decrease, _TOL_FUN_SLACK * self._tol_fun)
-        self._after_search = partial(self._after_gauss_newton_test, test, jacobian)
+        self._after_search = partial(self._after_gauss_newton_test, test)
         return test
 
-    def _after_gauss_newton_test(
-        self, test: GaussNewtonTest, jacobian: Jacobian, outcome: Outcome
-    ) -> Search | CheckResult:
-        assert jacobian.centre
+    def _after_gauss_newton_test(self, test: GaussNewtonTest, outcome: Outcome) -> Search | CheckResult:
         if test.optimality is not Optimality.NOT_MINIMUM:
             self._fit_value = self.best.value - test.tolerance
-        if (
-            test.optimality is Optimality.MINIMUM
-            and jacobian.centre.value - self.best.value <= test.tolerance
-        ):
-            self._may_be_outliers, self._least_outlier = not jacobian.is_precise, _OUTLIER_SHARE * test.noise
-            self._confirmed_value = jacobian.centre.value
-            is_noisy = test.noise > _NOTABLE_GAIN * self.best.value > 0 and self.best.value > test.tolerance
-            remark = (
-                f" (noise or rounding of about {test.noise:.1g} limited the accuracy)" if is_noisy else ""
-            )
-            return self._result(Optimality.MINIMUM, test.tolerance, remark)
-        if self._jacobians >= _MAX_JACOBIANS:
+        elif self._jacobians >= _MAX_JACOBIANS:
             return self._result(Optimality.NOT_MINIMUM)
+        if test.optimality is Optimality.MINIMUM and test.value - self.best.value <= test.tolerance:
+            self._may_be_outliers, self._least_outlier = not test.is_precise, _OUTLIER_SHARE * test.noise
+            self._confirmed_value = test.value
+            return self._result(Optimality.MINIMUM, test.tolerance, test.remark)
         return self._check_continuous_variables()
 
     def _general_test(self) -> Search:

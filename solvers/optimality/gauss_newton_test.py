@@ -17,6 +17,7 @@ _NEGLIGIBLE = 1e-10  # of the value. The parameters are then right to a tiny sha
 _VISIBLE = 6.0  # a gain is visible if it is this many times the noise
 _ROUGH = 1e-2  # of the value. If a larger gain could be hidden, the general tests decide
 _POOR_JACOBIAN = 0.1  # and so they do if the relative error of the slopes is larger
+_NOTABLE_NOISE = 1e-9  # of the value. The message mentions more
 _WORTH_A_CALL = 100 * EPSILON  # of the value
 _FIRST_REACH = 16.0  # times the longest difference. A longer step is approached by shorter ones
 _GROWTH, _SHRINK, _MOST_TRIALS = 30.0, 0.1, 12
@@ -51,10 +52,11 @@ class GaussNewtonTest(SampleSearch):
         self.start_sample = jacobian.centre
         self._then: Callable[[list[Sample]], int] = self._begin
         self._jacobian, self._centre, self._residuals = jacobian, jacobian.centre, jacobian.residuals
+        self.value, self.is_precise = jacobian.centre.value, jacobian.is_precise
         self._fit = fit = LinearisedFit(jacobian)
         self._influences = fit.problem.loss.weights(self._residuals) * self._residuals
         self._allowed, self._gradient = fit.allowed_steps(self._centre), fit.gradient(self._residuals)
-        norm, value = float(np.linalg.norm(self._influences)), self._centre.value
+        norm, value = float(np.linalg.norm(self._influences)), self.value
         self.noise = (
             2 * (norm + jacobian.noise) * jacobian.noise / math.sqrt(self._residuals.size)
         )  # of the value
@@ -65,8 +67,13 @@ class GaussNewtonTest(SampleSearch):
         self._decrease, self._trials, self._gain = decrease, 0, 0.0
         self._failed_share = math.inf  # of the step, the least that has
 
+    @property
+    def remark(self) -> str:
+        is_noisy = self.noise > _NOTABLE_NOISE * self.value and self.value > self.tolerance
+        return f" (noise or rounding of about {self.noise:.1g} limited the accuracy)" if is_noisy else ""
+
     def _begin(self, samples: list[Sample]) -> int:
-        fit, jacobian, value, decrease = self._fit, self._jacobian, self._centre.value, self._decrease
+        fit, jacobian, value, decrease = self._fit, self._jacobian, self.value, self._decrease
         if not (found := nearest_step(-self._gradient, self._allowed)):
             return Stop.FINISHED
         self._step, self._multipliers = found
@@ -111,7 +118,7 @@ class GaussNewtonTest(SampleSearch):
         return self._offer(share * self._step[np.newaxis], self._on_trial)
 
     def _on_trial(self, samples: list[Sample]) -> int:
-        gain, predicted = self._centre.value - samples[0].feasible_value, self._predicted(self._share)
+        gain, predicted = self.value - samples[0].feasible_value, self._predicted(self._share)
         self._gain, is_good = max(self._gain, gain), gain > _GOOD * predicted
         if self._predicted(1.0) <= self.tolerance or self._trials == _MOST_TRIALS:
             return self._after_trials()
@@ -142,7 +149,7 @@ class GaussNewtonTest(SampleSearch):
         return nearest[0] if nearest and is_near else None
 
     def _after_trials(self) -> int:
-        value, is_resolved = self._centre.value, self._jacobian.conjugate.is_resolved.all()
+        value, is_resolved = self.value, self._jacobian.conjugate.is_resolved.all()
         if self._gain > self.tolerance:
             self.optimality = Optimality.NOT_MINIMUM
         elif self._predicted(1.0) <= self.tolerance and self._fit.error <= _POOR_JACOBIAN and is_resolved:
@@ -156,7 +163,7 @@ class GaussNewtonTest(SampleSearch):
 
     def _offer_pairs(self) -> int:
         """A point along each free direction, and one for each pair of them."""
-        self._rise = max(_RISE * self._centre.value, _RISE_OVER_TOLERANCE * self.tolerance)
+        self._rise = max(_RISE * self.value, _RISE_OVER_TOLERANCE * self.tolerance)
         (normals, lower, upper), length = self._allowed, math.sqrt(self._rise)
         norms = np.linalg.norm(normals, axis=1)
         is_equality = self._fit.lower == self._fit.upper

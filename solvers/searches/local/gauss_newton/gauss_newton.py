@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....numerics.arrays import EPSILON, Array, Indices, Mask
+from ....numerics.arrays import EPSILON, Array, Mask
 from ....numerics.polytope import stencil
 from ....numerics.residual_model import ResidualModel
 from ....problem.evaluation import Sample
 from ....problem.problem import Problem
 from ...base import SampleSearch, Stop
 from .constrained import ConstrainedSubproblem, ConstraintModel, Penalty
+from .points import Point, is_usable, most_points, nearest_spanning, span
 from .region import Coordinates, Region
 from .subproblem import Subproblem
 
@@ -31,12 +32,9 @@ _FIRST_LENGTH, _SHORTEST_LENGTH, _LONGEST_LENGTH = 2.0, 0.01, 1000.0  # the mode
 _FINEST, _DIVERGED = 1e-14, 1e20  # the limits of the radius
 
 # The model's points:
-_POINTS_PER_VARIABLE, _MORE_POINTS, _MOST_EXTRA_POINTS = 3, 6, 60  # the last is besides the first d
-_ESSENTIAL = 0.9  # a point with this leverage is nearly alone in showing some direction
 _EXPLODED = 100.0  # a point is left out if its residuals changed this many times more than was expected
 _RETREAT = 0.2  # a step to such a point, or to a failed call, is shortened by this factor
 _MOST_RETREATS = 8  # of a first difference
-_INDEPENDENT = 1e-3  # earlier points span all directions if none has a smaller singular value
 
 # The radius:
 _POOR, _GOOD = 0.1, 0.7  # a step is poor or good if it achieves this share of the predicted gain
@@ -70,14 +68,6 @@ class Trial(NamedTuple):
         return cls(math.sqrt(step @ step), subproblem.merit(0 * step) - subproblem.merit(step))
 
 
-class _Point(NamedTuple):
-    place: Array
-    residuals: Array
-    value: float
-    constraint_values: Array
-    is_feasible: bool
-
-
 class GaussNewton(SampleSearch):
     """Stops with `TOL_FUN` at a minimum of the continuous variables, and with `STALLED` at noise or a kink.
 
@@ -100,7 +90,7 @@ class GaussNewton(SampleSearch):
         self.points = point[np.newaxis]
         self._problem, self._step_sizes = problem, step_sizes
         self._batch_size, self._tol_fun, self._cutoff = batch_size, tol_fun, cutoff
-        self._known: list[_Point] = []  # the centre comes first
+        self._known: list[Point] = []  # the centre comes first
         self._radius = _FIRST_RADIUS
         self._length = self._constraint_length = _FIRST_LENGTH  # these three are in units of the scales
         self._penalty: Penalty | None = None
@@ -110,8 +100,8 @@ class GaussNewton(SampleSearch):
         self._has_failed = False
         self._steps = self._idle = self._retreats = 0
         self._value = math.inf  # the merit at the centre
-        self._reference: _Point | None = None  # the centre after the last visible gain
-        self._earlier = [one for one in earlier if _is_usable(one)]
+        self._reference: Point | None = None  # the centre after the last visible gain
+        self._earlier = [one for one in earlier if is_usable(one)]
         start = next((one for one in self._earlier if np.array_equal(one.asked, point)), None)
         if start and self._movable_at(point).any():
             self.best = start
@@ -125,7 +115,7 @@ class GaussNewton(SampleSearch):
 
     def _on_samples(self, samples: list[Sample]) -> int:
         if not self._known:
-            return self._begin_at(samples[0]) if _is_usable(samples[0]) else Stop.DEGENERATE
+            return self._begin_at(samples[0]) if is_usable(samples[0]) else Stop.DEGENERATE
         if self._model:
             self._steps, self._idle = self._steps + 1, self._idle + 1
             change = float(np.linalg.norm(self._model.jacobian))
@@ -160,8 +150,8 @@ class GaussNewton(SampleSearch):
         if not region.size:
             return Stop.DEGENERATE if start.violation else Stop.TOL_FUN
         others = [one for one in self._earlier if one is not start and coordinates.can_reach(one.point)]
-        points, self._earlier = list(map(self._as_point, others[-_most_points(region.size) :])), []
-        if _span(region, points):
+        points, self._earlier = list(map(self._as_point, others[-most_points(region.size) :])), []
+        if span(region, points):
             self._known += points
             return self._next_step()
         self._differences = stencil(np.eye(region.size), region.allowed_steps(), is_central=False)
@@ -174,10 +164,10 @@ class GaussNewton(SampleSearch):
     def _region(self, centre: Array, radius: float) -> Region:
         return Region(self._coordinates, centre, radius * self._scales)
 
-    def _as_point(self, sample: Sample) -> _Point:
+    def _as_point(self, sample: Sample) -> Point:
         assert sample.evaluation.residuals is not None
         place, residuals = self._coordinates.of(sample.point), sample.evaluation.residuals
-        return _Point(place, residuals, sample.value, sample.constraint_values, not sample.violation)
+        return Point(place, residuals, sample.value, sample.constraint_values, not sample.violation)
 
     def _offer(self, moves: Array) -> int:
         self.points = self._coordinates.points((self._known[0].place + moves).clip(*self._coordinates.limits))
@@ -208,7 +198,7 @@ class GaussNewton(SampleSearch):
         """Add the points that a model can use. Returns their merits, with infinity for the others."""
         merits = np.full(len(samples), math.inf)
         for row, sample in enumerate(samples):
-            if _is_usable(sample) if self._penalty else sample.evaluation.residuals is not None:
+            if is_usable(sample) if self._penalty else sample.evaluation.residuals is not None:
                 point = self._as_point(sample)
                 if np.linalg.norm(point.residuals - self._known[0].residuals) <= _EXPLODED * expected_change:
                     self._known.append(point)
@@ -247,7 +237,7 @@ class GaussNewton(SampleSearch):
         best = int(np.argmin(merits))
         region = self._region(self._known[best].place, self._radius)
         positions = region.steps_to(np.array([point.place for point in self._known]))
-        rows = _nearest_spanning(positions, best)
+        rows = nearest_spanning(positions, best)
         self._known, positions = [self._known[row] for row in rows], positions[rows]
         self._value = merits[best]  # in case the fit fails
         if len(positions) <= region.size:
@@ -308,10 +298,8 @@ class GaussNewton(SampleSearch):
         visible = visible if centre.is_feasible else max(visible, _VISIBLE_WHILE_INFEASIBLE * value)
         reference = self._reference
         if not reference or self._merit(reference.value, reference.constraint_values) - value > visible:
-            self._idle, self._reference = (
-                0,
-                centre._replace(value=self._problem.loss.total(model.smoothed[0])),
-            )
+            smoothed = self._problem.loss.total(model.smoothed[0])
+            self._idle, self._reference = 0, centre._replace(value=smoothed)
         is_at_minimum = trial.length < _INSIDE and self._steps > 1 and centre.is_feasible
         is_lost_in_rounding = (
             np.abs(move) <= np.maximum(_ROUNDING * np.abs(centre.place), _FINEST * self._scales)
@@ -326,32 +314,3 @@ class GaussNewton(SampleSearch):
             return Stop.DIVERGED
         is_stuck = self._radius < _FINEST or self._idle > _PATIENCE * size or self._steps > _MAX_STEPS * size
         return Stop.STALLED if is_stuck else 0
-
-
-def _is_usable(sample: Sample) -> bool:
-    return sample.evaluation.residuals is not None and bool(np.isfinite(sample.constraint_values).all())
-
-
-def _most_points(dimension: int) -> int:
-    return min(_POINTS_PER_VARIABLE * dimension + _MORE_POINTS, dimension + _MOST_EXTRA_POINTS)
-
-
-def _span(region: Region, points: list[_Point]) -> bool:
-    """Whether these points show the slopes in all directions from the centre."""
-    if len(points) < region.size:
-        return False
-    steps = region.steps_to(np.array([point.place for point in points]))
-    directions = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), EPSILON**2)
-    return bool(np.linalg.matrix_rank(directions, _INDEPENDENT) == region.size)
-
-
-def _nearest_spanning(positions: Array, centre: int) -> Indices:
-    """The rows to keep, the centre's first. Far ones are dropped, unless some direction depends on them."""
-    distances, dimension = np.linalg.norm(positions, axis=1), positions.shape[1]
-    rows = distances.argsort()
-    rows = rows[rows != centre]
-    directions = positions / np.maximum(distances, EPSILON**2)[:, np.newaxis]
-    while rows.size >= _most_points(dimension):
-        leverages = np.square(np.linalg.qr(directions[rows]).Q).sum(axis=1)
-        rows = np.delete(rows, np.flatnonzero(leverages < _ESSENTIAL)[-1])
-    return np.append(centre, rows)
