@@ -1,4 +1,4 @@
-"""The local score with residuals under a constraint that binds, beside SLSQP and COBYQA on their sum.
+"""The local score with residuals under a constraint that binds, beside SLSQP on their sum.
 
 Each of Moré and Wild's problems must stay in a region that cuts off its minimum. A point counts only if it
 violates that by at most 1e-6. Run with the `benchmarks` extra: python benchmarks/constrained_fits.py
@@ -20,7 +20,7 @@ from scipy import optimize
 from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 
-SOLVERS = "portfolio", "portfolio on the sum", "SLSQP", "COBYQA"
+SOLVERS = "portfolio", "portfolio on the sum", "SLSQP"
 REGIONS = "a ball around x0", "a ball without x0", "a half-space"
 FEASIBLE = 1e-6
 SHARE = 0.6  # of the way from x0 to the minimum, where the region ends
@@ -74,7 +74,10 @@ def scores(solvers: list[str], region: str, details: dict) -> list[float]:
 
     for solver in dict.fromkeys([*solvers, "SLSQP"]):
         histories[solver] = [np.inf]
-        with warnings.catch_warnings(action="ignore"), suppress(stopwatch.TrialOver):
+        breakdowns = (
+            () if solver.startswith("portfolio") else (ValueError,)
+        )  # a peer keeps what it has reached
+        with warnings.catch_warnings(action="ignore"), suppress(stopwatch.TrialOver, *breakdowns):
             solve(solver, histories[solver])
     best = min(np.nanmin(history) for history in histories.values())
     hits = [

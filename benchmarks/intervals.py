@@ -43,7 +43,7 @@ def trial(name: str, loss: str, f_scale: float, seed: int) -> Array:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fits", type=int, default=300, help="for each model and loss")
+    parser.add_argument("--fits", type=int, default=500, help="for each model and loss")
     parser.add_argument("--f-scale", type=float, default=2.0, help="in deviations of the good points")
     arguments = parser.parse_args()
     calls = itertools.product(LOSSES, MODELS, range(arguments.fits))

@@ -143,8 +143,6 @@ class OptimalityMonitor(Job):
 
     def after_search(self, outcome: Outcome) -> None:
         self._look(outcome.last_point, outcome.stop in _CHECKED_STOPS and self._is_at_best(outcome))
-        if outcome.stop is Stop.STALLED and self._is_unchecked_fit and self._interrupts and not self.is_busy:
-            self._request_check(is_interruption=True)
 
     @property
     def _is_unchecked_fit(self) -> bool:
