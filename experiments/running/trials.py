@@ -13,7 +13,8 @@ from ..adapters.solver_spec import LoadedSolver, Solve
 from ..adapters.suite_spec import LoadedSuite
 from ..errors import RunError
 from ..problems.coco_problems import CocoProblems
-from ..problems.guard import GuardedProblem, TrialOver
+from ..problems.counter import CallCounter, TrialOver
+from ..problems.guard import GuardedProblem
 from ..problems.outliers import with_outliers
 from ..problems.own_problems import OwnProblems
 from ..store.tasks import Task
@@ -39,19 +40,20 @@ def run_task(task: Task, suite: LoadedSuite, solver: LoadedSolver, scratch: Path
         records.append(record)
         with problems.opened(instance, record) as problem:
             evaluator = with_outliers(problem, outliers) if outliers else problem
-            guard, began = GuardedProblem(problem, evaluator, task.budget, problems.log_folder), cpu_seconds()
+            counter = CallCounter(problem, evaluator, task.budget, problems.log_folder)
+            guard, began = GuardedProblem(counter), cpu_seconds()
             try:
-                was_misled |= _was_misled(_run_trial(task, instance, solver.solve, guard))
+                was_misled |= _was_misled(_run_trial(task, instance, solver.solve, guard, counter))
             finally:
-                guard.close()
+                counter.close()
             seconds += cpu_seconds() - began
             counted, record["records"] = problem.evaluations, guard.records.as_record()
-            ignores_constraints &= bool(problem.number_of_constraints) and not guard.evaluations_constraints
-        evaluations += counted + guard.evaluations_constraints
-        uncounted_calls += guard.calls - counted
+            ignores_constraints &= bool(problem.number_of_constraints) and not counter.constraint_calls
+        evaluations += counted + counter.constraint_calls
+        uncounted_calls += counter.calls - counted
         if not counted:
             cause = (
-                "each had a NaN or an infinity" if guard.calls else "it returned without calling problem(x)"
+                "each had a NaN or an infinity" if counter.calls else "it returned without calling problem(x)"
             )
             raise RunError(f"the solver evaluated no point of instance {instance}: {cause}")
     problems.finish()
@@ -88,24 +90,26 @@ def _header(task: Task) -> Record:
     return names | {"function": task.function, "dimension": task.dimension}
 
 
-def _run_trial(task: Task, instance: int, solve: Solve, problem: GuardedProblem) -> list[_Attempt]:
+def _run_trial(
+    task: Task, instance: int, solve: Solve, problem: GuardedProblem, counter: CallCounter
+) -> list[_Attempt]:
     attempts: list[_Attempt] = []
     while True:
-        left, before, seed = problem.budget_left, problem.calls, task.seed(instance, len(attempts))
+        left, before, seed = counter.budget_left, counter.calls, task.seed(instance, len(attempts))
         random.seed(seed)
         np.random.seed(seed)  # noqa: NPY002 - for solvers that use the global generator
         problem.begin_attempt()
         try:
             solve(problem, left, seed)
         except (TrialOver, Exception):
-            if not problem.refusals:  # a pool may have wrapped the end of the trial in an error of its own
+            if not counter.refusals:  # a pool may have wrapped the end of the trial in an error of its own
                 raise
-        if problem.failure:  # even if the solver has caught it
-            raise problem.failure
-        if not problem.budget_left:
+        if counter.failure:  # even if the solver has caught it
+            raise counter.failure
+        if not counter.budget_left:
             return attempts  # without the last, which was cut short
-        attempts.append(_Attempt(problem.calls - before, problem.was_count_read and before >= left))
-        if problem.budget_left == left:
+        attempts.append(_Attempt(counter.calls - before, problem.was_count_read and before >= left))
+        if counter.budget_left == left:
             return attempts
 
 

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import textwrap
@@ -101,6 +102,26 @@ def test_a_solver_that_swallows_everything_cannot_hang_the_run(tmp_path):
 
 
 ONE_TASK = f"run --solver mine.py:solve --name mine {SMALL} --functions 3"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_process_is_refused_and_the_trial_goes_on(tmp_path):
+    body = """
+        problem([1, 1])
+        if not os.fork():
+            try:
+                problem([2, 2])
+            except RuntimeError as error:
+                print(error, file=open("refusal.txt", "w"), flush=True)
+            os._exit(0)
+        os.wait()
+        while True:
+            problem([1, 1])
+    """
+    write_solver(tmp_path, body)
+    cli(tmp_path, ONE_TASK)
+    assert "own process" in (tmp_path / "refusal.txt").read_text()
+    assert evaluations(tmp_path / "exdata") == [200, 200]
 
 
 @pytest.mark.parametrize(
