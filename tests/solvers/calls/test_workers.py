@@ -65,7 +65,8 @@ def test_a_worker_that_dies_leaves_the_best_so_far_and_the_log(tmp_path):
     with pytest.raises(BrokenExecutor) as caught:
         minimize(deadly, workers=2, batch_size=4, log=log, **CALL)
     assert caught.value.partial_result.fun == pd.read_csv(log).value.min() < 1e3
-    resumed = minimize(optimize.rosen, batch_size=4, log=log, **CALL)
+    with pytest.warns(UserWarning, match="code of the function"):
+        resumed = minimize(optimize.rosen, batch_size=4, log=log, **CALL)
     assert outline(resumed) == outline(minimize(optimize.rosen, batch_size=4, **CALL))
 
 
@@ -155,7 +156,7 @@ def test_cancelled_futures_end_the_search():
 def test_a_failure_in_a_pool_s_map_loses_no_finished_call(tmp_path):
     with multiprocessing.get_context("spawn").Pool(1) as pool, pytest.raises(ZeroDivisionError) as caught:
         minimize(fails_at_minus_one, workers=pool.map, batch_size=4, log=tmp_path / "run.csv", **CALL)
-    values = pd.read_csv(tmp_path / "run.csv", float_precision="round_trip").value
+    values = pd.read_csv(tmp_path / "run.csv", converters={"value": float}).value
     assert (len(values), values.min()) == (3, caught.value.partial_result.fun)
 
 

@@ -23,7 +23,7 @@ def test_ten_decades_take_few_calls_in_the_caller_s_units(tmp_path):
     assert result.nfev < 40
     np.testing.assert_allclose(f.points[0], 1e-3)  # the geometric centre
     np.testing.assert_allclose(result.x, BEST, rtol=0.1)
-    assert np.array_equal(pd.read_csv(log, float_precision="round_trip").filter(like="x"), f.points)
+    assert np.array_equal(pd.read_csv(log, dtype=str).filter(like="x").map(float), f.points)
 
 
 @pytest.mark.parametrize("method", ["portfolio", "acid", "ipop"])
