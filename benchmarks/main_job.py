@@ -62,9 +62,10 @@ def microseconds(task: Task, turns: int) -> Array:
     """Per evaluation and for each turn: those of the whole task, and those of its points alone."""
     experiment, points = task.experiment, []
     solver = experiment.solver.load({}, experiment.suite.facts)
-    seconds_of_task(
-        task, solver._replace(solve=lambda problem, *rest: solver.solve(Recording(problem, points), *rest))
+    recording = LoadedSolver(
+        lambda problem, *rest: solver.solve(Recording(problem, points), *rest), solver.code
     )
+    seconds_of_task(task, recording)
     seconds = [[seconds_of_task(task, solver), seconds_of_points(task, points)] for _ in range(turns)]
     return np.array(seconds) / len(points) * 1e6
 

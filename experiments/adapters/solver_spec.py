@@ -17,9 +17,10 @@ Solve = Callable[[Any, int, int], object]
 
 
 class LoadedSolver(NamedTuple):
-    solve: Solve
+    solve: Callable[..., object]
     code: Callable[[], Code]  # what it is made of, which grows if it imports more as it runs
     warnings: tuple[str, ...] = ()
+    needs_guard: bool = True  # a built-in solver keeps to its budget and to one thread by itself
 
 
 class SolverSpec(Source):
@@ -60,7 +61,8 @@ class SolverSpec(Source):
             from ...solvers.registry import find_coco_solver
 
             self._check_objectives(find_coco_solver(self.source).objectives, suite)
-            return LoadedSolver(coco_solver(self.source, options), lambda: {OWN_PACKAGE: own_version()})
+            built_in = coco_solver(self.source, options)
+            return LoadedSolver(built_in, lambda: {OWN_PACKAGE: own_version()}, needs_guard=False)
         if self.kind == "scipy":
             from .scipy_solvers import scipy_solver
 

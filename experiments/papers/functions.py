@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.calls.serial import run_serially
+from ...solvers.calls.serial import SerialFunction, run_serially
 from ...solvers.engine.engine import Engine
 from ...solvers.numerics.arrays import Array
 from ...solvers.numerics.jit import kernel
@@ -95,7 +95,9 @@ def single_run(engine: Engine, function: Batch, target: float, cap: int) -> Trac
     trace, best = Trace([], [], False), engine.archive
     while best.value >= target and engine.evaluations < cap and not engine.main.job.runs:
         next_entry = min(_TRACE_SPACING * engine.evaluations, cap)
-        if not run_serially(engine, lambda x: function(x[np.newaxis]).item(), next_entry, target):
+        if not run_serially(
+            engine, SerialFunction(lambda x: function(x[np.newaxis]).item()), next_entry, target
+        ):
             evaluate_step(engine, function)
         trace.note(engine.evaluations, best.value)
     return trace.ended(engine.evaluations, best.value, target)

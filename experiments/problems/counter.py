@@ -4,11 +4,12 @@ import math
 import os
 import threading
 import weakref
-from collections.abc import Callable
-from contextlib import chdir, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NoReturn
 
+import cocoex
 import numpy as np
 
 from ..errors import ProblemError
@@ -78,17 +79,36 @@ class CallCounter:
             self.budget_left -= 1
             return values
 
+    @property
+    def can_be_bypassed(self) -> bool:
+        """Any other evaluator is Python code, beside which the counter costs little."""
+        return isinstance(self._evaluator, cocoex.interface.Problem)
+
+    @contextmanager
+    def bypassed(self) -> Iterator[Any]:
+        """The problem itself, whose calls are counted afterwards. The solver must keep to `budget_left`."""
+        problem, before = self.problem, self.calls + self.constraint_calls
+        with self._in_log_folder():
+            yield problem
+        self.calls, self.constraint_calls = problem.evaluations, problem.evaluations_constraints
+        self._has_logged, self.final_target_hit = self.calls > 0, bool(problem.final_target_hit)
+        spent = self.calls + self.constraint_calls - before
+        self.budget_left = 0 if self.final_target_hit else self.budget_left - spent
+
     def close(self) -> None:
         """Keeps the solver's last threads away from a problem that is about to be freed."""
         with self.lock:
             self.budget_left, self.is_open = 0, False
 
     def _call_first(self, function: Callable[[Any], Any], x: Any) -> Any:
-        """COCO's observer opens its files at the first evaluation, by a relative path."""
-        with chdir(self._log_folder) if self._log_folder else nullcontext():
+        with self._in_log_folder():
             value = function(x)
         self._has_logged = self.problem.evaluations > 0
         return value
+
+    def _in_log_folder(self) -> AbstractContextManager[None]:
+        """COCO's observer opens its files at the first evaluation, by a relative path."""
+        return chdir(self._log_folder) if self._log_folder else nullcontext()
 
     def _explain(self, error: Exception, x: Any) -> None:
         """Ends the trial if the problem is at fault, and raises a clearer error for a point's wrong shape."""

@@ -1,6 +1,7 @@
 """Runs a task's trials: it restarts the solver until each is over, and writes what it has done."""
 
 import random
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,8 +43,10 @@ def run_task(task: Task, suite: LoadedSuite, solver: LoadedSolver, scratch: Path
             evaluator = with_outliers(problem, outliers) if outliers else problem
             counter = CallCounter(problem, evaluator, task.budget, problems.log_folder)
             guard, began = GuardedProblem(counter), cpu_seconds()
+            is_guarded = solver.needs_guard or not counter.can_be_bypassed
+            solve = solver.solve if is_guarded else partial(_solve_unguarded, solver, counter)
             try:
-                was_misled |= _was_misled(_run_trial(task, instance, solver.solve, guard, counter))
+                was_misled |= _was_misled(_run_trial(task, instance, solve, guard, counter))
             finally:
                 counter.close()
             seconds += cpu_seconds() - began
@@ -88,6 +91,18 @@ def _header(task: Task) -> Record:
         "outliers": str(experiment.outliers or ""),
     }
     return names | {"function": task.function, "dimension": task.dimension}
+
+
+def _solve_unguarded(
+    solver: LoadedSolver, counter: CallCounter, guard: GuardedProblem, budget: int, seed: int
+) -> None:
+    """A built-in solver gets cocoex's own problem, since the guard takes as long as a step of ACiD."""
+
+    def record(**quantities: float) -> None:
+        guard.records.add(problem.evaluations + problem.evaluations_constraints, quantities)
+
+    with counter.bypassed() as problem:
+        solver.solve(problem, budget, seed, record=record)
 
 
 def _run_trial(

@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult
 
 from ..calls.evaluators import Workers, evaluator, parallel_calls
 from ..calls.loop import Limits, run_asynchronously, run_to_limit
+from ..calls.serial import SerialFunction
 from ..engine.job import Workload
 from ..problem.evaluation import Evaluation, LengthChanged
 from ..problem.functions import Functions
@@ -85,7 +86,8 @@ class Call:
                     return run_asynchronously(optimisation, logged, size, limits, watchers, bool(replay))
                 if replay:
                     return run_to_limit(optimisation, replay.around(evaluate, engine), limits, watchers)
-                serial_fun = functions.at_point if workers == 1 and not (calls or self.vectorized) else None
+                is_serial = workers == 1 and not (calls or self.vectorized)
+                serial_fun = SerialFunction(functions.at_point) if is_serial else None
                 return run_to_limit(optimisation, evaluate, limits, watchers, serial_fun)
 
             try:

@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 from ..calls.evaluators import OnDone
 from ..calls.loop import Limits, advance
 from ..calls.parallel import Interruption
+from ..calls.serial import SerialFunction
 from ..engine.engine import Engine
 from ..numerics.arrays import Array
 from ..optimality.result import Ending, Status
@@ -22,6 +23,8 @@ from ..registry import PARETO, CocoSetting, Solver, find_coco_solver, find_solve
 from ..restarts.base import StrategyFactory
 from ..searches.options import override
 from .arguments import Seed, as_count, as_generator
+
+Record = Callable[..., None]  # keeps the solver's own quantities with a trial
 
 # In these suites the box only says where to look, and the function may be evaluated outside it.
 _UNBOUNDED_SUITES = {"bbob", "bbob-largescale", "bbob-noisy", "bbob-constrained"}
@@ -49,8 +52,15 @@ class _FinalTargetHit(Interruption):
 
 
 def _solve(
-    solver: Solver, make_strategy: StrategyFactory, problem: Any, budget: float, seed: Seed = None
+    solver: Solver,
+    make_strategy: StrategyFactory,
+    problem: Any,
+    budget: float,
+    seed: Seed = None,
+    *,
+    record: Record | None = None,
 ) -> OptimizeResult:
+    """The driver gives `record` with a problem of cocoex itself, which has no such method."""
     budget = as_count("budget", budget, 1)
     if (objectives := getattr(problem, "number_of_objectives", 1)) != 1:
         raise ValueError(wrong_objectives(solver.name, "this problem", objectives))
@@ -62,7 +72,7 @@ def _solve(
     optimisation = Optimisation.as_published(make_strategy, stated, rng, most_points)
     if not problem.final_target_hit:
         try:
-            _run(optimisation, problem, most_points)
+            _run(optimisation, problem, most_points, record or getattr(problem, "record", None))
         except _FinalTargetHit as hit:
             optimisation.engine.tell(hit.args)
     solved = bool(problem.final_target_hit)
@@ -73,8 +83,8 @@ def _solve(
     return result
 
 
-def _run(optimisation: Optimisation, problem: Any, most_points: int) -> None:
-    recordings, calls_to_record = _recordings(optimisation.engine, getattr(problem, "record", None)), 1
+def _run(optimisation: Optimisation, problem: Any, most_points: int, record: Record | None) -> None:
+    recordings, calls_to_record = _recordings(optimisation.engine, record), 1
 
     def value_at(x: Array, constraints: tuple[Array, ...] = ()) -> float:
         nonlocal calls_to_record
@@ -82,7 +92,7 @@ def _run(optimisation: Optimisation, problem: Any, most_points: int) -> None:
         if not (calls_to_record := calls_to_record - 1):
             calls_to_record = next(recordings)
         if problem.final_target_hit:
-            raise _FinalTargetHit(Evaluation(x, value, constraints))
+            raise _FinalTargetHit(Evaluation(x.copy(), value, constraints))
         return value
 
     def evaluate(points: Array, on_done: OnDone) -> None:
@@ -91,16 +101,17 @@ def _run(optimisation: Optimisation, problem: Any, most_points: int) -> None:
             constraints = (np.array(problem.constraint(x), float),) if engine.problem.has_constraints else ()
             on_done(row, Evaluation(x, value_at(x, constraints), constraints))
 
+    serial_fun = SerialFunction(value_at, needs_copies=type(problem).__module__ != "cocoex.interface")
     engine, limits, runs = optimisation.engine, Limits(most_points), 0
     while engine.evaluations < most_points and not engine.archive.is_complete:
         if optimisation.runs > runs:
             runs = optimisation.runs
             for observer in getattr(problem, "observers", ()):
                 observer.signal_restart(problem)
-        advance(engine, evaluate, limits, value_at)
+        advance(engine, evaluate, limits, serial_fun)
 
 
-def _recordings(engine: Engine, record: Callable[..., None] | None) -> Iterator[int]:
+def _recordings(engine: Engine, record: Record | None) -> Iterator[int]:
     """Each item records the step size, and is the number of calls until the next record is due."""
     calls = 1
     while record:
@@ -108,7 +119,7 @@ def _recordings(engine: Engine, record: Callable[..., None] | None) -> Iterator[
             record(sigma=search.current_step_size())
         yield (interval := 1 + calls // _CALLS_PER_INTERVAL)
         calls += interval
-    yield -1  # a problem of cocoex itself takes no records
+    yield -1
 
 
 def _as_problem(

@@ -14,7 +14,7 @@ from ..optimisation import Optimisation
 from ..problem.evaluation import Evaluation
 from .evaluators import Evaluator
 from .parallel import Calls, Interruption, WorkersBlocked
-from .serial import Function, run_serially
+from .serial import SerialFunction, run_serially
 
 Watcher = Callable[[Optimisation], Ending | None]  # is called after each step, and may end the optimisation
 
@@ -77,7 +77,9 @@ def _fails_everywhere(engine: Engine) -> bool:
     return engine.failures == engine.evaluations >= min(enough, _MOST_FAILURES)
 
 
-def advance(engine: Engine, evaluate: Evaluator, limits: Limits, serial_fun: Function | None = None) -> None:
+def advance(
+    engine: Engine, evaluate: Evaluator, limits: Limits, serial_fun: SerialFunction | None = None
+) -> None:
     """Evaluate one step or, if `serial_fun` may be called on the fast path of `serial.py`, several.
 
     Evaluations are told in the order of their points, so the run doesn't depend on the workers.
@@ -105,7 +107,7 @@ def run_to_limit(
     evaluate: Evaluator,
     limits: Limits,
     watchers: Sequence[Watcher] = (),
-    serial_fun: Function | None = None,
+    serial_fun: SerialFunction | None = None,
 ) -> OptimizeResult:
     if watchers or limits.steps < math.inf:  # both need to see every step
         serial_fun = None

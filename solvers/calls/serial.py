@@ -9,7 +9,8 @@ import sys
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from itertools import repeat
+from typing import Any, NamedTuple
 
 from ..engine.archive import RECORDS
 from ..engine.engine import Engine
@@ -18,10 +19,13 @@ from ..numerics.arrays import Array
 from ..problem.evaluation import Evaluation, Sample, as_value
 from ..searches.base import Search, TellPair
 
-Function = Callable[[Array], Any]
+
+class SerialFunction(NamedTuple):
+    call: Callable[[Array], Any]
+    needs_copies: bool = True  # whether it may keep or change its argument
 
 
-def run_serially(engine: Engine, fun: Function, max_evaluations: float, target: float) -> bool:
+def run_serially(engine: Engine, fun: SerialFunction, max_evaluations: float, target: float) -> bool:
     """Evaluate steps of one search, until it stops, a job must be asked, or a limit is reached.
 
     Returns False if the fast path doesn't apply, or if the next step doesn't fit into the budget.
@@ -93,12 +97,12 @@ class _SerialRun:
             self._gains.append((self._points[row].copy(), value))
         return value <= self._target
 
-    def evaluate_steps(self, fun: Function) -> int | None:
+    def evaluate_steps(self, function: SerialFunction) -> int | None:
         """Returns the search's `Stop`, 0 at a limit, or None at a step with a failed call to retry."""
         search, space, best = self._search, self._runner.space, self._runner.outcome.best_value
-        admit = self._runner.problem.domain.admit
+        fun, admit = function.call, self._runner.problem.domain.admit
         while True:
-            copies = self._points.copy()  # the function may keep or change its argument
+            copies = self._points.copy()
             count, row, best_row = len(copies), 0, -1
             self.values = values = []
             while row < count:  # for so few points, this is faster than iterating over an array or a range
@@ -124,11 +128,12 @@ class _SerialRun:
                 return 0
             self._points = admitted[0]
             if self._steps == 1 and not space and (tell_pair := search.tell_pair_function()):
-                return self._evaluate_pairs(fun, tell_pair)
+                return self._evaluate_pairs(function, tell_pair)
 
-    def _evaluate_pairs(self, fun: Function, tell_pair: TellPair) -> int:
+    def _evaluate_pairs(self, function: SerialFunction, tell_pair: TellPair) -> int:
         """The same loop for steps of two points, with no list and no indexing. There are no bounds."""
-        copy_first, copy_second = (point.copy for point in self._points)
+        fun, needs_copies = function
+        first_point, second_point = (x.copy if needs_copies else repeat(x).__next__ for x in self._points)
         best, stop, steps, self.values = self._runner.outcome.best_value, 0, 0, []
         most_steps = min(
             math.ceil((self._pause_at - self._evaluations) / 2), (self._budget - self._evaluations) // 2
@@ -137,10 +142,10 @@ class _SerialRun:
         notable = math.inf if self._search.reports_best_point else self._record
         try:
             while steps < most_steps and not stop:
-                if not isinstance(first := fun(copy_first()), float):
+                if not isinstance(first := fun(first_point()), float):
                     first = as_value(first)
                 try:
-                    if not isinstance(second := fun(copy_second()), float):
+                    if not isinstance(second := fun(second_point()), float):
                         second = as_value(second)
                 except BaseException:
                     self.values = [float(first)]
