@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...numerics.arrays import Array, Indices
+from ...numerics.arrays import Array
 from ...numerics.jit import kernel, subroutine
 from ...numerics.linalg import add_outer_lower, dot, principal_axes, ranking, scale_lower
 
@@ -93,18 +93,23 @@ def update_encoding(state: Array, constants: Array, points: Array, values: Array
 
     if constants[_HAS_MEAN]:
         is_given = scaling == Scaling.STEP_SIZE.value
-        median = _median_size(state, points, order, weights.size) if scaling == Scaling.MEDIAN.value else 0.0
+        parents = weights.size
+        work = np.empty((dimension + 5, parents + 1))  # one allocation for all three
+        steps, sizes, sums = work[:dimension], work[dimension], work[dimension + 1 :]
+        for i in range(dimension):
+            for k in range(parents):
+                steps[i, k] = points[order[k], i] - mean[i]
+            steps[i, parents] = mean_step[i]
+        _measure(state, steps, sizes, sums)
+        median = _median(sizes[:parents]) if scaling == Scaling.MEDIAN.value else 0.0
         scale_lower(covariance, 1 - constants[_RANK_ONE_RATE] - constants[_RANK_MU_RATE])
-        for k in range(weights.size):
-            size = _measure_step(state, points, order[k])
-            size = step_size if is_given else max(size / 2, median) if median else size  # 1/α_i
+        for k in range(parents):
+            size = step_size if is_given else max(sizes[k] / 2, median) if median else sizes[k]  # 1/α_i
             if _is_usable(size):
+                for i in range(dimension):
+                    step[i] = steps[i, k]
                 add_outer_lower(covariance, constants[_RANK_MU_RATE] * weights[k] / size**2, step)
-        size = (
-            step_size * math.sqrt(dot(weights, weights, weights.size))
-            if is_given
-            else _size(state, mean_step)
-        )
+        size = step_size * math.sqrt(dot(weights, weights, parents)) if is_given else sizes[parents]
         gain = math.sqrt(path_rate * (2 - path_rate)) / size if _is_usable(size) else 0.0
         for i in range(dimension):
             path[i] = (1 - path_rate) * path[i] + gain * mean_step[i]
@@ -125,26 +130,30 @@ def _is_usable(size: float) -> bool:
 
 
 @subroutine
-def _size(state: Array, step: Array) -> float:
-    """‖B⁻¹·step‖ / √d."""
-    total = 0.0
-    for i in range(step.size):
-        total += (dot(state[AXES + i], step, step.size) / state[LENGTHS, i]) ** 2
-    return math.sqrt(total / step.size)
+def _measure(state: Array, steps: Array, sizes: Array, sums: Array) -> None:
+    """Write ‖B⁻¹·step‖ / √d for each column of `steps`. `sums` has four rows, for the partial sums of `dot`.
+
+    The inner loops run over the steps, so the processor works on several at once.
+    """
+    dimension, count = steps.shape
+    for k in range(count):
+        sizes[k] = 0.0
+    for i in range(dimension):
+        for row in range(4):
+            for k in range(count):
+                sums[row, k] = 0.0
+        for j in range(dimension):
+            row, entry = j % 4 if j < dimension - dimension % 4 else 0, state[AXES + i, j]
+            for k in range(count):
+                sums[row, k] += entry * steps[j, k]
+        length = state[LENGTHS, i]
+        for k in range(count):
+            sizes[k] += (((sums[0, k] + sums[1, k]) + (sums[2, k] + sums[3, k])) / length) ** 2
+    for k in range(count):
+        sizes[k] = math.sqrt(sizes[k] / dimension)
 
 
 @subroutine
-def _measure_step(state: Array, points: Array, index: int) -> float:
-    """Leave the step from the mean to a point in the state, and return its size."""
-    for i in range(state.shape[1]):
-        state[_STEP, i] = points[index, i] - state[MEAN, i]
-    return _size(state, state[_STEP])
-
-
-@subroutine
-def _median_size(state: Array, points: Array, order: Indices, parents: int) -> float:
-    sizes = np.empty(parents)
-    for k in range(parents):
-        sizes[k] = _measure_step(state, points, order[k])
-    ranked = ranking(sizes)
-    return float(sizes[ranked[(parents - 1) // 2]] + sizes[ranked[parents // 2]]) / 2
+def _median(numbers: Array) -> float:
+    order = ranking(numbers)
+    return float(numbers[order[(numbers.size - 1) // 2]] + numbers[order[numbers.size // 2]]) / 2
