@@ -16,6 +16,7 @@ from ..searches.cma.noisy_cma import NoisyCMA
 from ..searches.cma.parameters import for_noise, tutorial_parameters
 from ..searches.cma.surrogate_cma import SurrogateCMA
 from ..searches.local.bfgs import BFGS
+from ..searches.local.bounded_bfgs import BoundedBFGS
 from ..searches.local.gauss_newton.gauss_newton import MAX_GAUSS_NEWTON_DIMENSION, GaussNewton
 from ..searches.local.limited_memory_bfgs import LimitedMemoryBFGS
 from .measurements import Iterate, Measurements
@@ -35,7 +36,6 @@ class SearchFactory:
     def __init__(self, options: PortfolioOptions, starts: StartSampler, measured: Measurements) -> None:
         self.options, self.starts, self.measured = options, starts, measured
         self._fit_budget = FitBudget(measured.dimension)
-        self._bfgs = BFGS if measured.dimension <= _MOST_FOR_MATRICES else LimitedMemoryBFGS
         box, step_size = starts.space.box, starts.space.step_size
         self.has_useful_box = box is not None and bool((box[1] - box[0]).max() < _WIDEST_BOX * step_size)
 
@@ -103,12 +103,20 @@ class SearchFactory:
             point, starts.space.all_step_sizes, problem, tol_fun, cutoff, batch_size, problem.as_asked(usable)
         )
 
+    def _bfgs(self, start: Start, value: float, cutoff: float, shape: Array | None = None) -> BFGS:
+        arguments = start, value, self.resolution, cutoff, shape
+        if self.measured.dimension > _MOST_FOR_MATRICES:
+            return LimitedMemoryBFGS(*arguments)
+        if start.box is None or start.batch_size > 1:
+            return BFGS(*arguments)
+        return BoundedBFGS(self.starts.space, *arguments)
+
     def bfgs_from(self, iterate: Iterate, shape: Array | None = None) -> BFGS:
-        return self._bfgs(self.starts.at(iterate.point), iterate.value, self.resolution, shape=shape)
+        return self._bfgs(self.starts.at(iterate.point), iterate.value, math.inf, shape)
 
     def bfgs_restart(self, start: Start, value: float) -> BFGS:
         """It leaves the rest of a batch to other runs."""
-        return self._bfgs(start._replace(batch_size=1), value, self.resolution, self.cutoff)
+        return self._bfgs(start._replace(batch_size=1), value, self.cutoff)
 
     def cma(
         self, start: Start, popsize: int, cutoff: float, factor: Array | None = None, has_model: bool = True

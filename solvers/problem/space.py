@@ -183,6 +183,7 @@ class Space:
         return np.asarray(placed[0] / self._scales)
 
     def unfolded(self, folded: Array) -> Array:
+        """It takes a point, or several as rows. Those beyond a bound are moved onto it."""
         return self._to_search((folded * self._scales).clip(self._lower, self._upper))
 
     def random_start(self, rng: np.random.Generator, widening: float = 1.0) -> Array:
@@ -216,8 +217,9 @@ class Space:
         for bound, inward in ((self._lower, 1.0), (self._upper, -1.0)):
             distance = np.maximum(inward * (x - bound), 0.0)  # a point may have been rounded across its bound
             near = distance < self._margins
-            margins = self._margins[near]
-            unfolded[near] = bound[near] + inward * (2 * np.sqrt(margins * distance[near]) - margins)
+            *_, axes = near.nonzero()
+            margins = self._margins[axes]
+            unfolded[near] = bound[axes] + inward * (2 * np.sqrt(margins * distance[near]) - margins)
         return np.asarray(unfolded / self._scales)
 
 

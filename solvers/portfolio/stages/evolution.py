@@ -12,6 +12,8 @@ from ..stage import Stage
 
 _MAX_DIMENSION = 100
 _LEAST_POPULATION = 12
+# Large CMA-ES populations see the trend beneath ripples better, so they get the first evaluations there.
+_RUGGED_DELAY = 1000  # per variable
 
 # The first run is planned for a share of the budget, and a longer one can afford a larger population.
 _BUDGET_SHARE = 0.4
@@ -47,11 +49,9 @@ class DifferentialEvolution(Stage[SHADE]):
 
     def is_due(self) -> bool:
         measured = self.measured
-        return (
-            self.factory.has_useful_box
-            and measured.dimension <= _MAX_DIMENSION
-            and not measured.is_stochastic
-        )
+        is_early = measured.is_rugged and measured.evaluations < _RUGGED_DELAY * measured.dimension
+        is_suited = self.factory.has_useful_box and measured.dimension <= _MAX_DIMENSION
+        return is_suited and not (is_early or measured.is_stochastic)
 
     def make_search(self) -> SHADE:
         start, measured = self.starts.draw(), self.measured

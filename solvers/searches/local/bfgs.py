@@ -108,6 +108,7 @@ class BFGS(Search):
         self._line: LineSearch | None = None
         self._line_end = self.point  # the best point of that line search
         self._gradient = np.zeros(dimension)  # in units of the basis
+        self._step = np.zeros(dimension)  # the direction, in those units
         self._direction, self._offsets = np.zeros(dimension), np.zeros(dimension)
         self._trial = self._last_step = 0.0  # in units of the direction
         self._predicted_gain = self._length = 0.0  # of the whole direction
@@ -215,7 +216,8 @@ class BFGS(Search):
         slopes = self._slopes(values, self.value)
         if self._may_suspect and not self.suspicion:
             wild_norm = _WILD * math.sqrt(self.gains[-1] + self._least_gain())
-            if wild_norm < math.hypot(*slopes.tolist()) < math.inf:
+            held = self._gradient + self._step  # the part that pushes against a bound
+            if wild_norm < math.dist(slopes.tolist(), held.tolist()) < math.inf:
                 return self._suspect(values)
         return self._on_gradient(slopes)
 
@@ -250,12 +252,12 @@ class BFGS(Search):
             self._self_scaling if len(self.gains) <= _SELF_SCALING_ITERATIONS * self.point.size else 0.0
         )
         return update_basis(
-            self.basis, gradient, self._gradient, self._last_step, first_scaling, self_scaling
+            self.basis, gradient, self._gradient, self._step, self._last_step, first_scaling, self_scaling
         )
 
-    def _set_direction(self, gradient: Array) -> tuple[float, float]:
-        """Returns the gain that the slope predicts for the new direction, and the direction's length."""
-        return steepest_descent(self.basis, gradient, self._direction)
+    def _set_direction(self, gradient: Array) -> None:
+        self._step = -gradient
+        self._predicted_gain, self._length = steepest_descent(self.basis, gradient, self._direction)
 
     def _on_gradient(self, gradient: Array) -> int:
         if self.gains:
@@ -263,11 +265,10 @@ class BFGS(Search):
                 self.slopes.append(self._gradient_norm(gradient))
             self._has_curvature |= self._update(gradient)
         self._gradient = gradient
-        predicted_gain, self._length = self._set_direction(gradient)
+        self._set_direction(gradient)
+        predicted_gain = self._predicted_gain
         if not (0 < predicted_gain < math.inf and 0 < self._length < math.inf):
             return Stop.DEGENERATE
-        self._predicted_gain = predicted_gain
-        self._line = line = LineSearch(self.value, -predicted_gain, _WORTHWHILE / self.point.size)
         reach = max(self._longest_move, _MOVE_GROWTH * self.last_move)
         longest = (reach if self.gains else self._longest_move / 2) / self._length
         if not self._has_curvature:
@@ -276,11 +277,14 @@ class BFGS(Search):
             return Stop.CUT_OFF
         else:
             trial = min(1.0, longest, _GAIN_GROWTH * self.gains[-1] / predicted_gain)
-        return (
-            self._offer_batch(self._batch_trials, line, trial)
-            if self._batch_trials
-            else self._offer_trial(trial)
-        )
+        return self._begin_line_search(trial)
+
+    def _begin_line_search(self, trial: float, longest: float = math.inf) -> int:
+        worthwhile = _WORTHWHILE / self.point.size
+        self._line = line = LineSearch(self.value, -self._predicted_gain, worthwhile, longest)
+        if self._batch_trials:
+            return self._offer_batch(self._batch_trials, line, trial)
+        return self._offer_trial(trial)
 
     def _offer_batch(self, batch: BatchTrials, line: LineSearch, trial: float) -> int:
         shifts = self._differences_at(self.point) - self.point if self._has_curvature else None
@@ -301,11 +305,15 @@ class BFGS(Search):
         return self._end_line_search(line, point) or self._on_gradient(gradient)
 
     def _offer_trial(self, trial: float) -> int:
-        self._trial, self.points = trial, np.empty((1, self.point.size))
-        place_trial(self.point, self._direction, trial, self.points)
-        if not self.gains and self._box is not None and self._line and self._line.is_straight:
-            self.points = self.points.clip(*self._box)  # follow the bound instead of being reflected
+        self._trial, self.points = trial, self._trial_point(trial)
         return 0 if trial > 0 else Stop.DEGENERATE
+
+    def _trial_point(self, trial: float) -> Array:
+        points = np.empty((1, self.point.size))
+        place_trial(self.point, self._direction, trial, points)
+        if not self.gains and self._box is not None and self._line and self._line.is_straight:
+            return points.clip(*self._box)  # follow the bound instead of being reflected
+        return points
 
     def _on_trial(self, line: LineSearch, value: float) -> int:
         if self.first_trial is None:

@@ -47,11 +47,12 @@ def update_basis(
     basis: Array,
     gradient: Array,
     previous: Array,
+    direction: Array,
     last_step: float,
     first_scaling: float,
     self_scaling: float,
 ) -> bool:
-    """The BFGS update after a step down `previous`, if the curvature is positive.
+    """The BFGS update after a step along `direction`, if the curvature is positive.
 
     `gradient` is rewritten in units of the new basis. If `first_scaling` isn't zero, the inverse Hessian is
     first scaled to that multiple of the measured one. Otherwise a basis that proved too short grows by its
@@ -60,7 +61,7 @@ def update_basis(
     dimension = gradient.size
     step, change, move = np.empty(dimension), np.empty(dimension), np.zeros(dimension)
     for k in range(dimension):
-        step[k], change[k] = -last_step * previous[k], gradient[k] - previous[k]
+        step[k], change[k] = last_step * direction[k], gradient[k] - previous[k]
     curvature, length = dot(step, change, dimension), math.sqrt(dot(step, step, dimension))
     if not curvature > LEAST_COSINE * length * math.sqrt(dot(change, change, dimension)) > 0:
         return False

@@ -78,7 +78,7 @@ class LimitedMemoryBFGS(BFGS):
         self._inverse_curvature = curvature / squared_change
         return True
 
-    def _set_direction(self, gradient: Array) -> tuple[float, float]:
+    def _set_direction(self, gradient: Array) -> None:
         """The two-loop recursion."""
         direction, shares = -gradient, []
         for step, change, curvature in reversed(self._pairs):
@@ -88,7 +88,8 @@ class LimitedMemoryBFGS(BFGS):
         for step, change, curvature in self._pairs:
             direction += (shares.pop() - change @ direction / curvature) * step
         self._direction = self.basis * direction
-        return -float(gradient @ direction), float(self.basis * np.linalg.norm(direction))
+        self._predicted_gain = -float(gradient @ direction)
+        self._length = float(self.basis * np.linalg.norm(direction))
 
     def _end_line_search(self, line: LineSearch, point: Array) -> int:
         was_central = self._is_central

@@ -21,12 +21,15 @@ def _parabola(steps: list[float], values: list[float]) -> tuple[float, float]:
 
 
 class LineSearch:
-    """Goes on while a further trial is predicted to add the share `worthwhile` to the gain."""
+    """Goes on while a further trial is predicted to add the share `worthwhile` to the gain.
 
-    def __init__(self, value: float, slope: float, worthwhile: float) -> None:
+    It proposes no step above `longest`.
+    """
+
+    def __init__(self, value: float, slope: float, worthwhile: float, longest: float = math.inf) -> None:
         self._steps, self._values = [0.0], [value]
         self._slope = slope
-        self._worthwhile = worthwhile
+        self._worthwhile, self._longest = worthwhile, longest
         self.best_step, self.best_value, self.first_value = 0.0, value, value
         self.trials = 0
         self.is_straight = False  # the first step fell just as the slope predicts
@@ -49,6 +52,8 @@ class LineSearch:
         steps = self._steps
         best = steps.index(self.best_step)
         proposal = self._backtrack() if best == 0 else self._refine(best)
+        if proposal is not None and proposal > self._longest:
+            proposal = self._longest
         return (
             proposal if proposal is not None and 0 < proposal < math.inf and proposal not in steps else None
         )
