@@ -15,17 +15,13 @@ import cocoex
 import numpy as np
 from joblib import Parallel, delayed
 from problems import Array, Function
-from rounds import DIMENSION, FUNCTIONS, INSTANCES
+from rounds import BUDGET, DIMENSION, FUNCTIONS, INSTANCES, SIGMA0, speed_up_table
 
-from coco_acid.postprocess.tables import aligned
 from coco_acid.solvers import minimize
 from coco_acid.solvers.api.build import build_optimisation
 from coco_acid.solvers.api.settings import Settings
 from coco_acid.solvers.calls.loop import Limits, run_asynchronously
 from coco_acid.solvers.problem.evaluation import Evaluation
-
-BUDGET = 30_000 * DIMENSION
-SIGMA0 = 2.5
 
 
 def duration(point: Array) -> float:
@@ -97,13 +93,9 @@ def main() -> None:
     trial = partial(slept, arguments.sleep) if arguments.sleep else simulated
     calls = itertools.product(counts, functions, arguments.instances)
     trials = Parallel(1 if arguments.sleep else -1)(delayed(trial)(*call) for call in calls)
-    spent, successes = np.reshape(trials, (len(counts), len(functions), -1, 2)).sum(axis=2).transpose(2, 0, 1)
-    table = spent / successes  # as with the ERT, trials that fail are charged to those that succeed
-    means = np.exp(np.log(table).mean(axis=1))
-    rows = [["workers", *(f"f{function}" for function in functions), "geometric mean", "speed-up"]]
-    for count, row, mean in zip(counts, table, means, strict=True):
-        rows.append([str(count), *(f"{cell:.0f}" for cell in (*row, mean)), f"{means[0] / mean:.1f}"])
-    print(aligned(rows))
+    print(
+        speed_up_table("workers", counts, functions, np.reshape(trials, (len(counts), len(functions), -1, 2)))
+    )
 
 
 if __name__ == "__main__":

@@ -39,6 +39,11 @@ class Workload:
     is_asynchronous: bool = False  # points are asked for while others are pending
     budget: int | None = None  # the evaluations that the caller has allowed, if that was stated
 
+    @property
+    def points_per_step(self) -> int:
+        """For an `AsynchronousSearch`, which waits for the whole of each step."""
+        return 1 if self.is_asynchronous else self.batch_size
+
 
 class Job(ABC):
     runs = 0  # how many of the solver's runs have ended

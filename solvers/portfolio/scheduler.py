@@ -7,7 +7,7 @@ from ..engine.job import Outcome
 from ..numerics.arrays import Array
 from ..problem.evaluation import Sample, State
 from ..restarts.base import RestartStrategy, StartSampler
-from ..searches.base import SampleSearch, Search, Stop
+from ..searches.base import AsynchronousSearch, SampleSearch, Search, Stop
 from .budget_shares import BudgetShares, Category
 from .measurements import Feature, IterateState, Measurements
 from .options import PortfolioOptions
@@ -168,7 +168,7 @@ class Portfolio(RestartStrategy):
         has_merits = Feature.CONSTRAINTS in measured.features and not isinstance(stage.search, SampleSearch)
         value = math.inf if has_merits else outcome.best_value
         cost, workload = outcome.evaluations, self.starts.workload
-        if not workload.is_asynchronous:
+        if not isinstance(stage.search, AsynchronousSearch):  # which alone keeps all workers busy
             cost = max(cost, outcome.steps * workload.batch_size)  # a step takes a whole batch
         is_result = outcome.stop is not Stop.PAUSED and self._categories[stage] is not FOLLOW_UP
         self._shares.charge(self._charged, cost, value, is_result)

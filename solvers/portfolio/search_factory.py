@@ -9,7 +9,7 @@ from ..numerics.surrogate import MAX_FULL_DIMENSION, MAX_MODEL_DIMENSION, FitBud
 from ..problem.evaluation import Sample
 from ..restarts.base import StartSampler
 from ..searches.base import Start, whole_batches
-from ..searches.cma.asynchronous_cma import AsynchronousCMA
+from ..searches.cma.asynchronous_cma import AsynchronousCMA, LocalAsynchronousCMA
 from ..searches.cma.cmaes import CMAES
 from ..searches.cma.diagonal_cma import DiagonalCMA
 from ..searches.cma.noisy_cma import NoisyCMA
@@ -23,12 +23,13 @@ from .measurements import Iterate, Measurements
 from .options import PortfolioOptions
 
 _LEAST_WORKERS = 4
+_OFFSPRING_PER_WORKER = 2  # with fewer, most values would come after their generation has ended
+# With more variables than this, in all or per point of a batch, BFGS needs fewer batches than CMA-ES.
+_MOST_FOR_BATCHED_CMA, _VARIABLES_PER_POINT = 12, 1.25
 _WIDEST_BOX = 1e3  # step sizes. Bounds that are further apart don't say where to look
 _MOST_FOR_MATRICES = 200  # variables. docs/many-variables.md has the measurement
-_GAUSS_NEWTON_BUDGET, _GAUSS_NEWTON_SHARE = (
-    200,
-    0.05,
-)  # steps per variable, plus this share of all evaluations
+# Steps per variable, plus this share of all evaluations:
+_GAUSS_NEWTON_BUDGET, _GAUSS_NEWTON_SHARE = 200, 0.05
 _LONG_RESIDUALS = 5000  # so many make a step twice as slow, and halve that budget
 
 
@@ -55,17 +56,17 @@ class SearchFactory:
         return measured.best_value
 
     @property
-    def is_asynchronous(self) -> bool:
-        """Whether CMA-ES should go on without waiting for its pending points."""
-        return self.starts.workload.is_asynchronous and not (
-            self.measured.features or self.measured.is_stochastic
-        )
+    def _is_plain(self) -> bool:
+        """No constraints, integers or random noise, which the asynchronous CMA-ES can't handle."""
+        return not (self.measured.features or self.measured.is_stochastic)
 
     @property
     def descends_by_cma(self) -> bool:
-        """With several workers that finish unevenly, the other descents would mostly wait for the slowest."""
-        is_suited = self.starts.batch_size >= _LEAST_WORKERS and self.measured.dimension <= MAX_FULL_DIMENSION
-        return is_suited and self.is_asynchronous
+        """The other descents would wait for the slowest of uneven workers, or leave most of a batch idle."""
+        workload, dimension = self.starts.workload, self.measured.dimension
+        most = min(_MOST_FOR_BATCHED_CMA, _VARIABLES_PER_POINT * workload.batch_size)
+        is_suited = dimension <= (MAX_FULL_DIMENSION if workload.is_asynchronous else most)
+        return is_suited and workload.batch_size >= _LEAST_WORKERS and self._is_plain
 
     def can_model_residuals(self, is_first: bool = False) -> bool:
         """A Gauss-Newton step takes a millisecond, which is long for a cheap function.
@@ -122,26 +123,54 @@ class SearchFactory:
         self, start: Start, popsize: int, cutoff: float, factor: Array | None = None, has_model: bool = True
     ) -> SurrogateCMA:
         """`factor` is the first shape of the distribution. With a single column, it stands for a diagonal."""
-        options, dimension, resolution = self.options, self.measured.dimension, self.resolution
+        dimension, is_stochastic = self.measured.dimension, self.measured.is_stochastic
         is_diagonal = dimension > (_MOST_FOR_MATRICES if factor is None else factor.shape[1])
-        is_asynchronous = self.is_asynchronous and not is_diagonal
-        if is_asynchronous:
-            popsize = max(popsize, start.batch_size)
-        else:
-            popsize = whole_batches(popsize, start.batch_size)
+        if self.starts.workload.is_asynchronous and self._is_plain and not is_diagonal:
+            popsize = max(popsize, _OFFSPRING_PER_WORKER * start.batch_size)
+            return self._asynchronous_cma(AsynchronousCMA, start, popsize, cutoff, factor, has_model)
+        popsize = whole_batches(popsize, start.batch_size)
         parameters = tutorial_parameters(dimension, popsize, active=True)
-        if self.measured.is_stochastic and not is_diagonal:
+        if is_stochastic and not is_diagonal:
             parameters = for_noise(parameters)
         strategy = (DiagonalCMA if is_diagonal else CMAES)(
-            start, parameters, resolution.tol_fun, factor=factor
+            start, parameters, self.resolution.tol_fun, factor=factor
         )
-        has_model &= options.surrogate and dimension <= MAX_MODEL_DIMENSION
-        if is_asynchronous:  # calls that are worth this are far slower than a fit
-            self._fit_budget.fits = math.inf
-        model = Surrogate(dimension, popsize, self._fit_budget) if has_model else None
-        wrapper = (
-            AsynchronousCMA if is_asynchronous else NoisyCMA if self.measured.is_stochastic else SurrogateCMA
+        return (NoisyCMA if is_stochastic else SurrogateCMA)(
+            strategy,
+            self._surrogate(popsize) if has_model else None,
+            self.options.mirroring,
+            cutoff,
+            self.resolution,
+            self.starts.space,
+            start.batch_size,
         )
-        return wrapper(
-            strategy, model, options.mirroring, cutoff, resolution, self.starts.space, start.batch_size
+
+    def cma_descent(self, start: Start, popsize: int) -> AsynchronousCMA:
+        return self._asynchronous_cma(LocalAsynchronousCMA, start, popsize, math.inf)
+
+    def _asynchronous_cma(
+        self,
+        kind: type[AsynchronousCMA],
+        start: Start,
+        popsize: int,
+        cutoff: float,
+        factor: Array | None = None,
+        has_model: bool = True,
+    ) -> AsynchronousCMA:
+        self._fit_budget.fits = math.inf  # calls that are worth several workers are far slower than a fit
+        parameters = tutorial_parameters(self.measured.dimension, popsize, active=True)
+        return kind(
+            CMAES(start, parameters, self.resolution.tol_fun, factor=factor),
+            self._surrogate(popsize) if has_model else None,
+            self.options.mirroring,
+            cutoff,
+            self.resolution,
+            self.starts.space,
+            start.batch_size,
+            self.starts.workload.points_per_step,
         )
+
+    def _surrogate(self, popsize: int) -> Surrogate | None:
+        dimension = self.measured.dimension
+        is_wanted = self.options.surrogate and dimension <= MAX_MODEL_DIMENSION
+        return Surrogate(dimension, popsize, self._fit_budget) if is_wanted else None

@@ -17,7 +17,7 @@ from .stage import AnyStage
 from .stages.at_start import EvaluateStart, RuggednessTest, SteepestDescentStep
 from .stages.box import BayesianStart
 from .stages.constrained import BasinHopping, CalibrateMerit, FirstLocalRun, RefineContinuous, RefineIntegers
-from .stages.descents import AsynchronousDescent, BFGSDescent, TrustRegionDescent, WarmStartCMA
+from .stages.descents import BFGSDescent, ParallelDescent, TrustRegionDescent, WarmStartCMA
 from .stages.evolution import DifferentialEvolution
 from .stages.least_squares import GaussNewtonDescent, GaussNewtonRestarts
 from .stages.noise import EstimateNoise, LargerPopulation, RepeatBestPoint
@@ -52,7 +52,7 @@ STAGES = (
     Row(LargerPopulation, FOLLOW_UP, handles=ALL),
     Row(RefineIntegers, FOLLOW_UP, handles=ALL),
     Row(RefineContinuous, FOLLOW_UP, handles=ALL),
-    Row(AsynchronousDescent, Category.DESCENT, "opening"),
+    Row(ParallelDescent, Category.DESCENT, "opening"),
     Row(TrustRegionDescent, Category.DESCENT, "opening"),
     Row(BFGSDescent, Category.DESCENT, "opening"),
     Row(WarmStartCMA, Category.DESCENT),

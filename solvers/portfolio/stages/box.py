@@ -45,7 +45,7 @@ class BayesianStart(Stage[BayesianSearch]):
     def make_search(self) -> BayesianSearch:
         starts, problem, budget = self.starts, self.starts.problem, self._budget
         starts.is_first_run = False  # so that it doesn't run again when the portfolio begins again
-        batch_size = 1 if starts.workload.is_asynchronous else min(starts.batch_size, budget)
+        batch_size = min(starts.workload.points_per_step, budget)
         start = starts.at(starts.space.start)._replace(batch_size=batch_size)
         return BayesianSearch(start, problem, starts.space, starts.archive.share_samples(), budget)
 

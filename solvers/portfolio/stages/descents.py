@@ -19,7 +19,8 @@ MAX_TRUST_REGION_DIMENSION = 12
 _BLOCK_STEPS, _LEAST_BLOCK = 5, 4  # the steps between two reviews of the trust region: per variable, at least
 _CONVERGING = 0.1  # it is converging fast if a block of steps gains less than this share of the block before
 _FIRST_ITERATIONS = 5  # of BFGS, after which its slopes show whether the function is rugged
-_ASYNCHRONOUS_STEP, _ASYNCHRONOUS_POPULATION = 0.6, 2.5  # times sigma0, and times the default of CMA-ES
+_PARALLEL_STEP = 0.35  # times sigma0
+_PARALLEL_POPULATION, _OFFSPRING_PER_WORKER = 1.7, 0.6  # times the default of CMA-ES, and at least so many
 _MAX_RELATIVE_NOISE = 0.03  # with more random noise than this, descents are useless
 # The lengths of turns, in evaluations per variable:
 _FIRST_TURN, _TURN = 250, 50  # of any descent in a box
@@ -133,8 +134,8 @@ class BFGSDescent(_Descent[BFGS]):
             self.iterate.was_still_gaining = search.was_still_gaining
 
 
-class AsynchronousDescent(_IterateStage[SurrogateCMA]):
-    """CMA-ES from the iterate, which keeps all workers busy however unevenly they finish."""
+class ParallelDescent(_IterateStage[SurrogateCMA]):
+    """CMA-ES from the iterate, which makes use of every worker or of a whole batch."""
 
     reports_stop = True
 
@@ -144,9 +145,11 @@ class AsynchronousDescent(_IterateStage[SurrogateCMA]):
 
     def make_search(self) -> SurrogateCMA:
         start, dimension = self.starts.at(self.iterate.point), self.measured.dimension
-        step_size = min(_ASYNCHRONOUS_STEP * start.step_size, self.iterate.step_length)
-        popsize = int(_ASYNCHRONOUS_POPULATION * default_popsize(dimension))
-        return self.factory.cma(start._replace(step_size=step_size), popsize, math.inf)
+        step_size = min(_PARALLEL_STEP * start.step_size, self.iterate.step_length)
+        popsize = max(
+            _PARALLEL_POPULATION * default_popsize(dimension), _OFFSPRING_PER_WORKER * start.batch_size
+        )
+        return self.factory.cma_descent(start._replace(step_size=step_size), int(popsize))
 
     def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:
         self.iterate.state = IterateState.EXHAUSTED

@@ -67,7 +67,8 @@ class AxisSearch(Stage[BrentSTEP]):
         return not self.ended_searches and bool(probe and probe.is_separable)
 
     def make_search(self) -> BrentSTEP:
-        return BrentSTEP(self.starts.at(self.iterate.point), self.iterate.value, self.factory.resolution)
+        start = self.starts.at(self.iterate.point)._replace(batch_size=self.starts.workload.points_per_step)
+        return BrentSTEP(start, self.iterate.value, self.factory.resolution)
 
     def learn(self, search: BrentSTEP, outcome: Outcome) -> None:
         """A descent follows, because the optimum may lie outside the start region that was searched."""

@@ -16,7 +16,7 @@ def descend(lengthening):
         length = gradient @ gradient / (direction @ HESSIAN @ direction)
         point = point + length * direction
         previous, gradient = gradient, basis @ HESSIAN @ point
-        assert update_basis(basis, gradient, previous, length, 0.0, lengthening)
+        assert update_basis(basis, gradient, previous, -previous, length, 0.0, lengthening)
     return basis.T @ basis, length * direction, point
 
 
