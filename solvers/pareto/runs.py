@@ -13,17 +13,17 @@ from ..searches.local.trust_region import TrustRegion
 from .front import Front
 from .scalarisation import Scalarisation, SmoothChebyshev, WeightedSum
 
-_FIRST_STEP = 0.5  # along each axis, in step sizes
-_OPENING_POSITIONS = 0.0, -1.0, 1.0  # the middle of the front, and then its ends
+_FIRST_STEP = 0.65  # along each axis, in step sizes
+_OPENING_POSITIONS = 0.0, -1.0, 1.0, -0.5, 0.5  # the middle of the front, its ends, and between those
 _OPENING_LENGTH, _LOCAL_LENGTH = 8, 10  # evaluations per variable
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, however many are taken
-_OUTERMOST = 0.8  # position. The very ends of a front add little hypervolume
-_FIRST_POPULATION, _GROWTH, _LARGEST_POPULATION = 1.5, 1.3, 100.0  # times the default of CMA-ES
+_FIRST_POPULATION, _GROWTH, _LARGEST_POPULATION = 1.2, 1.25, 100.0  # times the default of CMA-ES
 _GLOBAL_STEP = 0.6  # of the step size
+_SPREAD = 0.35  # later global runs start this share of the way from the front to a random point
 
 
 def open_front(front: Front, factory: SearchFactory) -> None:
-    """Three short runs of the trust region, each of which reuses all points before it."""
+    """Short runs of the trust region, each of which reuses all points before it."""
     starts = factory.starts
     while not front.points:
         front.evaluate(starts.draw().point)
@@ -54,7 +54,7 @@ class Runs(ABC):
 
     def take_turn(self, count: int) -> None:
         if self._search is None:
-            position = _OUTERMOST * (2 * ((0.5 + _GOLDEN * self._begun) % 1) - 1)
+            position = 2 * ((0.5 + _GOLDEN * self._begun) % 1) - 1
             self._scalarisation = SmoothChebyshev(self._front, position)
             self._search = self._make_search(self._scalarisation)
             self._left = self._length * self._starts.space.dimension
@@ -74,11 +74,11 @@ class LocalRuns(Runs):
 
 
 class GlobalRuns(Runs):
-    """CMA-ES with a growing population. Later runs begin halfway between the front and a random point."""
+    """CMA-ES with a growing population."""
 
     def _make_search(self, scalarisation: Scalarisation) -> Search:
         front, start, best = self._front, self._starts.draw(), scalarisation.best_index()
-        point = (front.points[best] + start.point) / 2 if self._begun else front.points[best].copy()
+        point = front.points[best] + (_SPREAD if self._begun else 0.0) * (start.point - front.points[best])
         growth = min(_FIRST_POPULATION * _GROWTH ** min(self._begun, 100), _LARGEST_POPULATION)
         return self._factory.cma(
             start._replace(point=point, step_size=_GLOBAL_STEP * start.step_size),

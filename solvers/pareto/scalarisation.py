@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 from .front import Front, Objectives
 
-_ROUNDING = 0.2  # of the corner of a Chebyshev function's level curves
+_ROUNDING = 0.08  # of the corner of a Chebyshev function's level curves
 _MOST_COMPARED = 100  # points of the front
 
 

@@ -17,6 +17,7 @@ from .steps import interpolate, mutate
 
 _TURN = 2  # evaluations per variable
 _MEMORY = 0.6  # the weight of a turn's gain and cost shrinks by this factor with each later turn
+_GREED = 1.5  # a method's share of the evaluations goes with this power of its rate of gain
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ def search_front(
     factory = SearchFactory(PortfolioOptions(options.tol_fun), starts, Measurements(dimension))
     global_runs = GlobalRuns(front, factory)
     methods = [
-        _Method(partial(interpolate, front), least_weight=0.03),
+        _Method(partial(interpolate, front), least_weight=0.01),
         _Method(partial(mutate, front, starts.rng, starts.space.step_size), least_weight=0.03),
         _Method(LocalRuns(front, factory).take_turn, least_weight=0.1),
-        _Method(global_runs.take_turn, least_weight=0.5),
+        _Method(global_runs.take_turn, least_weight=0.7),
     ]
     with suppress(BudgetSpent):
         open_front(front, factory)
@@ -59,5 +60,5 @@ def search_front(
             method.gain = _MEMORY * method.gain + front.hypervolume - hypervolume
             method.cost = _MEMORY * method.cost + cost
             best_rate = max(other.gain / other.cost for other in methods)
-            weight = method.gain / method.cost / best_rate if best_rate > 0 else 0.0
+            weight = (method.gain / method.cost / best_rate) ** _GREED if best_rate > 0 else 0.0
             method.charged += cost / max(weight, method.least_weight)

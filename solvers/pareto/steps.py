@@ -4,6 +4,7 @@ import numpy as np
 
 from .front import Front
 
+_LARGEST_SCALE = 1.4  # of the difference that a mutation adds
 _DIFFERENTIAL_SHARE = 0.8  # of the mutations. The others change one variable
 _DECADES = 2.5  # the lengths of those range over so many, from the step size down
 
@@ -27,7 +28,7 @@ def mutate(front: Front, rng: np.random.Generator, step_size: float, count: int)
             one = min(max(parent + round(reach * (2 * first - 1)), 0), last)
             other = min(max(one + round(reach * (2 * second - 1)), 0), last)
             other = abs(one - 1) if other == one else other
-            front.evaluate(points[parent] + length * (points[one] - points[other]))
+            front.evaluate(points[parent] + _LARGEST_SCALE * length * (points[one] - points[other]))
         else:
             child = points[parent].copy()
             child[int(first * child.size)] += step_size * 10 ** (-_DECADES * length) * rng.standard_normal()
