@@ -78,3 +78,9 @@ def sends_vast_points(problem, budget, seed):
             problem(x)
             if problem.number_of_constraints:
                 problem.constraint(x)
+
+
+def built_in(problem, budget, seed, method):
+    from coco_acid.solvers import coco_solver
+
+    coco_solver(method)(problem, budget, seed)

@@ -1,6 +1,7 @@
-"""Own solvers that would mislead."""
+"""Own solvers that would mislead, and the guard that built-in ones go without."""
 
 import pytest
+from cli_tools import contents
 from example_solvers import FILE
 
 SMALL = "--dimensions 2 --functions 3 --instances 1 --budget 100"
@@ -26,3 +27,14 @@ def test_changed_bounds_don_t_reach_a_restart(command, tmp_path):
 )
 def test_the_cause_of_a_failure_is_named(command, solver, cause):
     assert cause in command(f"run --solver {FILE}:{solver} {SMALL}", status=1).err
+
+
+@pytest.mark.parametrize(("method", "suite"), [("acid", "bbob"), ("portfolio", "bbob-constrained")])
+def test_a_built_in_solver_writes_the_same_data_behind_the_guard(command, tmp_path, method, suite):
+    line = f"run --suite {suite} --dimensions 2 --functions 1,3 --instances 1-2 --budget 300 --name same"
+    command(f"{line} --solver {method} --output bare")
+    command(f"{line} --solver {FILE}:built_in --set method={method} --output guarded")
+    bare, guarded = (contents(tmp_path / folder / "same/f03_d02") for folder in ("bare", "guarded"))
+    data = [name for name in bare if str(name).endswith("dat")]
+    assert data
+    assert [bare[name] for name in data] == [guarded[name] for name in data]
