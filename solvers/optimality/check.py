@@ -236,6 +236,8 @@ class OptimalityCheck:
             self._fit_value = self.best.value - test.tolerance
         elif self._jacobians >= _MAX_JACOBIANS:
             return self._result(Optimality.NOT_MINIMUM)
+        elif self._jacobians >= _SLOW and test.is_crawling:
+            return self._general_test()
         if test.optimality is Optimality.MINIMUM and test.value - self.best.value <= test.tolerance:
             self._may_be_outliers, self._least_outlier = not test.is_precise, _OUTLIER_SHARE * test.noise
             self._confirmed_value = test.value

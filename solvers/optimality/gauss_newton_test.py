@@ -23,6 +23,7 @@ _FIRST_REACH = 16.0  # times the longest difference. A longer step is approached
 _GROWTH, _SHRINK, _MOST_TRIALS = 30.0, 0.1, 12
 _GOOD = 0.5  # a trial that achieves less than this share of its predicted gain gets corrections
 _MOST_CORRECTIONS = 2
+_CRAWL = 1e-4  # of the predicted gain
 # The points for the second derivatives should raise the value by the larger of these:
 _RISE, _RISE_OVER_TOLERANCE = 1e-7, 30.0  # a share of the value, and a multiple of the tolerance
 _CONVEX = 0.1  # the least eigenvalue of the Hessian, where that of Gauss and Newton is 1
@@ -71,6 +72,11 @@ class GaussNewtonTest(SampleSearch):
     def remark(self) -> str:
         is_noisy = self.noise > _NOTABLE_NOISE * self.value and self.value > self.tolerance
         return f" (noise or rounding of about {self.noise:.1g} limited the accuracy)" if is_noisy else ""
+
+    @property
+    def is_crawling(self) -> bool:
+        """Whether it has gained only a tiny part of what the whole step predicts, as at a kink."""
+        return self.optimality is Optimality.NOT_MINIMUM and self._gain < _CRAWL * self._predicted(1.0)
 
     def _begin(self, samples: list[Sample]) -> int:
         fit, jacobian, value, decrease = self._fit, self._jacobian, self.value, self._decrease

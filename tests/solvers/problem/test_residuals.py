@@ -117,7 +117,7 @@ def test_a_vector_without_the_argument_names_it():
 
 def test_large_residuals_kinks_and_many_minima():
     assert fit(lambda x: np.sqrt(np.abs(x - [1, 2, 3])), max_evals=3000).fun < 1e-6
-    assert fit(lambda x: [1 + np.abs(x - [1, 2, 3]).sum(), 1], max_evals=3000).fun < 2 + 1e-6
+    assert fit(lambda x: [1 + np.abs(x - [1, 2, 3]).sum(), 1], max_evals=3000).fun < 2 + 1e-8
     times = np.linspace(0, 10, 60)
     result = fit(
         lambda p: p[0] * np.sin(p[1] * times) - 2 * np.sin(7 * times),
