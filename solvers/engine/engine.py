@@ -73,6 +73,8 @@ class Engine:
                 step, row = place
                 if self.pending.add(step, row, workload.batch_size if count else len(step.points)):
                     points.append(step.points[row])
+                elif step.is_spare:  # a search whose steps have vanished would repeat that point for ever
+                    break
             if len(points) >= (count or 1):
                 break
         return np.array(points) if points else np.empty((0, self.problem.space.x0.size))

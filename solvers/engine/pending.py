@@ -23,6 +23,7 @@ class Step:
     needs_new_calls: bool = False  # the cache may not answer
     keeps_residuals: bool = False
     is_other: bool = False  # it belongs to a background run
+    is_spare: bool = False  # it is one more point of an `AsynchronousSearch`, for a free worker
     is_reviewed: bool = True  # its samples will pass the outlier filter
     received: dict[int, Sample] = field(default_factory=dict)  # by row
     cost: int = 0  # the evaluations that were made for it, and not taken from the cache

@@ -87,12 +87,22 @@ class Runner:
             return self.step.next_row()
         # A search can't wait for the twins of a spare point, so with outliers it gets none.
         wants_spare = has_free_worker and not self.archive.outliers.are_present
-        if wants_spare and isinstance(search, AsynchronousSearch):
-            point = search.spare_point()
-            if point is not None and (step := self._step_of(point[np.newaxis], self.space)):
-                step.on_complete, step.is_reviewed = partial(self._on_spare, search, point), False
-                return step.next_row()
-        return None
+        return self._spare_row(search) if wants_spare and isinstance(search, AsynchronousSearch) else None
+
+    def _spare_row(self, search: AsynchronousSearch) -> Row | None:
+        point = search.spare_point()
+        if point is None or not (step := self._step_of(point[np.newaxis], self.space)):
+            return None
+        step.on_complete, step.is_spare, step.is_reviewed = (
+            partial(self._on_spare, search, point),
+            True,
+            False,
+        )
+        if not step.needs_new_calls and (sample := self._cached(step)):
+            step.received[0] = sample
+            self._on_spare(search, point, step)
+            return None
+        return step.next_row()
 
     def _step_of(
         self, points: Array, space: Space | None, is_relaxed: bool = False, needs_new_calls: bool = False
@@ -234,7 +244,7 @@ class Runner:
         (sample,) = step.samples
         search.tell_spare(point, math.inf if sample.violation else sample.value)
         if search is self.search:
-            self.outcome.add_steps(1, 1)
+            self.outcome.add_steps(1, step.cost)
             if sample.feasible_value < self.outcome.best_value:
                 self.outcome.best_value, self.outcome.best_point = sample.value, point
                 self.outcome.best_sample = sample

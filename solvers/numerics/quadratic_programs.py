@@ -31,6 +31,8 @@ def shortest_vector(matrix: Array, lower: Array, upper: Array) -> tuple[Array, A
     with np.errstate(over="ignore"):
         lower, upper = lower / lengths, upper / lengths
         unit = max(lower.max(initial=0.0), -upper.min(initial=0.0))
+        if unit == np.inf:
+            return None
         if unit == 0:
             return np.zeros(matrix.shape[1]), np.zeros(len(matrix))
         lower, upper = (lower / unit).clip(-_INFINITE, 1), (upper / unit).clip(-1, _INFINITE)

@@ -96,9 +96,10 @@ def test_constraints_and_integers_hold_in_batches():
     np.testing.assert_allclose(result.x, [2, 1, 1], atol=1e-4)
 
 
-def test_a_small_grid_is_evaluated_once():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_grid_is_evaluated_once(seed):
     f = Recorder(sphere)
-    result = minimize(f, bounds=[(-2, 2)] * 2, integrality=[True, True], batch_size=8, seed=0)
+    result = minimize(f, bounds=[(-2, 2)] * 2, integrality=[True, True], batch_size=8, seed=seed)
     assert result.success
     assert len(f.points) == len(np.unique(f.points, axis=0)) == 25
 
