@@ -3,6 +3,8 @@ import shlex
 
 # Tests run side by side, and BLAS threads would only fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# For the same reason, an experiment gets one worker unless its test asks for more.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 import pytest
 from cli_tools import cli

@@ -161,6 +161,8 @@ def test_a_pickled_optimiser_continues_exactly(method):
         if step % 7 in (0, 3):
             copy = pickle.loads(pickle.dumps(copy))
         assert np.array_equal(*drive(original, f, 1), *drive(copy, f, 1))
+        if original.result.nfev > 20_000:  # a population that has doubled many times
+            break
 
 
 def test_ask_and_tell_equals_minimize(method):

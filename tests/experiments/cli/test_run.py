@@ -177,7 +177,7 @@ def test_noisy_trials_depend_on_the_seed_and_on_nothing_else(run, tmp_path):
     line = (
         "--solver still.py:solve --suite bbob-noisy --dimensions 2 --instances 1 --budget 2 --functions 102"
     )
-    for more in "--output a", "101 --output b --jobs 1", "--output c --seed 2":
+    for more in "--output a --jobs 2", "101 --output b --jobs 1", "--output c --seed 2":
         assert run(f"{line} {more}")[0] == 0
     first, same, other = (contents(tmp_path / name / "still-solve/f102_d02") for name in "abc")
     assert first == same != other

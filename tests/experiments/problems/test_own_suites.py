@@ -85,8 +85,8 @@ def test_built_in_solvers_keep_to_bounds_constraints_and_integers(tmp_path):
 def test_growing_and_workers_change_no_data(command, tmp_path):
     line = f"run --solver portfolio scipy:SLSQP {SUITE} --dimensions 3 --functions 1-3,5 --budget 30"
     command(f"{line} --instances 1-3 --jobs 1 --output once")
-    command(f"{line} --instances 3 --output grown")
-    command(f"{line} --instances 1-2 --output grown")
+    command(f"{line} --instances 3 --jobs 2 --output grown")
+    command(f"{line} --instances 1-2 --jobs 2 --output grown")
     assert contents(tmp_path / "grown") == contents(tmp_path / "once")
     assert "8 of 8 tasks are already done" in command(f"{line} --instances 2 --output grown").err
 

@@ -6,7 +6,7 @@ import pytest
 from cli_tools import cocopp_s_times, contents, reference_data
 from example_solvers import FILE
 
-from coco_acid.postprocess import summarize
+from coco_acid.postprocess import DataWarning, summarize
 from coco_acid.postprocess.suites import SUITES
 
 SUITE_NAMES = [name for name, suite in SUITES.items() if suite.objectives == 2]
@@ -34,7 +34,8 @@ def test_an_experiment_grows_and_its_erts_equal_cocopp_s(command, tmp_path, suit
 
 def test_another_group_s_archive(tmp_path):
     archive = shutil.copy(reference_data("coco-archives/TPB_Tanabe.tgz"), tmp_path / "TPB.tgz")
-    scores = assert_erts_equal_cocopp_s(archive).scores
+    with pytest.warns(DataWarning, match="f01_d40_hyp.dat: left out"):
+        scores = assert_erts_equal_cocopp_s(archive).scores
     assert [round(scores[d].score, 3) for d in (5, 10)] == [0.371, 0.394]
     assert scores[10].rank.place == 2
 

@@ -90,7 +90,7 @@ def test_a_dimension_that_only_one_side_has_is_not_drawn(command):
 
 def test_a_suite_that_mixes_all_kinds_of_problems_has_whole_pages(command, tmp_path):
     line = f"--suite {SUITE_FILE}:suite --dimensions 1,3 --instances 1-2 --budget 20"
-    command(f"run --solver portfolio acid cd {line}")
+    command(f"run --solver ipop acid cd {line}")
     command("report exdata")
     folder = tmp_path / "ppdata/report-001"
     assert {"convergence-f5.svg", "ranks-1D.svg", "ranks-3D-at-20.svg"} <= assert_all_links_resolve(folder)

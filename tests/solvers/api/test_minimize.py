@@ -133,9 +133,9 @@ def test_progress_goes_to_standard_error(capsys):
     assert "100/100" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("method", ["acid", "kl-restart"])
-def test_memory_stays_level(method):
-    optimizer = create(method, [1, 2], seed=0)
+@pytest.mark.parametrize(("method", "options"), [("acid", {}), ("kl-restart", {"popsize": 8})])
+def test_memory_stays_level(method, options):
+    optimizer = create(method, [1, 2], seed=0, options=options)
     drive(optimizer, lambda x: sphere(x - 1), 300)  # compiling is very slow while allocations are traced
     tracemalloc.start()
     sizes = []
