@@ -1,5 +1,6 @@
 """A user's own problems, as a suite that the driver runs like those of COCO."""
 
+import numbers
 import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ class Problem:
         fun: Takes a point as an array, and returns a number. It only gets points within the bounds.
         bounds: A finite pair (low, high) for each variable, one pair for all, or SciPy's `Bounds`.
         f_opt: The lowest feasible value, if it is known. No solver sees it.
-        x0: Where solvers start. By default that is their own choice.
+        x0: Where the built-in solvers start. Without it, each draws from its own start region.
         constraints: Takes a point, and returns one or more numbers. The point is feasible if all are <= 0.
         integrality: True for each variable that is an integer, or one truth value for all.
     """
@@ -53,6 +54,11 @@ class Suite:
             raise ValueError(f"{name} is one of COCO's suites; give your own another name")
         if not callable(make):
             raise TypeError(f"make must be a function of (function, dimension, instance), not {make!r}")
+        for what, given in ("functions", functions), ("instances", instances):
+            if isinstance(given, numbers.Integral) and int(given) > 1:
+                raise ValueError(
+                    f"{what}={given} could be a count or an id; write range(1, {int(given) + 1}) or [{given}]"
+                )
         self.name, self.make = name, make
         self.functions = _as_ids("functions", functions, least=0)
         self.dimensions = _as_ids("dimensions", dimensions, least=1)

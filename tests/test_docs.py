@@ -32,7 +32,7 @@ def test_examples_run(page, exdata, monkeypatch, tmp_path):
         pytest.skip("minionpy has no wheels for this Python")
     (tmp_path / "exdata").symlink_to(exdata)
     monkeypatch.chdir(tmp_path)
-    exec(examples(page), {})
+    exec(examples(page), {"__name__": "__main__"})
 
 
 @pytest.mark.parametrize("module", [minimizer, ask_tell])

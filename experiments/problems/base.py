@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from ...postprocess.readers.trial_file import Record
+from ...postprocess.readers.trial_file import JsonObject
 from ..store.tasks import Task
 
 
@@ -19,7 +19,7 @@ class TaskProblems(ABC):
         self.warnings: dict[str, str] = {}  # by their kind
 
     @abstractmethod
-    def opened(self, instance: int, record: Record) -> AbstractContextManager[Any]:
+    def opened(self, instance: int, record: JsonObject) -> AbstractContextManager[Any]:
         """A problem that behaves like a `cocoex.Problem`. At its end it adds to the trial's `record`."""
 
     @abstractmethod

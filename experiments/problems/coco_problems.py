@@ -10,7 +10,7 @@ import cocoex
 
 from ...postprocess.data import DataError, DataWarning
 from ...postprocess.readers.coco_files import DataFolder
-from ...postprocess.readers.trial_file import Record
+from ...postprocess.readers.trial_file import JsonObject
 from ..errors import RunError
 from ..store.tasks import Task
 from .base import TaskProblems
@@ -35,7 +35,7 @@ class CocoProblems(TaskProblems):
             self._observer = _observer(task)
 
     @contextmanager
-    def opened(self, instance: int, record: Record) -> Iterator[Any]:
+    def opened(self, instance: int, record: JsonObject) -> Iterator[Any]:
         task, facts = self.task, self._facts
         selection = (
             f"function_indices: {facts.functions.index(task.function) + 1} dimensions: {task.dimension}"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...postprocess.data import Array
-from ...postprocess.readers.trial_file import Record
+from ...postprocess.readers.trial_file import JsonObject
 
 MOST_POINTS = 100
 _LEAST_WAITING = 5000  # values that are sorted in at once, which is far quicker than one by one
@@ -47,7 +47,7 @@ class ProblemWithFront:
         lowest_before = np.minimum.accumulate(np.append(np.inf, values[:, 1]))[:-1]
         self._front = values[values[:, 1] < lowest_before]
 
-    def front_record(self) -> Record:
+    def front_record(self) -> JsonObject:
         self._sort_in()
         return {"front": thinned(self._front, self._nadir).tolist(), "nadir": self._nadir.tolist()}
 

@@ -4,7 +4,7 @@ import copy
 from typing import Any, NoReturn
 
 from .counter import ONE_PROCESS, CallCounter
-from .records import Records
+from .records import RecordedSeries
 
 _ARRAYS = "lower_bounds", "upper_bounds", "largest_fvalues_of_interest"
 
@@ -14,7 +14,7 @@ class GuardedProblem:
 
     def __init__(self, counter: CallCounter) -> None:
         self._counter, self._problem = counter, counter.problem
-        self.records = Records()
+        self.records = RecordedSeries()
         self.was_count_read = False  # whether the solver has read `evaluations` since it was last started
 
     def __call__(self, x: Any) -> Any:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...postprocess.data import Series
-from ...postprocess.readers.trial_file import Record
+from ...postprocess.readers.trial_file import JsonObject
 from ...postprocess.suites import FINAL_TARGET, TARGETS
 from ..adapters.suite_spec import Make
 from ..errors import ProblemError
@@ -30,7 +30,7 @@ class OwnProblems(TaskProblems):
         self._make = make
 
     @contextmanager
-    def opened(self, instance: int, record: Record) -> Iterator[OwnProblem]:
+    def opened(self, instance: int, record: JsonObject) -> Iterator[OwnProblem]:
         yield (problem := self._new_problem(instance))
         errors, f_opt = problem._errors(), problem._f_opt
         record["evaluations"] = evaluations = problem.evaluations + problem.evaluations_constraints
@@ -83,7 +83,7 @@ class OwnProblems(TaskProblems):
             )
 
 
-def thinned_errors(errors: Series, has_optimum: bool) -> Record:
+def thinned_errors(errors: Series, has_optimum: bool) -> JsonObject:
     """The falls of the error that change its first three digits, each first hit of a target, and the last.
 
     Without an optimum, the trial's last value stands in for it. No true optimum is nearer.

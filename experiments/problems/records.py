@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Mapping
 from typing import Any
 
-from ...postprocess.readers.trial_file import Record
+from ...postprocess.readers.trial_file import JsonObject
 
 MOST_NAMES = 8
 _SPACING = 1.1  # times the evaluations of one kept value, the next is due. That makes 24 a decade
@@ -20,7 +20,7 @@ class _Quantity:
         self.due = 0.0
 
 
-class Records:
+class RecordedSeries:
     def __init__(self) -> None:
         self._quantities: dict[str, _Quantity] = {}
 
@@ -43,7 +43,7 @@ class Records:
             raise ValueError(f"problem.record takes at most {MOST_NAMES} names, and {name} is one more")
         return self._quantities.setdefault(name, _Quantity())
 
-    def as_record(self) -> Record:
+    def as_record(self) -> JsonObject:
         """Each quantity also keeps its last value."""
         kept = {name: one.kept | dict([one.latest]) for name, one in self._quantities.items()}
         return {name: {"evaluations": list(own), "values": list(own.values())} for name, own in kept.items()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...postprocess.data import Stint
 from ...postprocess.readers.task_records import write_stints
-from ...postprocess.readers.trial_file import Record, write_trials
+from ...postprocess.readers.trial_file import JsonObject, write_trials
 from ..adapters.solver_spec import LoadedSolver, Solve
 from ..adapters.suite_spec import LoadedSuite
 from ..errors import RunError
@@ -34,10 +34,10 @@ class _Attempt(NamedTuple):
 def run_task(task: Task, suite: LoadedSuite, solver: LoadedSolver, scratch: Path) -> dict[str, str]:
     """Write the task's data to `scratch / task.name`. Returns any warnings, by their kind."""
     problems = OwnProblems(task, scratch, suite.make) if suite.make else CocoProblems(task, scratch)
-    records, outliers = list[Record](), task.experiment.outliers
+    records, outliers = list[JsonObject](), task.experiment.outliers
     seconds, evaluations, uncounted_calls, was_misled, ignores_constraints = 0.0, 0, 0, False, True
     for instance in task.instances:
-        record: Record = {"instance": instance}
+        record: JsonObject = {"instance": instance}
         records.append(record)
         with problems.opened(instance, record) as problem:
             evaluator = with_outliers(problem, outliers) if outliers else problem
@@ -83,7 +83,7 @@ def run_task(task: Task, suite: LoadedSuite, solver: LoadedSolver, scratch: Path
     return found
 
 
-def _header(task: Task) -> Record:
+def _header(task: Task) -> JsonObject:
     experiment = task.experiment
     names = {
         "algorithm": task.label,

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ...postprocess.data import DataError, UsageError
-from ...postprocess.readers.trial_file import FILE_NAME, Record, document_in, write_trials
+from ...postprocess.readers.trial_file import FILE_NAME, JsonObject, document_in, write_trials
 from ...postprocess.suites import SuiteFacts
 
 
@@ -28,7 +28,7 @@ def _instance(item: bytes) -> int:
 
 
 @contextmanager
-def _trial_document(folder: Path) -> Iterator[Record]:
+def _trial_document(folder: Path) -> Iterator[JsonObject]:
     try:
         with document_in(path := folder / FILE_NAME, path) as document:
             yield document

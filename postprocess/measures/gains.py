@@ -17,7 +17,7 @@ from .fixed_budget import budget_of_all
 from .summary import Summary
 
 _POINTS = 100  # at which two curves are compared
-_SPAN = 100  # they are compared from the budget over this. Earlier leads say little of the result
+_SPAN = 100  # they are compared from budget / _SPAN on. Earlier leads say little of the result
 _OPPOSITE = {"win": "loss", "loss": "win"}
 
 

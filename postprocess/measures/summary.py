@@ -153,7 +153,7 @@ def score_table(summary: Summary) -> Table:
         [
             score.scope,
             f"{score.score:.3f}",
-            f"{score.interval[0]:.3f}-{score.interval[1]:.3f}",
+            "-" if score.interval[0] == score.interval[1] else "{:.3f}-{:.3f}".format(*score.interval),
             *([f"{score.cautious_score:.3f}"] if has_cautious else []),
             *(f"{score.groups[name]:.3f}" if name in score.groups else "-" for name in groups),
             f"{score.solved}/{score.trials}",

@@ -19,10 +19,10 @@ from .coco_files import DataFolder, read_text
 FILE_NAME = "trials.json"
 FORMAT_VERSION = 1
 
-Record = dict[str, Any]
+JsonObject = dict[str, Any]
 
 
-def write_trials(folder: Path, header: Record, trials: list[Record]) -> None:
+def write_trials(folder: Path, header: JsonObject, trials: list[JsonObject]) -> None:
     """The same trials give the same bytes, in whatever order they were run."""
     ordered = sorted(trials, key=lambda trial: trial["instance"])
     document = {"format_version": FORMAT_VERSION} | header | {"trials": ordered}
@@ -31,7 +31,7 @@ def write_trials(folder: Path, header: Record, trials: list[Record]) -> None:
 
 
 @contextmanager
-def document_in(path: Path, shown: object) -> Iterator[Record]:
+def document_in(path: Path, shown: object) -> Iterator[JsonObject]:
     """Whatever the `with` block finds missing or malformed in it becomes a `DataError`."""
     try:
         document = json.loads(read_text(path, shown))
@@ -70,7 +70,7 @@ def _facts(name: str, manifest: Mapping[str, Any]) -> SuiteFacts:
     return own_suite(name, *(ids.get(key, ()) for key in ("functions", "dimensions", "instances")))
 
 
-def _own_trial(record: Record) -> Trial:
+def _own_trial(record: JsonObject) -> Trial:
     (times, errors), evaluations = _series(record["errors"]), int(record["evaluations"])
     if (np.diff(errors) > 0).any() or times.max(initial=1) > evaluations:
         raise ValueError(f"the errors of instance {record['instance']} must fall, and end with the trial")
@@ -87,14 +87,14 @@ def _own_trial(record: Record) -> Trial:
     )
 
 
-def trace_in(record: Record) -> Trace:
+def trace_in(record: JsonObject) -> Trace:
     records = {name: _series(series) for name, series in record["records"].items()}
     front = np.array(record["front"], float).reshape(-1, 2) if "front" in record else None
     restarts, nadir = ([float(number) for number in record.get(key, ())] for key in ("restarts", "nadir"))
     return Trace(restarts, records, front, nadir)
 
 
-def _series(record: Record) -> Series:
+def _series(record: JsonObject) -> Series:
     times, values = table = np.array([record["evaluations"], record["values"]], float)
     if table.ndim != 2 or not np.isfinite(table).all() or (np.diff(times) < 0).any():
         raise ValueError("a series needs a finite value for each count of evaluations, in their order")

@@ -73,7 +73,10 @@ def _solved_cell(scores: list[Score]) -> str:
 
 
 def _score_cell(score: Score | None) -> str:
-    return f"{score.score:.3f} ({score.interval[0]:.3f}-{score.interval[1]:.3f})" if score else "-"
+    if not score:
+        return "-"
+    low, high = score.interval
+    return f"{score.score:.3f}" if low == high else f"{score.score:.3f} ({low:.3f}-{high:.3f})"
 
 
 def ratio_table(comparison: Comparison, targets: Sequence[str]) -> Table:

@@ -107,7 +107,9 @@ class Call:
         known_log = as_path("known", self.known) if isinstance(self.known, str | os.PathLike) else None
         if self.log is None and known_log is None:
             return None
-        fingerprint = stack.enter_context(fingerprint_of(*functions.as_given))
+        callables, args = functions.as_given
+        options = settings.variables.objects if settings.variables else []
+        fingerprint = stack.enter_context(fingerprint_of((*callables, *options), args))
         layout = Layout(len(settings.x0), settings.variables, settings.loss)
         file = None if self.log is None else stack.enter_context(LogFile(self.log, layout))
         if known_log and not (file and file.is_at(known_log)):

@@ -21,7 +21,7 @@ from ..problem.domain import Domain
 from ..problem.evaluation import Evaluation, Sample, State
 from ..problem.problem import Problem
 
-RECORDS = 8  # so many in a row can be retracted before only their twins are left
+RECORDS = 8  # best-so-far samples that are kept, to fall back on if the latest prove outliers
 _BORDERLINE = 20  # samples that a larger tolerance would make feasible
 _MODEL_POINTS, _MODEL_FLOATS = 200, 1_000_000  # with many variables, fewer points are kept
 _MOST_SHARED = 2000
@@ -29,7 +29,8 @@ _CACHE_BYTES = 2**27
 _LONG_RESIDUALS = 100
 _SAMPLE_BYTES, _ARRAY_BYTES = 400, 120  # what Python needs besides the numbers
 _MOST_REPEATS, _MOST_PROJECTED = 500, 150  # in a row. Under linear constraints, each takes far longer
-_REPEATS_PER_EVALUATION = 2  # once there were too many. This bounds the solver's time per call
+# Once that limit was reached, each evaluation allows only so many more. This bounds the time per call.
+_REPEATS_PER_EVALUATION = 2
 _RANK = operator.attrgetter("rank")
 
 
@@ -50,7 +51,8 @@ class Repeats:
         self._were_too_many |= self.are_too_many
 
     def forgive(self, evaluations: int) -> None:
-        self._count = max(self._count - _REPEATS_PER_EVALUATION * evaluations, 0) * self._were_too_many
+        rest = max(self._count - _REPEATS_PER_EVALUATION * evaluations, 0)
+        self._count = rest if self._were_too_many else 0
 
 
 class Archive:
@@ -75,7 +77,7 @@ class Archive:
         self.model_size = max(2, min(_MODEL_POINTS, _MODEL_FLOATS // problem.space.x0.size))
         # The main run has records of its own. An outlier elsewhere would otherwise hide all its progress.
         self._records: tuple[deque[Sample], ...] = deque(maxlen=RECORDS), deque(maxlen=RECORDS)
-        self._main_records = self._records[0]  # `_records` is indexed by `Sample.is_other`
+        self._main_records = self._records[0]  # `_records` is indexed by `Sample.is_from_elsewhere`
         self._doubtful: list[Sample] = []  # those that would be the best
         self._refuted: list[Sample] = []  # records that twins have contradicted, until their review
         self._borderline: list[Sample] = []
@@ -94,9 +96,8 @@ class Archive:
         for sample in samples:
             self._count += 1
             sample.id = self._count
-            if len(self.model_data) < (
-                _MOST_SHARED if self._is_sharing else sample.is_other * 2 * self.model_size
-            ):
+            room = _MOST_SHARED if self._is_sharing else 2 * self.model_size
+            if (self._is_sharing or sample.is_from_elsewhere) and len(self.model_data) < room:
                 self.model_data.append(sample)
         if self.outliers.are_present:
             for sample in samples:
@@ -120,7 +121,7 @@ class Archive:
 
     def add_known(self, samples: Sequence[Sample]) -> None:
         for sample in samples:
-            sample.is_other = True
+            sample.is_from_elsewhere = True
         earlier = self.model_data.copy()
         self.add(samples)
         feasible = (sample for sample in samples if sample.feasible_value < math.inf)
@@ -139,7 +140,7 @@ class Archive:
     def trust(self, samples: Iterable[Sample]) -> None:
         for sample in sorted(samples, key=_RANK):
             if sample.state is not State.RETRACTED:
-                sample.state, records = State.TRUSTED, self._records[sample.is_other]
+                sample.state, records = State.TRUSTED, self._records[sample.is_from_elsewhere]
                 if not records or sample.rank < records[-1].rank:
                     records.append(sample)
         self._find_best()
@@ -150,16 +151,16 @@ class Archive:
             self.request_reviews()
         for outlier, twin in retracted:
             outlier.state = State.RETRACTED
-            if outlier in (records := self._records[outlier.is_other]):
+            if outlier in (records := self._records[outlier.is_from_elsewhere]):
                 records.remove(outlier)
             if entry := self._cache.get(key := outlier.asked.tobytes()):
                 self._cache[key] = twin, entry[1]
         self.trust(trusted)
 
     def request_reviews(self, refuted_values: Collection[float] = (), twins: Iterable[Sample] = ()) -> None:
-        """Low outliers have come before the filter, or have got past it. So any record may be one.
+        """Mark all records for review, because a low outlier has been trusted and any of them may be one.
 
-        A record that they have refuted stops being the best at once. Its review may still restore it.
+        A record with a refuted value stops being the best at once. Its review may still restore it.
         """
         self._has_requested_reviews = True
         for records in self._records:
@@ -198,7 +199,8 @@ class Archive:
             unsuspicious = (s for s in self._doubtful if value - s.value <= self.outliers.unsuspicious_gain)
             best = min(unsuspicious, key=_RANK, default=best)
         self.best, self.value = best, best.feasible_value
-        if self.value < math.inf and not self.value < self._first_value < math.inf:
+        # The first value is replaced if it was an outlier, so that the best one has risen above it.
+        if self.value < math.inf and (self._first_value == math.inf or self.value >= self._first_value):
             self._first_value = self.value
 
     def _observe_constraints(self, samples: Sequence[Sample]) -> None:
@@ -215,7 +217,7 @@ class Archive:
 
     def _store(self, sample: Sample) -> None:
         """Long residuals are dropped, unless a search or the result may need them."""
-        may_be_best = sample.state is State.DOUBTFUL or sample in self._records[sample.is_other]
+        may_be_best = sample.state is State.DOUBTFUL or sample in self._records[sample.is_from_elsewhere]
         if self.problem.residual_count > _LONG_RESIDUALS and not (sample.keeps_residuals or may_be_best):
             sample.evaluation = sample.evaluation.without_residuals()
         if not self.has_cache:

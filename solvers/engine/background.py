@@ -7,7 +7,7 @@ import numpy as np
 
 from .archive import Archive
 from .job import Job
-from .pending import Row
+from .pending import StepRow
 from .runner import Runner
 
 
@@ -22,7 +22,7 @@ class BackgroundRuns:
         self._ready: list[tuple[float, int, Runner]] = []  # a heap of those that may have a point to hand out
         self._pushes = 0  # breaks ties in the heap
 
-    def next_row(self, most_runs: int) -> Row | None:
+    def next_row(self, most_runs: int) -> StepRow | None:
         """From the run with the lowest value, or else from a new one.
 
         On a small grid all runs may want the same few points. So their number is limited.
@@ -32,7 +32,7 @@ class BackgroundRuns:
         may_begin = len(self._active) < most_runs and not self._archive.repeats.are_too_many
         return self._next_ready_row() if may_begin and self._begin_run() else None
 
-    def _next_ready_row(self) -> Row | None:
+    def _next_ready_row(self) -> StepRow | None:
         while self._ready:
             runner = self._ready[0][-1]
             if runner.job.runs:
@@ -49,7 +49,7 @@ class BackgroundRuns:
 
     def _begin_run(self) -> bool:
         if job := self._make_job():
-            runner = Runner(job, self._archive, self._rng, is_other=True)
+            runner = Runner(job, self._archive, self._rng, is_in_background=True)
             runner.on_new_step = self._add_to_ready
             self._active.add(runner)
             runner.wake()

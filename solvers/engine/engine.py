@@ -16,7 +16,7 @@ from ..problem.evaluation import Evaluation, Sample, State, failure_at
 from .archive import Archive
 from .background import BackgroundRuns
 from .job import Job, Workload
-from .pending import PendingPoints, Row, Step
+from .pending import PendingPoints, Step, StepRow
 from .runner import Runner
 from .unvisited import unvisited_points
 
@@ -79,7 +79,7 @@ class Engine:
                 break
         return np.array(points) if points else np.empty((0, self.problem.space.x0.size))
 
-    def _sources(self, count: int | None) -> Iterator[Callable[[], Row | None]]:
+    def _sources(self, count: int | None) -> Iterator[Callable[[], StepRow | None]]:
         """The `next_row` of each source, in their order of priority."""
         wanted = len(self.pending) + (count or 0)
         if self.archive.is_complete:
@@ -95,7 +95,7 @@ class Engine:
         while count and self.archive.has_cache and self.pending:
             if not len(points := unvisited_points(self.archive, self.rng, self.pending)):
                 return
-            yield Step(points, np.zeros(1), None, is_other=True, is_reviewed=False).next_row
+            yield Step(points, np.zeros(1), None, is_in_background=True, is_reviewed=False).next_row
 
     def tell(self, evaluations: Sequence[Evaluation], asked: Sequence[Array | None] = ()) -> None:
         """Take evaluations, and keep their points. They may include some that nobody asked for.
@@ -117,15 +117,15 @@ class Engine:
             runner.job.observe(samples)
         self._go_on([step for rows in waiting for step, _ in rows])
 
-    def _receive(self, sample: Sample) -> list[Row]:
+    def _receive(self, sample: Sample) -> list[StepRow]:
         """Count a sample, and give it to the rows that wait for it, which are returned."""
         self.skipped += sample.evaluation.value is None
         self.failures += sample.has_failed
         self.timeouts += sample.evaluation.has_timed_out
-        sample.is_other = True
+        sample.is_from_elsewhere = True
         for step, row in (rows := self.pending.take(sample.asked)):
             step.received[row] = sample
-            sample.is_other &= step.is_other
+            sample.is_from_elsewhere &= step.is_in_background
             sample.keeps_residuals |= step.keeps_residuals
         if rows:
             rows[0][0].cost += 1

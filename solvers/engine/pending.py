@@ -10,7 +10,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from ..problem.evaluation import Sample
 
-_OVERDUE = 3  # a point is overdue once this many times as many have come back as were out along with it
+_OVERDUE = 3  # with n points pending, one is overdue after this many times n other results
 
 
 @dataclass(eq=False, slots=True)
@@ -22,7 +22,7 @@ class Step:
     on_complete: Callable[["Step"], None] | None
     needs_new_calls: bool = False  # the cache may not answer
     keeps_residuals: bool = False
-    is_other: bool = False  # it belongs to a background run
+    is_in_background: bool = False  # it only fills a batch, and isn't the main run's
     is_spare: bool = False  # it is one more point of an `AsynchronousSearch`, for a free worker
     is_reviewed: bool = True  # its samples will pass the outlier filter
     received: dict[int, Sample] = field(default_factory=dict)  # by row
@@ -33,7 +33,7 @@ class Step:
     def __post_init__(self) -> None:
         self.unasked = deque(range(len(self.points)))
 
-    def next_row(self) -> "Row | None":
+    def next_row(self) -> "StepRow | None":
         return (self, self.unasked.popleft()) if self.unasked else None
 
     @property
@@ -45,7 +45,7 @@ class Step:
         return [self.received[row] for row in range(len(self.points))]
 
 
-Row = tuple[Step, int]
+StepRow = tuple[Step, int]
 
 
 @dataclass(order=True, slots=True)
@@ -55,7 +55,7 @@ class _Call:
     due: int  # it is overdue once so many evaluations have come back in all
     number: int
     key: bytes = field(compare=False)
-    rows: list[Row] = field(compare=False)  # that wait for it. There are none once it is back
+    rows: list[StepRow] = field(compare=False)  # that wait for it. There are none once it is back
 
 
 class PendingPoints:
@@ -92,20 +92,20 @@ class PendingPoints:
         heapq.heappush(self._by_due, calls[-1])
         return True
 
-    def take(self, point: Array) -> list[Row]:
+    def take(self, point: Array) -> list[StepRow]:
         """This point has come back. Returns the rows that wait for it, the one that asked first."""
         calls = self._calls.get(point.tobytes())
         self._results += bool(calls)
         return self._end(calls[0]) if calls else []
 
-    def take_overdue(self) -> list[Row]:
+    def take_overdue(self) -> list[StepRow]:
         """Stop waiting for the points that many later ones have overtaken."""
         rows = []
         while self._by_due and self._by_due[0].due < self._results:
             rows += self._end(self._by_due[0])
         return rows
 
-    def _end(self, call: _Call) -> list[Row]:
+    def _end(self, call: _Call) -> list[StepRow]:
         rows, call.rows, calls = call.rows, [], self._calls[call.key]
         calls.remove(call)
         if not calls:

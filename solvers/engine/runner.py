@@ -20,7 +20,7 @@ from ..problem.space import Space
 from ..searches.base import AsynchronousSearch, Reliance, SampleSearch, Search, Stop
 from .archive import Archive
 from .job import Job, Outcome
-from .pending import Row, Step
+from .pending import Step, StepRow
 from .unvisited import unvisited_points
 
 _logger = logging.getLogger(__name__)
@@ -42,15 +42,16 @@ class Runner:
 
     step: Step
 
-    def __init__(self, job: Job, archive: Archive, rng: np.random.Generator, is_other: bool = False) -> None:
-        """`is_other` marks a background run."""
+    def __init__(
+        self, job: Job, archive: Archive, rng: np.random.Generator, is_in_background: bool = False
+    ) -> None:
         self.job, self.archive, self.problem = job, archive, archive.problem
         self.search: Search | None = None
         self.space: Space | None = None  # None if the search's points need no mapping
         self.outcome, self._ended = Outcome(), Outcome()  # the second is the sum of all ended searches
         self.is_on_detour = False
         self.on_new_step: Callable[[Runner], None] | None = None
-        self._rng, self._is_other = rng, is_other
+        self._rng, self._is_in_background = rng, is_in_background
         self._filter: OutlierFilter | None = None  # made when the first outlier is found
         self._then: OnSamples  # takes the step's samples
         self._cached_steps = 0
@@ -77,7 +78,7 @@ class Runner:
 
     # The way out
 
-    def next_row(self, has_free_worker: bool) -> Row | None:
+    def next_row(self, has_free_worker: bool) -> StepRow | None:
         """The next point to hand out, or None if it waits."""
         if self.archive.has_cache:  # another runner may have had these points evaluated meanwhile
             self.advance()
@@ -89,7 +90,7 @@ class Runner:
         wants_spare = has_free_worker and not self.archive.outliers.are_present
         return self._spare_row(search) if wants_spare and isinstance(search, AsynchronousSearch) else None
 
-    def _spare_row(self, search: AsynchronousSearch) -> Row | None:
+    def _spare_row(self, search: AsynchronousSearch) -> StepRow | None:
         point = search.spare_point()
         if point is None or not (step := self._step_of(point[np.newaxis], self.space)):
             return None
@@ -114,7 +115,7 @@ class Runner:
             return None
         needs_new_calls |= search.needs_new_calls or not self.archive.has_cache
         keeps_residuals = search.needs_residuals or len(points) == 1
-        return Step(*admitted, self._on_complete, needs_new_calls, keeps_residuals, self._is_other)
+        return Step(*admitted, self._on_complete, needs_new_calls, keeps_residuals, self._is_in_background)
 
     def open_step(self) -> bool:
         """Wait for the search's points. Returns False if any is NaN or about to overflow."""
@@ -264,7 +265,7 @@ class Runner:
         return self._test(test, partial(self._after_suspicion, test, tell_again))
 
     def _after_suspicion(self, test: SuspicionTest, tell_again: Callable[[], int]) -> None:
-        """If only the step held an outlier, the step is made again, this time through the filter."""
+        """Repeat the step through the filter, unless an earlier step of the search held the outlier."""
         for twin in test.twins:
             twin.needs_review = twin.state is State.DOUBTFUL
         self._log("twins show that a suspected value is %s", "an outlier" if test.has_refuted else "true")
@@ -294,7 +295,7 @@ class Runner:
         return None
 
     def _log(self, message: str, *arguments: object) -> None:
-        job = "background" if self._is_other else type(self.job).__name__
+        job = "background" if self._is_in_background else type(self.job).__name__
         _logger.debug(f"  [%s] {message}", job, *arguments)
 
     def _end_search(self, stop: int) -> Search | None:

@@ -80,11 +80,13 @@ class Covariance:
         inverse = factor[is_resolved].T @ factor[is_resolved]
         is_undetermined = np.square(factor[~is_resolved]).sum(axis=0) > inverse.diagonal()
         cov, remark = variance * inverse, self._remark_on_data(residuals)
+        choices = problem.space.choices
         for is_marked, mark, cause in (
             (is_undetermined, math.inf, "The data don't determine {}"),
             (limits.sides != 0, math.nan, "A bound holds {}"),
             (limits.is_constrained, math.nan, "An active constraint holds {}"),
-            (problem.domain.integers, math.nan, "Only whole numbers are allowed for {}"),
+            (problem.domain.integers & ~choices, math.nan, "Only whole numbers are allowed for {}"),
+            (choices, math.nan, "Only the given options are allowed for {}"),
         ):
             if is_marked.any():
                 cov[is_marked], cov[:, is_marked] = mark, mark

@@ -1,7 +1,11 @@
 """The filter, which replaces outliers by their twins before a search sees them or the archive trusts them.
 
-A value is suspect if it is further from that of the nearest recent point than recent slopes allow. It is also
-suspect if an outlier could hide in that difference, and the search would rely on it.
+Each value is compared with that of the nearest recent point, its neighbour. It is suspect in four cases:
+
+- It is further from its neighbour's than recent slopes allow.
+- An outlier could hide in that difference, and the search would rely on the value.
+- Outliers can be low, and it beats the best value by about as much as one of them would.
+- Outliers can be low, it beats the best value, and its neighbour is too far away to show an outlier.
 
 A suspect gets twins until two values agree, or one twin agrees with the neighbour. If none do, their median
 stands. Two outliers may be of one size, so it takes more twins to confirm a value that could become the
@@ -35,7 +39,7 @@ _SLOPE_MARGIN = 100.0  # the slope towards a twin may be this many times the ste
 _STRICT_TWINS = 3  # must agree with a value that is doubted strictly
 _LARGE_OUTLIER = 3.0  # times a typical one. Few are larger
 _FURTHER = 1.3  # times as far as a twin that agreed, the next one lies in the same direction
-_MOST_TWINS = 8  # if a fifth of all values are outliers, two of so many fail to agree once in 50,000 times
+_MOST_TWINS = 8  # with 20% outliers, the chance that no two of them agree is 1 in 50,000
 
 
 class BestValues(Protocol):
@@ -91,8 +95,9 @@ class OutlierFilter:
             tolerances = rounding + np.fmax(by_slope, outliers.negligible_size(self.archive.decrease))
             # Far from its neighbour, a value may be an outlier and yet only just below the record.
             is_far = ~(steepest * distances <= _NEGLIGIBLE * outliers.typical_size)
-        is_suspect = is_steep | may_be_false_record | (is_wide & (values < relied_on_below))
-        is_suspect |= is_far & (drops > 0) & outliers.can_be_low
+        is_relied_on = is_wide & (values < relied_on_below)
+        is_isolated_record = is_far & (drops > 0) & outliers.can_be_low
+        is_suspect = is_steep | is_relied_on | may_be_false_record | is_isolated_record
         is_open = [is_strict or sample.state is not State.TRUSTED for sample in samples]
         twins = np.where(may_be_false_record | is_strict, _STRICT_TWINS, 1).tolist()
         suspects = [

@@ -3,8 +3,8 @@
 import math
 
 _KEPT = 50  # of the latest outliers
-_NEGLIGIBLE = 1e-9  # of a typical outlier, of which only about this share are so small
-_SMALL = 1e-3  # likewise
+# Shares of a typical outlier's size. About the same share of all outliers is smaller than that.
+_NEGLIGIBLE, _SMALL = 1e-9, 1e-3
 _DISPUTES, _DISPUTES_PER_OUTLIER = 3, 0.25  # with more than these, the function is noisy at every point
 
 

@@ -66,19 +66,22 @@ class SuspicionTest:
             if expected and values and abs(values[0] - expected[row]) < _EXPLAINED * abs(own - expected[row]):
                 self._refute(row, values[0])
             elif (lacking := _ENOUGH_TWINS - len(self._samples[row])) > 0:
-                self._rows += [row] * lacking * any(abs(value - own) > tolerance for value in values)
+                if any(abs(value - own) > tolerance for value in values):
+                    self._rows += [row] * lacking
             elif len(values) == _ENOUGH_TWINS:
                 trend, size = min(values[1] - values[0], values[2] - values[1]), abs(values[1] - own)
                 if size > tolerance + _ABOVE_TREND * trend:
                     self._refute(row, values[1])
                 elif values[2] - values[0] > tolerance + _ABOVE_TREND * max(trend, size):  # a twin is one
                     self._outliers.add(values[2] - values[0])
-                    self.low_values += values[:1] * (values[2] - values[1] == trend)
+                    if values[2] - values[1] == trend:  # the upper two agree, so it is the lowest
+                        self.low_values.append(values[0])
 
     def _refute(self, row: int, true_value: float) -> None:
         own = self._suspicion.values[row]
         self.has_refuted, self.has_misled_search = True, self.has_misled_search or row < self._suspicion.used
-        self.low_values += [own] * (own < true_value)
+        if own < true_value:
+            self.low_values.append(own)
         self._outliers.add(abs(own - true_value))
 
 

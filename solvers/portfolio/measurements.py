@@ -18,7 +18,8 @@ _TIE = 1e5 * EPSILON  # two runs in one basin agree to within this share of the 
 _RESULTS_KEPT = 15
 # Two runs have found different basins if their values differ by this share of the decrease so far.
 _OTHER_BASIN = 1e-5
-# A slope holds if a step changes f by this share of what it predicts. Uphill, a convex function achieves all.
+# A slope holds if a step changes f by this share of what the slope predicts. On a convex function, an uphill
+# step always does.
 SLOPE_HOLDS = 0.6
 
 
@@ -64,7 +65,7 @@ class LocalSolution:
     point: Array  # in the caller's variables
     needs_integer_search: bool = True
     needs_sqp: bool = True
-    has_stalled: bool = False  # Gauss-Newton steps have, so SQP goes on with the sum
+    has_stalled: bool = False  # the Gauss-Newton steps have stalled, so SQP goes on with the sum of squares
 
 
 @dataclass

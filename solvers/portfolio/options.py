@@ -11,7 +11,7 @@ class PortfolioOptions(Options):
 
     tol_fun: NonNegative = 0.0  # its searches stop by the noise that it has measured
     bayesian: bool = True  # Bayesian optimisation for the first evaluations in a box
-    opening: bool = True  # the descents from x0: the trust region, BFGS, Gauss-Newton and asynchronous CMA-ES
+    opening: bool = True  # the descents from x0: the trust region, BFGS, Gauss-Newton and the parallel CMA-ES
     line_search: bool = True  # the search along each axis of a separable function
     local_restarts: bool = True
     evolution: bool = True  # differential evolution

@@ -118,10 +118,10 @@ class Portfolio(RestartStrategy):
         return self._run
 
     def _begin_again(self, outcome: Outcome) -> Search:
-        """From its own best point. Only a background run has another one than the archive."""
+        """Restart from the archive's best point or, in a background run, from that run's own."""
         own = [sample for sample in (self._measured.best_sample, outcome.best_sample) if sample]
         best = min(own, key=lambda sample: sample.rank, default=None)
-        if not (best and best.is_other) or best.state is State.RETRACTED:
+        if not (best and best.is_from_elsewhere) or best.state is State.RETRACTED:
             best = self.starts.archive.best
         _logger.debug("the portfolio begins again, with the features %s", self._features.name)
         self._reset()

@@ -27,7 +27,7 @@ _OFFSPRING_PER_WORKER = 2  # with fewer, most values would come after their gene
 # With more variables than this, in all or per point of a batch, BFGS needs fewer batches than CMA-ES.
 _MOST_FOR_BATCHED_CMA, _VARIABLES_PER_POINT = 12, 1.25
 _WIDEST_BOX = 1e3  # step sizes. Bounds that are further apart don't say where to look
-_MOST_FOR_MATRICES = 200  # variables. docs/many-variables.md has the measurement
+_MOST_FOR_DENSE_SEARCHES = 200  # variables. docs/many-variables.md has the measurement
 # Steps per variable, plus this share of all evaluations:
 _GAUSS_NEWTON_BUDGET, _GAUSS_NEWTON_SHARE = 200, 0.05
 _LONG_RESIDUALS = 5000  # so many make a step twice as slow, and halve that budget
@@ -106,7 +106,7 @@ class SearchFactory:
 
     def _bfgs(self, start: Start, value: float, cutoff: float, shape: Array | None = None) -> BFGS:
         arguments = start, value, self.resolution, cutoff, shape
-        if self.measured.dimension > _MOST_FOR_MATRICES:
+        if self.measured.dimension > _MOST_FOR_DENSE_SEARCHES:
             return LimitedMemoryBFGS(*arguments)
         if start.box is None or start.batch_size > 1:
             return BFGS(*arguments)
@@ -124,7 +124,7 @@ class SearchFactory:
     ) -> SurrogateCMA:
         """`factor` is the first shape of the distribution. With a single column, it stands for a diagonal."""
         dimension, is_stochastic = self.measured.dimension, self.measured.is_stochastic
-        is_diagonal = dimension > (_MOST_FOR_MATRICES if factor is None else factor.shape[1])
+        is_diagonal = dimension > (_MOST_FOR_DENSE_SEARCHES if factor is None else factor.shape[1])
         if self.starts.workload.is_asynchronous and self._is_plain and not is_diagonal:
             popsize = max(popsize, _OFFSPRING_PER_WORKER * start.batch_size)
             return self._asynchronous_cma(AsynchronousCMA, start, popsize, cutoff, factor, has_model)

@@ -2,7 +2,8 @@
 
 The first stage that is due runs first. After each search, the first `FOLLOW_UP` that is due goes next. If
 none is, the scheduler chooses a `Category`, and takes that category's first stage that is due. So a row never
-runs if one above it in its category is always due, as `GlobalCMA` is, and `BasinHopping` with any feature.
+runs if one above it in its category is always due. `GlobalCMA` always is, and so is `BasinHopping` on a
+problem with integers or binding constraints.
 
 A row is left out if the problem has a `Feature` that it doesn't handle. Constraints count only from the
 moment when they bind. The portfolio then begins again at its best point, with the rows that handle them.

@@ -23,22 +23,22 @@ _NO_DISTANCE = np.zeros(1)
 
 
 class Domain:
-    def __init__(self, bounds: Array, integers: Mask, rows: ConstraintSet, steps: Array) -> None:
+    def __init__(self, bounds: Array, integers: Mask, constraints: ConstraintSet, steps: Array) -> None:
         self.lower, self.upper = bounds.T.copy()
         self.integers = integers & (self.lower < self.upper)
         self.continuous = ~integers & (self.lower < self.upper)
-        self.matrix, self._steps = rows.matrix, steps
-        self.row_lower = rows.lower[rows.nonlinear_rows :]
-        self.row_upper = rows.upper[rows.nonlinear_rows :]
+        self.matrix, self._steps = constraints.matrix, steps
+        self.row_lower = constraints.lower[constraints.nonlinear_rows :]
+        self.row_upper = constraints.upper[constraints.nonlinear_rows :]
         # Where all terms of a row are zero, a share of them is no room for rounding.
         self._negligible = EPSILON * (np.abs(self.matrix) @ np.minimum(steps, 1.0))
         rows_as_polytope = Polytope(self.matrix, self.row_lower, self.row_upper)
         self.lattice = Lattice(rows_as_polytope, self.lower, self.upper, self.integers, self.continuous)
         uses = (self.matrix != 0) & self.continuous
-        is_gate = (uses.sum(axis=1) == 1) & self.matrix[:, self.integers].any(axis=1)
-        self._gates = np.nonzero(uses & is_gate[:, np.newaxis])  # rows and columns; see `_bounds_at`
+        is_switch_row = (uses.sum(axis=1) == 1) & self.matrix[:, self.integers].any(axis=1)
+        self._switched = np.nonzero(uses & is_switch_row[:, np.newaxis])  # rows and columns; see `_bounds_at`
         self._last_feasible: Array | None = None
-        self._has_warned, self._rows = False, rows
+        self._has_warned, self._constraints = False, constraints
         self._has_bounds, self._needs_repair = np.isfinite(bounds).any(), self.matrix.size or integers.any()
         self.is_one_point = not self.freedom(self.integers | self.continuous)
         self._is_discrete = not self.freedom(self.continuous)  # the integers determine all other variables
@@ -59,7 +59,7 @@ class Domain:
     @property
     def has_constrained_integers(self) -> bool:
         """Whether a linear constraint involves an integer, and the constraints bind."""
-        return self.lattice.is_constrained and self._rows.are_binding
+        return self.lattice.is_constrained and self._constraints.are_binding
 
     def admit(
         self, points: Array, space: Space | None = None, is_relaxed: bool = False
@@ -103,7 +103,7 @@ class Domain:
 
     def _observe(self, points: Array) -> None:
         """The constraints bind from the moment when a search wants a point that they forbid."""
-        self._rows.are_binding = self._rows.are_binding or not self.meets_rows(points).all()
+        self._constraints.are_binding = self._constraints.are_binding or not self.meets_rows(points).all()
 
     def next_float(self, point: Array) -> Array | None:
         """The next float inwards on the largest continuous variable, or None if there is no such variable."""
@@ -127,7 +127,7 @@ class Domain:
     def _bounds_at(self, point: Array) -> tuple[Array, Array]:
         """With the integers fixed, a row with one continuous variable is a bound, as in x <= 5·switch."""
         lower, upper = self.lower.copy(), self.upper.copy()
-        rows, columns = self._gates
+        rows, columns = self._switched
         rests = self.matrix[rows] @ np.where(self.continuous, 0.0, point)
         limits = np.sort(
             (np.array([self.row_lower[rows], self.row_upper[rows]]) - rests) / self.matrix[rows, columns],
@@ -145,7 +145,7 @@ class Domain:
     def _with_continuous_projected(self, points: Array) -> Array:
         if self._is_discrete:  # from one origin, so that rounding doesn't make several points out of one
             points[:, self.continuous] = np.clip(0.0, self.lower, self.upper)[self.continuous]
-        if not self._gates[0].size:
+        if not self._switched[0].size:
             return self._projected(points, self.continuous)
         for point in points:
             point[:] = point.clip(*self._bounds_at(point)).clip(self.lower, self.upper)

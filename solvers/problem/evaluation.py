@@ -53,7 +53,7 @@ class Sample:
     id: int = 0  # its number in the archive
     state: State = State.TRUSTED
     needs_review: bool = False  # no search's step will bring it to the outlier filter
-    is_other: bool = False  # not the main run's: it is known, was told unasked, or is a background run's
+    is_from_elsewhere: bool = False  # a known point, one told unasked, or one of a background run
     is_twin: bool = False  # it was made to test another sample, or to stand in for it
     keeps_residuals: bool = False
 

@@ -184,8 +184,30 @@ class Variables:
         if isinstance(given, Mapping):
             given = [given]
         if not isinstance(given, Sequence):
-            return given
-        return [self.point(subject, one) if isinstance(one, Mapping) else one for one in given]
+            return self.row(subject, given)
+        return [
+            self.point(subject, one) if isinstance(one, Mapping) else self.row(subject, one) for one in given
+        ]
+
+    def row(self, subject: str, given: Any) -> Any:
+        """Refuses bare numbers if one of them could be either an option or an option's position."""
+        for name, kind in self.kinds.items():
+            if isinstance(kind, Choice) and any(
+                isinstance(option, numbers.Real) and option != place and option in range(len(kind.options))
+                for place, option in enumerate(kind.options)
+            ):
+                raise ValueError(
+                    f"{subject} needs dictionaries, like a result's params, because a bare number for "
+                    f"{name!r} could be an option or its position"
+                )
+        return given
+
+    @property
+    def objects(self) -> list[Any]:
+        """The options that their labels don't describe in full, such as functions."""
+        choices = [kind for kind in self.kinds.values() if isinstance(kind, Choice)]
+        options = [option for choice in choices for option in choice.options]
+        return [option for option in options if not isinstance(option, str | numbers.Number | None)]
 
     def as_plain_data(self) -> dict[str, dict[str, Any]]:
         return {

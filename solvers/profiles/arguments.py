@@ -34,8 +34,9 @@ def settings_of(result: OptimizeResult, arguments: Mapping[str, Any]) -> tuple[S
             f"the fit has the variables {list(result['params'])}, so give profile the same variables="
         )
     given = {name: arguments[name] for name in _SETTINGS if name in arguments}
+    start = result.get("params", result["x"])
     settings = Settings.checked(
-        DEFAULT_SOLVER, result["x"], None, arguments.get("bounds"), None, residuals=True, **given
+        DEFAULT_SOLVER, start, None, arguments.get("bounds"), None, residuals=True, **given
     )
     settings, functions = settings.with_constraints(
         arguments.get("constraints", ()), arguments.get("constraint_tol")

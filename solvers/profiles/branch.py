@@ -12,17 +12,17 @@ from .refit import Refit
 from .result import End
 
 _FIRST_SHARE = 0.5  # of the distance that the standard error predicts
-_GROWTH, _FASTEST = (
-    4.0,
-    30.0,
-)  # a distance grows by at most the first factor, which itself grows to the second
+# A distance grows by at most the first factor. Far out, that factor itself grows up to the second.
+_GROWTH, _LARGEST_GROWTH = 4.0, 30.0
+_SHRINK = 30.0  # divides the distance if even the first node lies far outside the interval
 _FAR, _FAR_DECADES = (
     1e6,
     30.0,
 )  # a profile that is still low after so many first steps, or decades, has no end
 _PRECISION = 1e-3  # of tau. The secant then gives the end to about the square of that
 _NARROW = 1e-4  # of the distance. If tau crosses its quantile within such a bracket, it jumps there
-_ROUGH = 0.1  # of the rise. With more noise than this in the value, no end is reliable
+_MOST_NOISE = 0.1  # of the rise. With more noise than this in the value, no end is reliable
+_LARGEST_SHIFT = 0.1  # of the distance. A secant that would move the end further isn't trusted
 _MOST_REFITS = 80
 _STEP_SHARE = 0.1  # a step size is at least this share of its parameter's predicted move
 
@@ -39,10 +39,7 @@ class _Node(NamedTuple):
 
 
 class Branch:
-    """Attributes:
-    end: Where the interval ends. `kind` says why it does there.
-    nodes: The points of the profile so far.
-    """
+    """`end` is where the interval ends, and `kind` says why it does there."""
 
     def __init__(self, fit: BestFit, index: int, side: int, rng: np.random.Generator) -> None:
         self.index, self.side, self.end, self.kind = index, side, math.nan, End.UNFINISHED
@@ -113,12 +110,14 @@ class Branch:
             self._outside.pop()
         (self._inside if node.tau <= fit.quantile else self._outside).append(node)
         self._latest = [self._latest[-1], node]
-        is_reliable = refit.is_verified and fit.noise <= _ROUGH * fit.rise
+        is_reliable = refit.is_verified and fit.noise <= _MOST_NOISE * fit.rise
         kind = End.LIMITED if fit.has_new_limit(refit.best, self.index) else End.FOUND
         kind = kind if is_reliable else End.UNVERIFIED
         if self._is_at_quantile(refit.best):
             shift = (self._secant(*self._latest) - node.distance) / node.distance
-            return self._end_at(self._parameter_at(node.distance * (1 + shift * (abs(shift) < _ROUGH))), kind)
+            return self._end_at(
+                self._parameter_at(node.distance * (1 + shift * (abs(shift) < _LARGEST_SHIFT))), kind
+            )
         if is_last_try and node.tau > fit.quantile:
             if node.tau == math.inf:
                 kind = End.CONSTRAINT if refit.best.violation else End.FAILURE
@@ -132,7 +131,9 @@ class Branch:
     def _is_at_quantile(self, sample: Sample) -> bool:
         fit = self._fit
         error = abs(sample.feasible_value - fit.value - fit.rise)
-        return not self._is_whole and error <= 2 * _PRECISION * fit.rise + min(fit.noise, _ROUGH * fit.rise)
+        return not self._is_whole and error <= 2 * _PRECISION * fit.rise + min(
+            fit.noise, _MOST_NOISE * fit.rise
+        )
 
     def _secant(self, first: _Node, second: _Node) -> float:
         """The distance at which their line reaches the quantile. It is infinite unless tau rises along it."""
@@ -152,7 +153,7 @@ class Branch:
                 if is_open
                 else self._distance_to(self._limit) + distance
             )
-        longest = min(max(_GROWTH, distance / self._first / _GROWTH), _FASTEST) * distance
+        longest = min(max(_GROWTH, distance / self._first / _GROWTH), _LARGEST_GROWTH) * distance
         longest = min(longest, 2 * distance + 1) if self._is_logarithmic else longest
         return max(min(self._secant(*self._inside[-2:]), longest), distance + self._least_step(distance))
 
@@ -169,7 +170,7 @@ class Branch:
             return high
         distance = self._secant(*self._latest)
         if not low < distance < high or (len(self._widths) > 3 and width > self._widths[-4] / 2):
-            distance = low + width / (2 if low else _FASTEST)
+            distance = low + width / (2 if low else _SHRINK)
         distance = max(distance, low + least)
         is_at_outer_end = self._parameter_at(distance) == self._parameter_of(self._outside[-1])
         return low + least if is_at_outer_end else distance

@@ -62,6 +62,12 @@ def profile(
     """
     settings, constraint_functions = settings_of(result, arguments)
     fit, indices = BestFit(settings, result, as_level(level)), as_indices(parameters, settings)
+    if not result.get("success", True):
+        warnings.warn(
+            "the fit is no verified minimum, so its intervals may be too wide. Fit again with a larger "
+            f"budget. The fit's message was: {result.get('message')}",
+            stacklevel=2,
+        )
     limits = as_limits(fit.point.size, max_evals, None, None, max_time, arguments.get("eval_timeout"))
     functions = Functions(
         fun,
@@ -174,7 +180,7 @@ def _beaten(fit: BestFit, branches: list[Branch], evaluations: int, lower: Sampl
     message = (
         f"The profile has found a lower minimum: {lower.value:.10g} in place of {fit.value:.10g}, at "
         f"{fit.problem.describe(lower.point)}. So there are no intervals. Fit again, with "
-        "lower_minimum.x as x0."
+        f"lower_minimum.{'params' if fit.settings.variables else 'x'} as x0."
     )
     found = _result(fit, branches, evaluations, message)
     found.lower_minimum = OptimizeResult()

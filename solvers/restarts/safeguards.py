@@ -206,7 +206,9 @@ class Safeguards(Job):
 
     def _end_run(self, run: Outcome) -> None:
         (strategy, value_before, is_refining), best = self._run, self._archive.best
-        has_gained = best.feasible_value < value_before and not (best.is_other or self._monitor.is_up_to_date)
+        has_gained = best.feasible_value < value_before and not (
+            best.is_from_elsewhere or self._monitor.is_up_to_date
+        )
         self._restarts_are_gaining = has_gained and not is_refining
         if is_refining:
             self._refining_evaluations += run.evaluations
@@ -225,7 +227,7 @@ class Safeguards(Job):
         is_luck = self._archive.problem.is_noisy and best is not self.start
         is_worth_refining = self._monitor.may_improve and not is_luck
         # A better point from a background run is refined first, so that `max_restarts=0` can verify it.
-        is_new = best.is_other and best is not self._refined
+        is_new = best.is_from_elsewhere and best is not self._refined
         if is_new and is_worth_refining and self._free_refinements < _FREE_REFINEMENTS:
             self._free_refinements += 1
             return self._refine(best)

@@ -13,7 +13,8 @@ from .subproblem import Subproblem
 
 _NEAR_CANDIDATES, _UNIFORM_CANDIDATES = 100, 50  # the first lie around the minimum
 _CANDIDATE_DECADES = 2.0  # their distances from it range over so many, from the radius down
-# Candidates keep within the constraints by so many deviations. The others lie around the first.
+# The minimum is moved inside the constraints by so many deviations, which gives three candidates. The random
+# ones are centred on the first.
 _MARGINS = 1.0, 0.3, 2.5
 _MOST_NEIGHBOURS = 8  # other options and integers, for which the reals are optimised anew
 _MOST_PENDING = 150  # the latest ones, that the models allow for

@@ -28,7 +28,7 @@ def square(x):
 
 
 def one_problem(problem, name="one"):
-    return Suite(name, lambda *ids: problem, functions=7, dimensions=2, instances=3)
+    return Suite(name, lambda *ids: problem, functions=[7], dimensions=2, instances=[3])
 
 
 def test_errors_and_running_times_are_those_of_the_solver_s_own_log(command, tmp_path):
@@ -182,7 +182,7 @@ def test_a_bad_problem_is_named_even_if_the_solver_catches_the_error(tmp_path):
             return
 
     problems = [Problem(square, (1, 2)), *BAD_PROBLEMS.values()]
-    suite = Suite("bad", lambda function, *ids: problems[function], range(len(problems) + 1), 2, 3)
+    suite = Suite("bad", lambda function, *ids: problems[function], range(len(problems) + 1), 2, [3])
     with pytest.raises(RuntimeError) as raised:
         run(forgiving, suite=suite, budget=2, output=tmp_path)
     for function, words in enumerate([*BAD_PROBLEMS, "making it raised IndexError"], 1):
@@ -212,7 +212,16 @@ def test_a_wrong_suite_is_refused_before_any_work(command, tmp_path, flags, mess
 
 @pytest.mark.parametrize(
     "wrong",
-    [{"name": "bbob"}, {"name": ""}, {"make": 3}, {"functions": []}, {"dimensions": 0}, {"instances": [1.5]}],
+    [
+        {"name": "bbob"},
+        {"name": ""},
+        {"make": 3},
+        {"functions": []},
+        {"dimensions": 0},
+        {"instances": [1.5]},
+        {"instances": 15},
+        {"functions": 24},
+    ],
 )
 def test_a_suite_checks_its_arguments(wrong):
     with pytest.raises((ValueError, TypeError), match=f"{next(iter(wrong))}|COCO"):

@@ -11,7 +11,7 @@ from example_solvers import FILE
 
 from coco_acid.experiments import run
 from coco_acid.experiments.problems.front import MOST_POINTS, thinned
-from coco_acid.experiments.problems.records import MOST_NAMES, Records
+from coco_acid.experiments.problems.records import MOST_NAMES, RecordedSeries
 from coco_acid.postprocess import figures
 from coco_acid.solvers import solver_names
 
@@ -23,7 +23,7 @@ def first_trial(folder):
 
 
 def test_records_are_thinned_and_keep_both_ends():
-    records = Records()
+    records = RecordedSeries()
     for time in range(1, 100_001):
         records.add(time, {"sigma": 1 / time, "never": np.nan})
     (series,) = records.as_record().values()
@@ -36,9 +36,9 @@ def test_records_are_thinned_and_keep_both_ends():
 
 def test_records_take_a_few_single_numbers():
     with pytest.raises(TypeError, match="mean is"):
-        Records().add(1, {"mean": np.zeros(2)})
+        RecordedSeries().add(1, {"mean": np.zeros(2)})
     with pytest.raises(ValueError, match="one more"):
-        Records().add(1, {f"x{number}": 0 for number in range(MOST_NAMES + 1)})
+        RecordedSeries().add(1, {f"x{number}": 0 for number in range(MOST_NAMES + 1)})
 
 
 @pytest.mark.parametrize("suite", ["bbob", example_suites.suite], ids=["bbob", "own"])

@@ -170,3 +170,15 @@ def test_the_most_violated_constraint_is_named():
     ]
     result = minimize(lambda p: p["a"], variables={"a": Real(0, 1)}, constraints=limits, max_evals=30, seed=1)
     assert "violates constraints[1][1] most, by 50" in result.message
+
+
+def test_a_number_that_could_be_an_option_or_its_position_is_refused():
+    variables = {"rate": Real(0, 1), "layers": Choice([1, 2, 3, 4])}
+    for arguments in {"x0": [0.3, 2]}, {"known": ([[0.3, 2]], [0.0])}, {"known": (np.ones((1, 2)), [0.0])}:
+        with pytest.raises(ValueError, match="'layers' could be an option or its position"):
+            create("portfolio", variables=variables, **arguments)
+    optimizer = create("portfolio", variables=variables)
+    with pytest.raises(ValueError, match="needs dictionaries"):
+        optimizer.tell([[0.5, 1]], [0.0])
+    optimizer.tell([{"rate": 0.5, "layers": 1}], [0.0])
+    assert optimizer.result.params["layers"] == 1

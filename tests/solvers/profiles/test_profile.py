@@ -217,3 +217,10 @@ def test_it_needs_a_fit_with_data_to_spare():
         profile(sum, minimize(sum, [1], max_evals=5))
     with pytest.raises(ValueError, match="more residuals than parameters"):
         profiled(lambda p: p - 2, [1, 1])
+
+
+def test_a_fit_that_has_not_converged_is_warned_of():
+    unfinished = minimize(misfits, START, residuals=True, max_evals=8, seed=1)
+    with pytest.warns(UserWarning) as caught:  # noqa: PT030 - it may also find the lower minimum
+        profile(misfits, unfinished, max_evals=20, seed=1)
+    assert "no verified minimum" in str(caught[0].message)

@@ -1,4 +1,5 @@
 import csv
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -117,3 +118,26 @@ def test_a_log_without_names_has_no_new_column_and_still_gets_a_logarithmic_axis
     minimize(lambda x: np.log(x[0]) ** 2 + x[1], log=(log := tmp_path / "run.csv"), **call)
     assert log.read_text().startswith("evaluation,value,x0,x1,budget,function,time,run,seed,coco_acid_log\n")
     assert [axes.get_yscale() for axes in plot_log(log).axes[2:]] == ["linear", "log"]
+
+
+class Material:
+    def __init__(self, price):
+        self.price = price
+
+
+@pytest.mark.parametrize(
+    ("before", "after"), [(lambda: 1, lambda: 100), (Material(1), Material(100))], ids=["function", "object"]
+)
+def test_a_changed_option_is_noticed(tmp_path, before, after):
+    def price(p):
+        return p["x"] + (p["option"]() if callable(p["option"]) else p["option"].price)
+
+    def solve_with(option):
+        variables = {"x": Real(0, 1), "option": Choice([option])}
+        minimize(price, variables=variables, max_evals=3, log=tmp_path / "run.csv", seed=1)
+
+    solve_with(before)
+    with warnings.catch_warnings(action="error"):
+        solve_with(before)
+    with pytest.warns(UserWarning, match="has changed"):
+        solve_with(after)
