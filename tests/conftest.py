@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 
@@ -14,6 +15,12 @@ from coco_acid.experiments import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """A full garbage collection would search all the imported libraries and compiled kernels in vain."""
+    gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
 
 
 @pytest.fixture(scope="session")

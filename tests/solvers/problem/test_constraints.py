@@ -70,7 +70,7 @@ def test_hs71_in_each_of_scipy_s_forms(method, constraints):
     ids=["redundant", "tiny", "huge", "both", "nan", "float32", "6 digits"],
 )
 def test_awkward_constraints_from_an_infeasible_start(method, constraints):
-    result = solve(np.sum, [3, 4], constraints, max_restarts=None, max_evals=5000, method=method)
+    result = solve(np.sum, [3, 4], constraints, max_restarts=None, max_evals=2500, method=method)
     assert result.fun == pytest.approx(-2, abs=1e-5)
     assert result.maxcv <= 1e-8
 
@@ -86,8 +86,8 @@ def test_awkward_constraints_from_an_infeasible_start(method, constraints):
 )
 @pytest.mark.filterwarnings("ignore:the linear constraints")
 def test_contradictory_constraints_give_the_least_violation(method, constraints):
-    result = solve(sphere, [3, 4], constraints, max_restarts=None, max_evals=3000, target=100, method=method)
-    assert (result.success, result.status, result.nfev) == (False, 8, 3000)
+    result = solve(sphere, [3, 4], constraints, max_restarts=None, max_evals=1500, target=100, method=method)
+    assert (result.success, result.status, result.nfev) == (False, 8, 1500)
     assert "No feasible point" in result.message
     assert result.maxcv == pytest.approx(0.5, abs=1e-3)
     assert result.fun == sphere(result.x)

@@ -119,7 +119,8 @@ def test_whole_units_with_a_total(shape, count, total, is_exact):
     )
     least = f.function(greedy_allocation(costs, count, total))
     arguments = {"bounds": [(0, total)] * count, "integrality": True, "constraints": limit, "seed": 1}
-    assert minimize(f, max_evals=3000, target=least * (1 + 1e-12), **arguments).success
+    options = {"bayesian": shape == "square"}  # which takes seconds with so many variables
+    assert minimize(f, max_evals=3000, target=least * (1 + 1e-12), options=options, **arguments).success
     assert (limit.lb <= np.sum(f.points, axis=1)).all()
     assert np.sum(f.points, axis=1).max() == total
 
