@@ -142,7 +142,9 @@ def as_named_start(x0: Any, variables: Variables) -> Array:
         elif x0 is None:
             raise ValueError(f"x0 must give a start for {name!r}, since that lacks a finite bound")
     is_named = x0 is None or isinstance(x0, Mapping)
-    start = as_start(variables.point("x0", x0 or {}, defaults) if is_named else variables.row("x0", x0))
+    if not is_named:
+        variables.check_takes_rows("x0")
+    start = as_start(variables.point("x0", x0 or {}, defaults) if is_named else x0)
     if start.size != len(variables.names):
         raise ValueError(f"x0 has {start.size} number(s), but there are {len(variables.names)} variable(s)")
     return start

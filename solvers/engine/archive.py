@@ -93,10 +93,10 @@ class Archive:
     def add(self, samples: Sequence[Sample]) -> None:
         """On a function with outliers, new samples are doubtful until the filter has seen them."""
         self.repeats.forgive(len(samples))
+        room = _MOST_SHARED if self._is_sharing else 2 * self.model_size
         for sample in samples:
             self._count += 1
             sample.id = self._count
-            room = _MOST_SHARED if self._is_sharing else 2 * self.model_size
             if (self._is_sharing or sample.is_from_elsewhere) and len(self.model_data) < room:
                 self.model_data.append(sample)
         if self.outliers.are_present:

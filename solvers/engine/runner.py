@@ -94,11 +94,8 @@ class Runner:
         point = search.spare_point()
         if point is None or not (step := self._step_of(point[np.newaxis], self.space)):
             return None
-        step.on_complete, step.is_spare, step.is_reviewed = (
-            partial(self._on_spare, search, point),
-            True,
-            False,
-        )
+        step.on_complete = partial(self._on_spare, search, point)
+        step.is_spare, step.is_reviewed = True, False
         if not step.needs_new_calls and (sample := self._cached(step)):
             step.received[0] = sample
             self._on_spare(search, point, step)

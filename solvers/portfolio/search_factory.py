@@ -7,6 +7,7 @@ from ..numerics.arrays import Array
 from ..numerics.noise import Resolution
 from ..numerics.surrogate import MAX_FULL_DIMENSION, MAX_MODEL_DIMENSION, FitBudget, Surrogate
 from ..problem.evaluation import Sample
+from ..problem.space import Space
 from ..restarts.base import StartSampler
 from ..searches.base import Start, whole_batches
 from ..searches.cma.asynchronous_cma import AsynchronousCMA, LocalAsynchronousCMA
@@ -135,15 +136,8 @@ class SearchFactory:
         strategy = (DiagonalCMA if is_diagonal else CMAES)(
             start, parameters, self.resolution.tol_fun, factor=factor
         )
-        return (NoisyCMA if is_stochastic else SurrogateCMA)(
-            strategy,
-            self._surrogate(popsize) if has_model else None,
-            self.options.mirroring,
-            cutoff,
-            self.resolution,
-            self.starts.space,
-            start.batch_size,
-        )
+        kind = NoisyCMA if is_stochastic else SurrogateCMA
+        return kind(strategy, *self._wrapper_arguments(start, popsize, cutoff, has_model))
 
     def cma_descent(self, start: Start, popsize: int) -> AsynchronousCMA:
         return self._asynchronous_cma(LocalAsynchronousCMA, start, popsize, math.inf)
@@ -161,16 +155,15 @@ class SearchFactory:
         parameters = tutorial_parameters(self.measured.dimension, popsize, active=True)
         return kind(
             CMAES(start, parameters, self.resolution.tol_fun, factor=factor),
-            self._surrogate(popsize) if has_model else None,
-            self.options.mirroring,
-            cutoff,
-            self.resolution,
-            self.starts.space,
-            start.batch_size,
+            *self._wrapper_arguments(start, popsize, cutoff, has_model),
             self.starts.workload.points_per_step,
         )
 
-    def _surrogate(self, popsize: int) -> Surrogate | None:
+    def _wrapper_arguments(
+        self, start: Start, popsize: int, cutoff: float, has_model: bool
+    ) -> tuple[Surrogate | None, bool, float, Resolution, Space, int]:
+        """What every kind of `SurrogateCMA` takes after its strategy."""
         dimension = self.measured.dimension
-        is_wanted = self.options.surrogate and dimension <= MAX_MODEL_DIMENSION
-        return Surrogate(dimension, popsize, self._fit_budget) if is_wanted else None
+        has_model &= self.options.surrogate and dimension <= MAX_MODEL_DIMENSION
+        model = Surrogate(dimension, popsize, self._fit_budget) if has_model else None
+        return model, self.options.mirroring, cutoff, self.resolution, self.starts.space, start.batch_size

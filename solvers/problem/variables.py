@@ -183,13 +183,13 @@ class Variables:
         """Dictionaries become rows. Rows of numbers, like a result's `x`, stay as they are."""
         if isinstance(given, Mapping):
             given = [given]
+        if not (isinstance(given, Sequence) and all(isinstance(one, Mapping) for one in given)):
+            self.check_takes_rows(subject)
         if not isinstance(given, Sequence):
-            return self.row(subject, given)
-        return [
-            self.point(subject, one) if isinstance(one, Mapping) else self.row(subject, one) for one in given
-        ]
+            return given
+        return [self.point(subject, one) if isinstance(one, Mapping) else one for one in given]
 
-    def row(self, subject: str, given: Any) -> Any:
+    def check_takes_rows(self, subject: str) -> None:
         """Refuses bare numbers if one of them could be either an option or an option's position."""
         for name, kind in self.kinds.items():
             if isinstance(kind, Choice) and any(
@@ -200,7 +200,6 @@ class Variables:
                     f"{subject} needs dictionaries, like a result's params, because a bare number for "
                     f"{name!r} could be an option or its position"
                 )
-        return given
 
     @property
     def objects(self) -> list[Any]:

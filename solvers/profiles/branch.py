@@ -15,10 +15,8 @@ _FIRST_SHARE = 0.5  # of the distance that the standard error predicts
 # A distance grows by at most the first factor. Far out, that factor itself grows up to the second.
 _GROWTH, _LARGEST_GROWTH = 4.0, 30.0
 _SHRINK = 30.0  # divides the distance if even the first node lies far outside the interval
-_FAR, _FAR_DECADES = (
-    1e6,
-    30.0,
-)  # a profile that is still low after so many first steps, or decades, has no end
+# A profile that is still low after so many first steps, or decades, has no end.
+_FAR, _FAR_DECADES = 1e6, 30.0
 _PRECISION = 1e-3  # of tau. The secant then gives the end to about the square of that
 _NARROW = 1e-4  # of the distance. If tau crosses its quantile within such a bracket, it jumps there
 _MOST_NOISE = 0.1  # of the rise. With more noise than this in the value, no end is reliable
@@ -131,9 +129,8 @@ class Branch:
     def _is_at_quantile(self, sample: Sample) -> bool:
         fit = self._fit
         error = abs(sample.feasible_value - fit.value - fit.rise)
-        return not self._is_whole and error <= 2 * _PRECISION * fit.rise + min(
-            fit.noise, _MOST_NOISE * fit.rise
-        )
+        tolerance = 2 * _PRECISION * fit.rise + min(fit.noise, _MOST_NOISE * fit.rise)
+        return not self._is_whole and error <= tolerance
 
     def _secant(self, first: _Node, second: _Node) -> float:
         """The distance at which their line reaches the quantile. It is infinite unless tau rises along it."""
