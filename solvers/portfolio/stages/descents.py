@@ -20,7 +20,8 @@ _BLOCK_STEPS, _LEAST_BLOCK = 5, 4  # the steps between two reviews of the trust 
 _CONVERGING = 0.1  # it is converging fast if a block of steps gains less than this share of the block before
 _FIRST_ITERATIONS = 5  # of BFGS, after which its slopes show whether the function is rugged
 _PARALLEL_STEP = 0.35  # times sigma0
-_PARALLEL_POPULATION, _OFFSPRING_PER_WORKER = 1.7, 0.6  # times the default of CMA-ES, and at least so many
+_PARALLEL_POPULATION = 1.7  # times the default of CMA-ES
+_LEAST_POPULATION = 0.6  # times the number of workers. Late values still count as offspring here
 _MAX_RELATIVE_NOISE = 0.03  # with more random noise than this, descents are useless
 # The lengths of turns, in evaluations per variable:
 _FIRST_TURN, _TURN = 250, 50  # of any descent in a box
@@ -146,9 +147,7 @@ class ParallelDescent(_IterateStage[SurrogateCMA]):
     def make_search(self) -> SurrogateCMA:
         start, dimension = self.starts.at(self.iterate.point), self.measured.dimension
         step_size = min(_PARALLEL_STEP * start.step_size, self.iterate.step_length)
-        popsize = max(
-            _PARALLEL_POPULATION * default_popsize(dimension), _OFFSPRING_PER_WORKER * start.batch_size
-        )
+        popsize = max(_PARALLEL_POPULATION * default_popsize(dimension), _LEAST_POPULATION * start.batch_size)
         return self.factory.cma_descent(start._replace(step_size=step_size), int(popsize))
 
     def learn(self, search: SurrogateCMA, outcome: Outcome) -> None:

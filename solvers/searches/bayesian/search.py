@@ -163,8 +163,11 @@ class BayesianSearch(AsynchronousSearch):
         if data.has_failed.all():
             yield self._uniform(math.inf), False
             return
-        while self._axes and len(data.values) <= dimension:
-            yield self._steps_along(self._axes.pop(0)), False
+        while self._axes:
+            axis = self._axes.pop(0)
+            # Earlier points replace this step if there are enough of them, and they differ on this axis.
+            if len(data.values) <= dimension or np.ptp(data.positions[:, axis]) < _LEAST_RADIUS:
+                yield self._steps_along(axis), False
         if self._option_rounds and len(data.values) > self._option_rounds[0][0] * dimension:
             self._options = self._best_other_options(self._option_rounds.pop(0)[1])
         while self._options:

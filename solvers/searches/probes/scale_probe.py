@@ -24,8 +24,11 @@ _MAX_ROUNDS = 5
 
 
 def doubtful_variables(space: Space) -> Mask:
-    sizes = np.abs(space.x0[space.free])
-    is_small = np.where(sizes > 0, space.step_sizes > _DOUBTFUL * sizes / 4, space.step_sizes > _VAST)
+    """Zero and the centre of the bounds, which is the default start, are doubtful only under vast steps."""
+    start, steps = space.x0[space.free], space.step_sizes
+    with np.errstate(all="ignore"):
+        is_hint = (start != 0) & (start != space.bounds[space.free].mean(axis=1))
+    is_small = (steps > _DOUBTFUL * np.abs(start) / 4) & (is_hint | (steps > _VAST))
     return np.asarray(is_small & ~space.is_integer & ~space.logarithmic[space.free])
 
 

@@ -126,3 +126,12 @@ def test_known_points_that_are_all_infeasible_still_teach_it():
     )
     assert (result.maxcv, len(f.values)) == (0, 10)
     assert result.fun < 1.02 * LEAST_MASS
+
+
+def test_it_steps_along_the_axes_that_known_points_have_left_out():
+    points = np.outer(np.linspace(-4, 4, 9), [1, 0, 0])
+    f = Recorder(lambda x: np.square(x - 1).sum())
+    minimize(f, bounds=[(-5, 5)] * 3, known=(points, np.square(points - 1).sum(axis=1)), max_evals=2, seed=1)
+    first, second = np.abs(f.points)
+    assert first == pytest.approx([1, 2, 0])
+    assert second[[0, 2]] == pytest.approx([1, 2])

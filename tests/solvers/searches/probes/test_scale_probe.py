@@ -60,3 +60,11 @@ def test_given_steps_are_not_second_guessed(method):
     for f in runs:
         minimize(f, [1e-9, 1e-9], 1.0, method=method, max_evals=12, seed=1)
         assert np.abs(f.points).max() > 0.3
+
+
+def test_a_centre_near_zero_is_no_hint_of_a_scale(method):
+    """The same problem is shifted, so that the centre of its box is 0.001 or 7.001."""
+    runs = [Recorder(lambda x, shift=shift: sphere(x - shift - 0.3)) for shift in (0, 7)]
+    for f, shift in zip(runs, (0, 7), strict=True):
+        minimize(f, bounds=[(shift - 1, shift + 1.002)] * 3, method=method, max_evals=4, seed=1)
+    np.testing.assert_allclose(np.add(runs[0].points, 7), runs[1].points, atol=1e-9)
