@@ -4,6 +4,7 @@ import ast
 import hashlib
 import re
 import warnings
+from contextlib import suppress
 from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
@@ -33,8 +34,16 @@ def own_label() -> str:
 
 @cache
 def own_version() -> Version:
-    syntax = "".join(map(_syntax_hash, _solver_sources()))
-    return Version(own_label(), hashlib.sha256(syntax.encode()).hexdigest()[:16])
+    """Parsing the solvers would take each worker half a second, so the hash is kept beside their bytecode."""
+    kept = SOLVERS_FOLDER / "__pycache__" / f"syntax-{own_label()}"
+    with suppress(OSError, ValueError):
+        if re.fullmatch("[0-9a-f]{16}", syntax := kept.read_text()):
+            return Version(own_label(), syntax)
+    syntax = hashlib.sha256("".join(map(_syntax_hash, _solver_sources())).encode()).hexdigest()[:16]
+    with suppress(OSError):
+        kept.parent.mkdir(exist_ok=True)
+        kept.write_text(syntax)
+    return Version(own_label(), syntax)
 
 
 @cache

@@ -140,10 +140,10 @@ def test_memory_stays_level(method, options):
     tracemalloc.start()
     sizes = []
     for _ in range(2):
-        drive(optimizer, lambda x: sphere(x - 1), 6000)
+        drive(optimizer, lambda x: sphere(x - 1), 3000)
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[1] - sizes[0] < 300_000
+    assert sizes[1] - sizes[0] < 150_000
 
 
 @pytest.mark.parametrize(
