@@ -107,8 +107,8 @@ class BrentSTEP(AsynchronousSearch):
         axis, position = self._ends.pop() if self._ends else self._next_move()
         point = self.point.copy()
         point[axis] = position
-        if point.tobytes() not in self._pending:
-            self._pending[point.tobytes()] = _Move(axis, position, self.point.item(axis), self.value)
+        if (key := point.tobytes()) not in self._pending:
+            self._pending[key] = _Move(axis, position, self.point.item(axis), self.value)
             self._taken[axis].append(position)
         return point
 
