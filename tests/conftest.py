@@ -9,7 +9,7 @@ os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 import pytest
 from cli_tools import cli
-from hypothesis import settings
+from hypothesis import find, settings, strategies
 
 from coco_acid.experiments import main
 
@@ -19,6 +19,8 @@ settings.load_profile("seeded")
 
 def pytest_collection_finish():
     """A full garbage collection would search all the imported libraries and compiled kernels in vain."""
+    # On its first use, Hypothesis looks for what refers to its generator, and would miss a frozen object.
+    find(strategies.none(), lambda _: True)
     gc.freeze()
     gc.set_threshold(*gc.get_threshold()[:2], 100)
 

@@ -1,6 +1,7 @@
 """What all figures share: the algorithms' colours, the look of the axes, and the legend."""
 
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 from matplotlib import colormaps
 from matplotlib.artist import Artist
@@ -16,6 +17,7 @@ from .labels import short_labels
 GREY = "#9aa3ad"
 _LABEL_WIDTH = 40
 _LEGEND_COLUMNS = 6, 4, 3, 2, 1
+_Place = Literal["outside lower center", "lower center"]
 
 
 def colour(index: int) -> ColorType:
@@ -44,7 +46,7 @@ def add_legend(figure: Figure, summaries: Mapping[int, Summary], signs: Mapping[
     """
     handles = [*(legend_key(colour(index)) for index in summaries), *signs.values()]
     labels = [*figure_labels([summary.algorithm for summary in summaries.values()]), *signs]
-    place = "outside lower center" if figure.get_layout_engine() else "lower center"
+    place: _Place = "outside lower center" if figure.get_layout_engine() else "lower center"
     for columns in _LEGEND_COLUMNS:  # as many as fit
         figure.legends.clear()
         legend = figure.legend(
@@ -54,5 +56,6 @@ def add_legend(figure: Figure, summaries: Mapping[int, Summary], signs: Mapping[
             text.set(text=label, parse_math=False)  # a name is text, even with $ or a leading _
         if (box := legend.get_window_extent()).width < 0.95 * figure.bbox.width:
             break
-    figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
-    return box.height / figure.dpi
+    inches = float(box.height / figure.dpi)
+    figure.set_figheight(figure.get_figheight() + inches)
+    return inches

@@ -199,8 +199,9 @@ class OptimalityCheck:
         return self._measure_jacobian() if self._lacks_gauss_newton_test else self._general_test()
 
     def _is_fit(self, most_variables: int) -> bool:
-        domain = self._problem.domain
-        return self._problem.has_residuals and 0 < domain.movable_at(self.best.point).sum() <= most_variables
+        if not self._problem.has_residuals:
+            return False
+        return 0 < int(self._problem.domain.movable_at(self.best.point).sum()) <= most_variables
 
     @property
     def _lacks_gauss_newton_test(self) -> bool:

@@ -172,7 +172,7 @@ class BayesianSearch(AsynchronousSearch):
             self._options = self._best_other_options(self._option_rounds.pop(0)[1])
         while self._options:
             yield self._options.pop(0)[np.newaxis], False
-        if len(data.values) > max(self._fitted, embedding.is_ordered.sum()):
+        if len(data.values) > max(self._fitted, int(embedding.is_ordered.sum())):
             self._fit()
         if not self._region:  # all values are equal, or too many of the first points are pending
             if self._fitted and self._radius < (embedding.upper - embedding.lower).max():

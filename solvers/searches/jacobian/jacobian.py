@@ -111,7 +111,8 @@ class Jacobian(SampleSearch):
         slopes = self.slopes[:, : self.problem.residual_count]
         errors, norms = np.array(list(map(self._error, self._basis))), np.linalg.norm(slopes, axis=1)
         # The best columns go first, and those on a limit last, since two of those may block a combination.
-        order = np.lexsort(([one.is_one_sided for one in self._basis], errors > _FURTHEST * norms))
+        is_one_sided = np.array([one.is_one_sided for one in self._basis])
+        order = np.lexsort((is_one_sided, errors > _FURTHEST * norms))
         self.conjugate = found = ConjugateDirections(slopes, errors, order)
         self._waiting, self._passes = {}, self._passes + 1
         directions, change = self.conjugate_directions, np.max(norms * [one.step for one in self._basis])
