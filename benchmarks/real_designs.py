@@ -155,9 +155,9 @@ def _by_optuna(solver: str, rng: np.random.Generator, seed: int) -> dict[str, An
     return study.best_params
 
 
-TASKS = {
-    "amplifier": (amplifier, ["portfolio", "COBYQA"]),
-    "svm": (tuned_svm, ["portfolio", "portfolio, noisy", "TPE", "random"]),
+TASKS = {  # the measure, the solvers and the number of seeds
+    "amplifier": (amplifier, ["portfolio", "COBYQA"], 40),
+    "svm": (tuned_svm, ["portfolio", "portfolio, noisy", "TPE", "random"], 10),
 }
 
 
@@ -165,14 +165,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
     parser.add_argument("--solver", nargs="+", help="by default portfolio and each task's peers")
-    parser.add_argument("--seeds", nargs="+", type=int, default=list(range(1, 11)))
+    parser.add_argument("--seeds", nargs="+", type=int)
     given = parser.parse_args()
     for task in given.tasks:
-        (measure, solvers), rows = TASKS[task], [[task, "median", *(f"seed {seed}" for seed in given.seeds)]]
+        measure, solvers, count = TASKS[task]
+        seeds = given.seeds or range(1, count + 1)
+        columns = [[task, "median", *(f"seed {seed}" for seed in seeds)]]
         for solver in given.solver or solvers:
-            found = Parallel(-1)(delayed(measure)(solver, seed) for seed in given.seeds)
-            rows.append([solver, *(f"{number:.4g}" for number in [np.median(found), *found])])
-        print(aligned(rows))
+            found = Parallel(-1)(delayed(measure)(solver, seed) for seed in seeds)
+            columns.append([solver, *(f"{number:.4g}" for number in [np.median(found), *found])])
+        print(aligned([list(row) for row in zip(*columns, strict=True)]))
 
 
 if __name__ == "__main__":
