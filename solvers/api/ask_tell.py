@@ -91,9 +91,9 @@ class Optimizer:
         numbers = [as_returned(value, self._settings.loss) for value in values]
         told = as_points("tell()", points, len(numbers), space.x0.size, self._settings.variables)
         asked = as_handed_out(told, engine.pending, space)
-        for point, original in zip(told, asked, strict=True):
-            if original is None and not space.allows(point):
-                where = engine.problem.describe(point)
+        for row, is_allowed in enumerate(space.allows(told).tolist()):
+            if asked[row] is None and not is_allowed:
+                where = engine.problem.describe(told[row])
                 raise ValueError(f"tell() got the point {where}, which breaks the bounds or the integrality")
         evaluations = as_evaluations("tell()", self._settings.constraints, told, numbers, constraints)
         engine.tell(evaluations, asked)

@@ -91,7 +91,6 @@ class ConstraintSet:
 
     def _measure_sizes(self, points: Array, table: Array) -> None:
         """A row's size is its value at x0 or its change over a step near x0, whichever is larger."""
-        distances = np.abs((points - self._origin) / self._steps).max(axis=1)
         if (
             self._first_row is None
             or self._first_row.size != table.shape[1]
@@ -99,12 +98,13 @@ class ConstraintSet:
         ):
             self._origin, self._first_row = points[0].copy(), table[0]
             self._sizes = np.fmax(self._sizes, np.abs(table[0]))
-        elif (is_near := (distances > 0) & (distances <= _NEAR)).any():
-            with np.errstate(all="ignore"):
-                slopes = (
-                    np.abs(table[is_near] - np.nan_to_num(self._first_row)) / distances[is_near, np.newaxis]
-                )
-            self._sizes = np.fmax(self._sizes, np.fmax.reduce(slopes))
+        elif self._sizes.min() < 1:  # a larger size changes no tolerance
+            distances = np.abs((points - self._origin) / self._steps).max(axis=1)
+            if (is_near := (distances > 0) & (distances <= _NEAR)).any():
+                with np.errstate(all="ignore"):
+                    changes = np.abs(table[is_near] - np.nan_to_num(self._first_row))
+                    slopes = changes / distances[is_near, np.newaxis]
+                self._sizes = np.fmax(self._sizes, np.fmax.reduce(slopes))
 
     def _row_ranges(self) -> list[tuple[Constraint, slice]]:
         """In the caller's order."""

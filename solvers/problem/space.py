@@ -137,10 +137,10 @@ class Space:
         scaled[..., self._logarithms] = np.log10(points[..., self._logarithms])
         return scaled
 
-    def allows(self, point: Array) -> bool:
-        """Whether the caller's point keeps to the bounds and the integrality."""
-        is_whole = point[self.integers] == np.rint(point[self.integers])
-        return bool((point == point.clip(*self.bounds.T)).all() and is_whole.all())
+    def allows(self, points: Array) -> Mask:
+        """Whether each of the caller's points keeps to the bounds and the integrality."""
+        is_whole = ~self.integers | (points == np.rint(points))
+        return np.asarray((is_whole & (points == points.clip(*self.bounds.T))).all(axis=-1))
 
     def active_mask(self, point: Array) -> Indices:
         """-1 for a variable on its lower bound, 1 on its upper one, and otherwise 0. A choice has none."""

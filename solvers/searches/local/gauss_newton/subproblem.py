@@ -87,14 +87,20 @@ class Subproblem:
     def solve(self, radius: float, start: Array | None = None) -> Array:
         step = np.zeros(self.region.size) if start is None else start
         value = first = self.value(step)
+        failed: set[bool] = set()  # the kinds of round that gain nothing from this step
         for with_curvature in self._rounds:
+            if with_curvature in failed:
+                continue
             move = self._quadratic_minimum(self.quadratic_at(step, with_curvature), radius) - step
             for share in _BACKTRACKING:
                 if (lower := self.value(step + share * move)) < value:
                     step, value, gain = step + share * move, lower, value - lower
                     if with_curvature and gain < _NEGLIGIBLE * min(value, first - value):
                         return step
+                    failed.clear()
                     break
+            else:
+                failed.add(with_curvature)
         return step
 
     def _quadratic_minimum(self, quadratic: Quadratic, radius: float) -> Array:
