@@ -73,7 +73,7 @@ class SolverSpec(Source):
         return LoadedSolver(partial(solve, **options), code, tuple(check_signature(solve, options)))
 
     def _check_objectives(self, objectives: int, suite: SuiteFacts) -> None:
-        from ...solvers.registry import wrong_objectives
-
         if objectives != suite.objectives:
+            from ...solvers.registry import wrong_objectives  # late, since SciPy's methods need none of ours
+
             raise ValueError(wrong_objectives(str(self), suite.name, suite.objectives))

@@ -140,8 +140,10 @@ class WorkerPool:
     def run(self, task: Task, scratch: Path | None) -> Reply:
         """Run the task in `scratch` or, without that, check that its solver and suite load."""
         solver, suite = task.experiment.solver, task.experiment.suite
-        # Two users' modules may have the same name, so a process imports only one of them.
-        user_code = (solver, suite) if solver.runs_user_code or suite.runs_user_code else None
+        # Two users' modules may have the same name, so a process imports only one of them. Its tasks record
+        # all that it has imported since, so built-in solvers share it with each other but not with SciPy's.
+        solvers = solver if solver.runs_user_code else solver.kind
+        user_code = (solvers, suite) if solver.runs_user_code or suite.runs_user_code else None
         return self._call(
             Request(suite, task, str(scratch) if scratch else None), user_code, task.experiment.timeout
         )

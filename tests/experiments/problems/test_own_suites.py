@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shutil
 
 import example_solvers
@@ -89,6 +90,13 @@ def test_growing_and_workers_change_no_data(command, tmp_path):
     command(f"{line} --instances 1-2 --jobs 2 --output grown")
     assert contents(tmp_path / "grown") == contents(tmp_path / "once")
     assert "8 of 8 tasks are already done" in command(f"{line} --instances 2 --output grown").err
+
+
+def test_built_in_solvers_share_a_process_and_others_have_their_own(tmp_path):
+    problem = Problem(lambda x: os.getpid(), (-1, 1))
+    summaries = run("cd", "acid", "scipy:Powell", suite=one_problem(problem), budget=1, output=tmp_path)
+    process = {summary.algorithm: summary.trial_rows()[0]["error"] for summary in summaries}
+    assert process["cd"] == process["acid"] != process["scipy-powell"]
 
 
 def test_a_suite_that_draws_from_the_global_generator_is_the_same_for_all(tmp_path):
