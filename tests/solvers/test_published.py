@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from objectives import ert
+from objectives import ert, trials
 
 FUNCTIONS = (1, 2, 10, 11, 14)
 ERTS_IN_10D = {
@@ -38,9 +38,18 @@ def test_acid_s_variants_differ_and_solve_the_attractive_sector():
     assert ert("1plus1-cma", 6, 10, instances=2) == math.inf
 
 
-@pytest.mark.parametrize(
-    ("function", "low", "high"), [(7, 0.5, 2), (15, 0.5, 2), (17, 4, math.inf), (18, 4, math.inf)]
-)
-def test_the_history_has_the_paper_s_weakness_and_no_other(function, low, high):
+@pytest.mark.parametrize("function", [7, 15])
+def test_the_history_costs_little_where_the_paper_says_so(function):
     with_history, control = (ert(solver, function, 5, 30, 30_000) for solver in ("kl-ipop", "ipop"))
-    assert low <= with_history / control <= high
+    assert 0.5 <= with_history / control <= 2
+
+
+@pytest.mark.parametrize("function", [17, 18])
+def test_the_history_has_the_paper_s_weakness(function):
+    """Its ERT is at least four times the control's. The trials end once the rest can't change that."""
+    control, spent, most_successes = ert("ipop", function, 5, 30, 30_000), 0, 30
+    for result in trials("kl-ipop", function, 5, 30, 30_000):
+        spent, most_successes = spent + result.nfev, most_successes - (not result.success)
+        if spent >= 4 * control * most_successes:
+            break
+    assert spent >= 4 * control * most_successes

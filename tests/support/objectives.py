@@ -54,12 +54,15 @@ class TargetProblem:
         return value
 
 
+def trials(solver, function, dimension, instances, budget, options=None):
+    solve = coco_solver(solver, options)
+    for instance in range(1, instances + 1):
+        yield solve(TargetProblem(function, dimension, instance), budget * dimension, instance)
+
+
 def ert(solver, function, dimension, instances=15, budget=10_000, options=None):
     """To f_opt + 1e-7."""
-    solve = coco_solver(solver, options)
-    results = [
-        solve(TargetProblem(function, dimension, i), budget * dimension, i) for i in range(1, instances + 1)
-    ]
+    results = list(trials(solver, function, dimension, instances, budget, options))
     successes = sum(result.success for result in results)
     return sum(result.nfev for result in results) / successes if successes else np.inf
 

@@ -1,4 +1,5 @@
 import math
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -36,8 +37,14 @@ def test_the_scaled_rastrigin_function_is_kern_s():
     ],
 )
 def test_table_iv_of_kern(function, solver, popsize, paper, factor):
-    median = median_trace([kern._run(function, solver, popsize, seed, factor * paper) for seed in range(3)])
-    assert paper / factor < median.running_time < paper * factor
+    """By the median of three runs. If the first two are close to the paper, so is that median."""
+
+    def is_close(trace):
+        return paper / factor < trace.running_time < paper * factor
+
+    runs = (kern._run(function, solver, popsize, seed, factor * paper) for seed in range(3))
+    first_two = [next(runs), next(runs)]
+    assert all(map(is_close, first_two)) or is_close(median_trace([*first_two, *runs]))
 
 
 def test_dichotomy_converges_at_the_proven_rate():
@@ -45,10 +52,12 @@ def test_dichotomy_converges_at_the_proven_rate():
 
 
 def test_only_the_step_size_selection_solves_the_double_sphere():
-    found = [
-        sum(yamaguchi._double_sphere(v, seed).found_optimum for seed in range(5)) for v in yamaguchi._VARIANTS
-    ]
-    assert found[2] > max(found[:2])
+    def misses(variant):
+        return (seed for seed in range(5) if not yamaguchi._double_sphere(variant, seed).found_optimum)
+
+    *others, proposed = yamaguchi._VARIANTS
+    more = len(list(misses(proposed))) + 1
+    assert [len(list(islice(misses(variant), more))) for variant in others] == [more, more]
 
 
 def test_the_lab_runs_bbob_and_writes_figures(tmp_path):

@@ -17,6 +17,7 @@ from example_solvers import FILE
 
 from coco_acid.experiments.adapters.solver_spec import SolverSpec
 from coco_acid.experiments.adapters.suite_spec import SuiteSpec
+from coco_acid.experiments.running.progress import Progress
 from coco_acid.experiments.running.worker_pool import WorkerPool
 from coco_acid.experiments.store.tasks import Experiment, Task
 from coco_acid.postprocess import summarize
@@ -38,6 +39,7 @@ def solve(problem, budget, seed):
 """
 SELECTION = "--dimensions 2 --functions 1-4 --instances 1-3 --budget 200"
 RUN = f"run --solver mine.py:solve --name mine {SELECTION} --jobs 2"
+EXPERIMENT = Experiment("a", SolverSpec.of(f"{FILE}:prints_values"), {}, SuiteSpec.of("bbob"), (1,), 2, 1)
 
 
 def prepare(folder):
@@ -122,27 +124,31 @@ def test_a_file_system_without_locks(command, tmp_path, monkeypatch, undisturbed
     assert data(tmp_path) == undisturbed
 
 
-def test_a_timeout_fails_the_stuck_task_and_shows_where_it_was(command, tmp_path, undisturbed):
+def test_a_stuck_task_is_named_and_a_timeout_shows_where_it_was(command, tmp_path, monkeypatch, undisturbed):
+    monkeypatch.setattr(Progress, "_is_overdue", lambda self, task, seconds: seconds > 2)
     (prepare(tmp_path) / "hold").touch()
-    assert "mine f01_d02: timed out after 4 s" in command(f"{RUN} --timeout 4", status=1).err
+    printed = command(f"{RUN} --timeout 4", status=1).err
+    assert "mine f01_d02 runs far longer" in printed
+    assert "mine f01_d02: timed out after 4 s" in printed
     assert "mine.py" in (tmp_path / "exdata/.failures/mine/f01_d02.txt").read_text()
     (tmp_path / "hold").unlink()
     assert "3 of 4 tasks are already done" in command(RUN).err
     assert data(tmp_path) == undisturbed
 
 
-def test_a_stuck_task_is_named(tmp_path):
-    driver, _ = start_held(tmp_path)
-    assert any("mine f01_d02 runs far longer" in line for line in driver.stderr)
-    (tmp_path / "hold").unlink()
-    finish(driver)
+def test_a_stuck_task_is_named_after_ten_seconds(capsys):
+    quick, stuck = (Task(EXPERIMENT, function, 2, (1,)) for function in (1, 2))
+    with closing(Progress([quick, stuck], "Running")) as progress:
+        progress.finish(quick, has_failed=False)
+        for seconds, count in (5, 0), (11, 1), (12, 0):
+            progress.watch({stuck.full_name: seconds})
+            assert capsys.readouterr().err.count("a f02_d02 runs far longer") == count
 
 
 def test_a_worker_keeps_no_file_of_a_finished_task_open(tmp_path):
     """Windows would refuse to delete the task's scratch folder."""
-    experiment = Experiment("a", SolverSpec.of(f"{FILE}:prints_values"), {}, SuiteSpec.of("bbob"), (1,), 2, 1)
     with closing(WorkerPool()) as pool:
-        assert not pool.run(Task(experiment, 1, 2, (1,), "a"), tmp_path).failure
+        assert not pool.run(Task(EXPERIMENT, 1, 2, (1,), "a"), tmp_path).failure
         workers = [child for child in psutil.Process().children() if "worker_process" in str(child.cmdline())]
         assert workers
         assert [

@@ -76,15 +76,15 @@ def test_wins_and_losses_are_those_of_a_rank_sum_test_with_bonferroni_s_correcti
     assert "0/1/2" in command("summary exdata/acid exdata/random --at 20").out
 
 
-@pytest.mark.parametrize("form", ["table", "markdown", "latex", "json", "csv"])
-def test_without_an_optimum_every_format_has_the_values(command, form):
+def test_without_an_optimum_every_format_has_the_values(command):
     command(
         f"run --solver cd --suite {SUITE_FILE}:suite --functions 5 --dimensions 3 --instances 1 --budget 9"
     )
     (row,) = summarize("exdata")[0].trial_rows()
-    text = command(f"summary exdata --format {form}").out
-    assert (repr(row["error"]) if form in {"json", "csv"} else f"{-row['error']:.6g}") in text
-    assert "ert_1e1" not in text
+    for form in "table", "markdown", "latex", "json", "csv":
+        text = command(f"summary exdata --format {form}").out
+        assert (repr(row["error"]) if form in {"json", "csv"} else f"{-row['error']:.6g}") in text, form
+        assert "ert_1e1" not in text, form
 
 
 def test_a_selection_is_a_part_of_the_data(command, exdata):

@@ -10,6 +10,7 @@ import cocoex
 import numpy as np
 import pytest
 from cli_tools import cli, cocopp_s_times, contents
+from example_solvers import FILE
 
 from coco_acid.postprocess import DataError, DataWarning, summarize
 from coco_acid.postprocess.suites import TARGETS
@@ -217,7 +218,7 @@ def test_unnamed_folders_are_one_algorithm_unless_they_share_trials(tmp_path):
 
 
 def test_parts_of_one_experiment_are_one(command, tmp_path):
-    line = "run --solver cd --dimensions 2 --budget 30"
+    line = f"run --solver {FILE}:sample --dimensions 2 --budget 30"
     command(f"{line} --functions 1-2 --instances 1-3 --output whole")
     for name, part in {"a": "1 --instances 1-3", "b": "2 --instances 1-2", "c": "2 --instances 2-3"}.items():
         command(f"{line} --functions {part} --output parts/{name}")

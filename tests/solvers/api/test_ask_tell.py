@@ -63,7 +63,7 @@ def test_a_queue_that_loses_jobs_and_is_restarted(method, is_constrained):
             optimizer = pickle.loads(pickle.dumps(optimizer))
         (new,) = optimizer.ask(1)
         queue.append(new)
-        if turn > 50 and (result := optimizer.result).fun < least + 1e-2 and result.maxcv < 1e-7:
+        if turn % 100 == 99 and (result := optimizer.result).fun < least + 1e-2 and result.maxcv < 1e-7:
             break
     assert least - 1e-6 < result.fun < least + 1e-2
 

@@ -1,6 +1,6 @@
 """Standard errors, against those from analytic Jacobians and from SciPy's curve_fit."""
 
-from functools import partial
+from functools import cache, partial
 
 import fitting
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, curve_fit
 from coco_acid.solvers import create
 
 fit = partial(fitting.fit, max_evals=600)
+plain_fit = cache(fit)
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,7 @@ def test_they_are_those_of_curve_fit(arguments):
 
 def test_their_calls_follow_a_target_and_count():
     calls = []
-    result = fit(lambda p: calls.append(p) or misfits(p), target=1.001 * fit().fun)
+    result = fit(lambda p: calls.append(p) or misfits(p), target=1.001 * plain_fit().fun)
     assert result.success
     assert result.nfev == len(calls) < 60
     assert result.stderr == pytest.approx(standard_errors(decay_jacobian(result.x), result.fun), rel=1e-2)
@@ -72,7 +73,7 @@ def test_any_units_and_precision(units, kind, tolerance):
 def test_what_the_data_do_not_determine_is_infinite(model, undetermined, kind):
     result = fit(lambda p: model(p).astype(kind) - DATA, [1, 1, 0.2, 1.5], max_evals=1000)
     assert np.flatnonzero(result.stderr == np.inf).tolist() == undetermined
-    assert result.stderr[1] == pytest.approx(fit().stderr[1], rel=0.03)
+    assert result.stderr[1] == pytest.approx(plain_fit().stderr[1], rel=0.03)
     assert f"don't determine x[{undetermined[0]}]" in result.message
 
 
@@ -131,7 +132,7 @@ def test_the_message_says_why_there_are_none(residuals, arguments, cause):
 def test_a_noisy_simulation():
     rng = np.random.default_rng(1)
     result = fit(lambda p: misfits(p) + 1e-4 * rng.standard_normal(TIMES.size), max_evals=1000)
-    assert result.stderr == pytest.approx(fit().stderr, rel=0.05)
+    assert result.stderr == pytest.approx(plain_fit().stderr, rel=0.05)
 
 
 def test_ask_and_tell_gets_them_too():
@@ -139,7 +140,7 @@ def test_ask_and_tell_gets_them_too():
     while np.isnan(optimizer.result.stderr).any() and optimizer.result.nfev < 100:
         points = optimizer.ask()
         optimizer.tell(points, [misfits(x) for x in points])
-    assert optimizer.result.stderr == pytest.approx(fit().stderr, rel=1e-2)
+    assert optimizer.result.stderr == pytest.approx(plain_fit().stderr, rel=1e-2)
 
 
 @pytest.mark.parametrize("budget", [150, 300])
@@ -166,7 +167,7 @@ def test_they_do_not_depend_on_where_a_parameter_has_its_zero(date, has_bounds):
 
 
 def test_outliers_leave_them_right_or_the_message_doubts_them():
-    exact, right = fit().stderr, 0
+    exact, right = plain_fit().stderr, 0
     for seed in range(20):
         rng = np.random.default_rng(seed)
         result = fit(lambda p, rng=rng: misfits(p) + (rng.random() < 0.1) * rng.normal(size=TIMES.size))

@@ -31,7 +31,7 @@ def test_an_upgrade_compiles_every_kernel_again(tmp_path):
     def install():
         shutil.rmtree(source / "build", ignore_errors=True)
         pip = [sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-deps"]
-        subprocess.run([*pip, "--upgrade", "--no-compile", source], check=True)
+        subprocess.run([*pip, "--upgrade", "--no-compile", "--no-build-isolation", source], check=True)
 
     def run():
         return subprocess.check_output(
