@@ -66,7 +66,7 @@ def main() -> None:
         "an outlier is the result",
     ]
     columns = Parallel(-1)(delayed(measures)(kind) for kind in CONSTRAINTS)
-    print(aligned([list(row) for row in zip(labels, *columns, strict=True)]))
+    print(aligned(zip(labels, *columns, strict=True)))
 
 
 if __name__ == "__main__":

@@ -174,7 +174,7 @@ def main() -> None:
         for solver in given.solver or solvers:
             found = Parallel(-1)(delayed(measure)(solver, seed) for seed in seeds)
             columns.append([solver, *(f"{number:.4g}" for number in [np.median(found), *found])])
-        print(aligned([list(row) for row in zip(*columns, strict=True)]))
+        print(aligned(zip(*columns, strict=True)))
 
 
 if __name__ == "__main__":

@@ -89,7 +89,7 @@ def main() -> None:
         cells = [f"{one.mean():+.3f} ± {error:.3f}" for one, error in zip(changes, errors, strict=True)]
         columns.append([name, f"{results[0].mean():.3f}", *cells])
     labels = ["without", *parts]
-    print(aligned([list(row) for row in zip(labels, *columns, strict=True)]))
+    print(aligned(zip(labels, *columns, strict=True)))
 
 
 if __name__ == "__main__":

@@ -73,11 +73,11 @@ class Table(NamedTuple):
         return "\n".join(lines)
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
+def aligned(rows: Iterable[Iterable[str]]) -> str:
     """The first column flush left, the others flush right."""
-    rows = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows)
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in cells)
     return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
