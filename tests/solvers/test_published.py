@@ -38,12 +38,6 @@ def test_acid_s_variants_differ_and_solve_the_attractive_sector():
     assert ert("1plus1-cma", 6, 10, instances=2) == math.inf
 
 
-@pytest.mark.parametrize("function", [7, 15])
-def test_the_history_costs_little_where_the_paper_says_so(function):
-    with_history, control = (ert(solver, function, 5, 30, 30_000) for solver in ("kl-ipop", "ipop"))
-    assert 0.5 <= with_history / control <= 2
-
-
 @pytest.mark.parametrize("function", [17, 18])
 def test_the_history_has_the_paper_s_weakness(function):
     """Its ERT is at least four times the control's. The trials end once the rest can't change that."""
@@ -53,3 +47,9 @@ def test_the_history_has_the_paper_s_weakness(function):
         if spent >= 4 * control * most_successes:
             break
     assert spent >= 4 * control * most_successes
+
+
+@pytest.mark.parametrize("function", [7, 15])
+def test_the_history_has_no_other_weakness(function):
+    with_history, control = (ert(solver, function, 5, 30, 30_000) for solver in ("kl-ipop", "ipop"))
+    assert 0.5 <= with_history / control <= 2
